@@ -1,0 +1,54 @@
+cmake_minimum_required(VERSION 3.26)
+project(sojourn VERSION 0.1.0 LANGUAGES CXX)
+
+option(SOJOURN_PYTHON "Build the Python extension instead of installing the library" OFF)
+option(SOJOURN_TESTS "Build the C++ tests (needs doctest)" OFF)
+option(SOJOURN_WERROR "Treat compiler warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+if(SOJOURN_PYTHON)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
+find_package(Threads REQUIRED)
+include(cmake/ThirdParty.cmake)
+
+function(sojourn_warnings target)
+  if(NOT MSVC)
+    target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${SOJOURN_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+add_library(sojourn_core STATIC ${core_sources})
+add_library(sojourn::core ALIAS sojourn_core)
+set_target_properties(sojourn_core PROPERTIES
+  EXPORT_NAME core POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_compile_features(sojourn_core PUBLIC cxx_std_20)
+target_include_directories(sojourn_core
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
+  PRIVATE cpp/src)
+target_link_libraries(sojourn_core
+  PUBLIC Threads::Threads PRIVATE $<BUILD_LOCAL_INTERFACE:sojourn_third_party>)
+sojourn_warnings(sojourn_core)
+include(cmake/Simd.cmake)
+
+if(SOJOURN_PYTHON)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${binding_sources})
+  target_include_directories(_core PRIVATE cpp/src)
+  target_link_libraries(_core PRIVATE sojourn::core)
+  # The bindings hold no mathematics, and compile in half the time at this level.
+  target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
+  sojourn_warnings(_core)
+  install(TARGETS _core LIBRARY DESTINATION sojourn)
+endif()
+
+if(SOJOURN_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,1 @@
+# Compiles the vectorised kernels once per instruction set.

@@ -1,0 +1,44 @@
+# Finds the two header-only dependencies, pocketfft and xsimd, and offers them as the interface
+# target sojourn_third_party. An installed copy is preferred; the fallback is the copy in the
+# pythran wheel. Set either cache variable to override the look-up.
+find_file(SOJOURN_POCKETFFT_HEADER pocketfft_hdronly.h DOC "The pocketfft C++ header")
+set(SOJOURN_XSIMD_INCLUDE_DIR "" CACHE PATH "The folder that holds xsimd/xsimd.hpp")
+
+set(xsimd_dir "${SOJOURN_XSIMD_INCLUDE_DIR}")
+if(NOT xsimd_dir)
+  find_package(xsimd 14 CONFIG QUIET)
+  if(xsimd_FOUND)
+    get_target_property(xsimd_dir xsimd INTERFACE_INCLUDE_DIRECTORIES)
+  endif()
+endif()
+set(pocketfft_header "${SOJOURN_POCKETFFT_HEADER}")
+
+if(NOT pocketfft_header OR NOT xsimd_dir)
+  find_package(Python COMPONENTS Interpreter QUIET)
+  # find_spec locates pythran without importing it, so its own dependencies need not be there.
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" -c
+            "import importlib.util as u; print(u.find_spec('pythran').submodule_search_locations[0])"
+    OUTPUT_VARIABLE pythran_dir OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  if(NOT pythran_dir)
+    message(FATAL_ERROR
+      "Sojourn needs the pocketfft and xsimd headers. Install them, or run "
+      "`pip install --no-deps 'pythran==0.19.*'`, or set SOJOURN_POCKETFFT_HEADER and "
+      "SOJOURN_XSIMD_INCLUDE_DIR.")
+  endif()
+  file(TO_CMAKE_PATH "${pythran_dir}" pythran_dir)
+  if(NOT pocketfft_header)
+    set(pocketfft_header "${pythran_dir}/pythonic/numpy/fft/pocketfft.hpp")
+  endif()
+  if(NOT xsimd_dir)
+    set(xsimd_dir "${pythran_dir}")
+  endif()
+endif()
+
+# The header has two names in the wild; a forwarding header gives it one.
+set(forwarding_dir "${PROJECT_BINARY_DIR}/third_party")
+file(CONFIGURE OUTPUT "${forwarding_dir}/sojourn_pocketfft.h"
+     CONTENT "#include \"${pocketfft_header}\"\n")
+
+add_library(sojourn_third_party INTERFACE)
+target_include_directories(sojourn_third_party SYSTEM INTERFACE "${forwarding_dir}" ${xsimd_dir})

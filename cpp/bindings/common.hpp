@@ -1,0 +1,48 @@
+// What every binding file shares: registration, array conversion and Ctrl-C.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <memory>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "sojourn/poll.hpp"
+
+namespace sojourn::bindings {
+
+namespace py = pybind11;
+
+/// A static Topic makes `bind` fill the submodule `sojourn._core.<name>` at import.
+struct Topic {
+  Topic(const char* name, void (*bind)(py::module_&));
+};
+
+using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+inline std::span<const double> view(const Doubles& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+/// Hands a vector to NumPy without copying it.
+template <typename T>
+py::array_t<T> to_numpy(std::vector<T> values) {
+  auto owned = std::make_unique<std::vector<T>>(std::move(values));
+  const py::capsule owner(owned.get(), [](void* p) { delete static_cast<std::vector<T>*>(p); });
+  const std::vector<T>* kept = owned.release();
+  return py::array_t<T>(static_cast<py::ssize_t>(kept->size()), kept->data(), owner);
+}
+
+/// Runs `work` with the GIL released. `work` must touch no Python object without taking it again.
+template <typename Work>
+auto without_gil(Work&& work) {
+  const py::gil_scoped_release released;
+  return std::forward<Work>(work)();
+}
+
+/// A Poll that raises KeyboardInterrupt after Ctrl-C. It takes the GIL at most every 50 ms.
+Poll signal_poll();
+
+}  // namespace sojourn::bindings

@@ -1,0 +1,22 @@
+// Real fast Fourier transforms: the one place that knows pocketfft.
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+namespace sojourn::detail {
+
+/// The smallest even length of at least n whose transform is fast.
+std::size_t fast_length(std::size_t n);
+
+/// Replaces n real values (n even) by their transform sum_j x_j exp(-2 pi i j k / n), packed as
+/// r_0, r_1, i_1, ..., r_(n/2-1), i_(n/2-1), r_(n/2).
+void forward_fft(std::span<double> values);
+
+/// Undoes forward_fft, scaling included.
+void inverse_fft(std::span<double> spectrum);
+
+/// Multiplies one packed spectrum by another of the same length, in place.
+void multiply_spectra(std::span<double> spectrum, std::span<const double> factor);
+
+}  // namespace sojourn::detail

@@ -1,0 +1,35 @@
+"""Argument checks, whose errors name the argument and its value."""
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+
+
+def _number(name: str, value: object, wanted: str, accept: Callable[[float], bool]) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and accept(float(value)):
+        return float(value)
+    shown = value if isinstance(value, Real) else repr(value)
+    raise ValueError(f"{name} must be {wanted}, got {shown}")
+
+
+def finite(name: str, value: object) -> float:
+    return _number(name, value, "a finite number", math.isfinite)
+
+
+def positive(name: str, value: object) -> float:
+    return _number(name, value, "a finite number above 0", lambda x: 0 < x < math.inf)
+
+
+def non_negative(name: str, value: object) -> float:
+    return _number(name, value, "a finite number, 0 or more", lambda x: 0 <= x < math.inf)
+
+
+def open_probability(name: str, value: object) -> float:
+    return _number(name, value, "strictly between 0 and 1", lambda x: 0 < x < 1)
+
+
+def whole(name: str, value: object, minimum: int = 1) -> int:
+    """Accept 3 and 3.0 alike, so that counts such as 1e7 can be written as floats."""
+    wanted = f"a whole number, {minimum} or more"
+    number = _number(name, value, wanted, lambda x: x.is_integer() and x >= minimum)
+    return int(value) if isinstance(value, Integral) else int(number)

@@ -1,0 +1,26 @@
+"""The exceptions and the warning that users may catch."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class UnstableQueueError(ValueError):
+    """The queue has no steady state: work arrives at least as fast as it can be served."""
+
+
+class LogError(ValueError):
+    """A log or a file of numbers cannot be read as asked."""
+
+
+class AccuracyWarning(UserWarning):
+    """An answer is less accurate than was asked, or its interval should not be trusted."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Give an AccuracyWarning that points at the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in {"sojourn", "functools"}:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Raw logs: reading them, and what they say about waits and capacity."""

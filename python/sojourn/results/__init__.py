@@ -1,0 +1,5 @@
+"""What the verbs return."""
+
+from sojourn.results._result import Result
+
+__all__ = ["Result"]

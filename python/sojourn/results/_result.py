@@ -1,0 +1,177 @@
+"""The fields that every route fills, under the same names."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from sojourn.laws import Distribution
+from sojourn.model import Queue
+from sojourn.results._display import Tabular, format_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PERCENTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p999": 0.999}
+
+
+def summarize(distribution: Distribution) -> dict[str, float]:
+    """The mean and the standard percentiles."""
+    percentiles = {name: distribution.ppf(q) for name, q in PERCENTILES.items()}
+    return {"mean": distribution.mean(), **percentiles}
+
+
+class Result(Tabular, ABC):
+    """The steady state of a queue.
+
+    Attributes
+    ----------
+    queue
+        The queue that was asked about.
+    method
+        The route taken.
+    error
+        A bound that covers every probability (absolute) and the mean wait (relative).
+    p_wait, p_abandon
+        The share of admitted arrivals who cannot start at once; who give up.
+    p_block
+        The share of arrivals refused.
+    """
+
+    # A route subclasses this and supplies the underscored builders, each run on first use.
+
+    def __init__(
+        self,
+        queue: Queue,
+        *,
+        method: str,
+        error: float,
+        p_wait: float,
+        p_abandon: float = 0.0,
+        p_block: float = 0.0,
+    ) -> None:
+        self.queue = queue
+        self.method = method
+        self.error = error
+        self.p_wait = p_wait
+        self.p_abandon = p_abandon
+        self.p_block = p_block
+
+    @abstractmethod
+    def _wait(self) -> Distribution: ...
+
+    @abstractmethod
+    def _sojourn(self) -> Distribution: ...
+
+    @abstractmethod
+    def _in_system(self) -> Distribution: ...
+
+    @abstractmethod
+    def _in_queue(self) -> Distribution: ...
+
+    def _idle(self) -> Distribution:
+        raise ValueError(
+            "idle is known only from solve, for one server with unlimited room and patience; "
+            f"this result comes from method {self.method!r}"
+        )
+
+    @cached_property
+    def wait(self) -> Distribution:
+        """The time in the queue, of customers who are served."""
+        return self._wait()
+
+    @cached_property
+    def sojourn(self) -> Distribution:
+        """The time in the system, of customers who are served."""
+        return self._sojourn()
+
+    @cached_property
+    def in_system(self) -> Distribution:
+        """The number present at a random instant."""
+        return self._in_system()
+
+    @cached_property
+    def in_queue(self) -> Distribution:
+        """The number waiting at a random instant."""
+        return self._in_queue()
+
+    @cached_property
+    def idle(self) -> Distribution:
+        """The length of a single server's idle period."""
+        return self._idle()
+
+    @property
+    def _served(self) -> float:
+        return (1 - self.p_block) * (1 - self.p_abandon)
+
+    @property
+    def throughput(self) -> float:
+        """Completions per unit time."""
+        return self.queue.arrival_rate * self._served
+
+    @property
+    def utilization(self) -> float:
+        """The share of time that a server is busy."""
+        return min(1.0, self.queue.load * self._served)
+
+    def service_level(self, t: ArrayLike) -> Any:
+        """The share of all arrivals who start service within t."""
+        return self._served * self.wait.cdf(t)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the tails of the wait and the sojourn time on a log scale."""
+        from sojourn._plotting import plot_tails
+
+        return plot_tails({"wait": self.wait, "sojourn": self.sojourn}, ax)
+
+    def _figures(self) -> dict[str, float]:
+        names = ("p_wait", "p_abandon", "p_block", "utilization", "throughput")
+        return {name: getattr(self, name) for name in names}
+
+    def _mean_counts(self) -> dict[str, float]:
+        """The mean numbers present, by Little's law where it spares building their laws."""
+        if self.queue.patience is not None:
+            return {"in_system": self.in_system.mean(), "in_queue": self.in_queue.mean()}
+        return {
+            "in_system": self.throughput * self.sojourn.mean(),
+            "in_queue": self.throughput * self.wait.mean(),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The headline figures, as plain numbers."""
+
+        def plain(figures: dict[str, float]) -> dict[str, float]:
+            return {name: float(value) for name, value in figures.items()}
+
+        return {
+            "method": self.method,
+            "error": float(self.error),
+            "servers": self.queue.servers,
+            "load": self.queue.load,
+            "wait": plain(summarize(self.wait)),
+            "sojourn": plain(summarize(self.sojourn)),
+            **{name: {"mean": float(mean)} for name, mean in self._mean_counts().items()},
+            **plain(self._figures()),
+        }
+
+    def _title(self) -> str:
+        servers = f"{self.queue.servers} server{'s' * (self.queue.servers > 1)}"
+        error = f"{self.error:.1e}" if 0 < self.error < math.inf else f"{self.error:g}"
+        return f"{servers} at load {self.queue.load:.4g} (method {self.method}, error {error})"
+
+    def _tables(self) -> list[list[list[str]]]:
+        times = {"wait": summarize(self.wait), "sojourn": summarize(self.sojourn)}
+        figures = self._figures()
+        if self.queue.patience is None:
+            del figures["p_abandon"]
+        if self.queue.capacity is None:
+            del figures["p_block"]
+        return [
+            [
+                ["", "mean", *(f"p{100 * q:g}" for q in PERCENTILES.values())],
+                *([name, *map(format_number, row.values())] for name, row in times.items()),
+            ],
+            [["", *figures], ["", *map(format_number, figures.values())]],
+        ]

@@ -1,0 +1,7 @@
+find_package(doctest CONFIG REQUIRED)
+file(GLOB test_sources CONFIGURE_DEPENDS *.cpp)
+add_executable(sojourn_tests ${test_sources})
+target_include_directories(sojourn_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+target_link_libraries(sojourn_tests PRIVATE sojourn::core doctest::doctest)
+sojourn_warnings(sojourn_tests)
+add_test(NAME sojourn_tests COMMAND sojourn_tests)

@@ -1,0 +1,25 @@
+"""True values from tests/reference/."""
+
+import json
+from pathlib import Path
+
+import sojourn as sj
+
+
+def load(name):
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+def queue_of(case):
+    """Build the queue of a case in waiting.json."""
+
+    def law(described):
+        [(name, arguments)] = described.items()
+        return getattr(sj, name)(**arguments)
+
+    return sj.Queue(
+        law(case["interarrival"]),
+        law(case["service"]),
+        servers=case.get("servers", 1),
+        capacity=case.get("capacity"),
+    )
