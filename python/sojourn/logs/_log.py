@@ -1,0 +1,202 @@
+"""A log once it is read: plain arrays in seconds, and an account of how they were got."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from html import escape
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sojourn._typing import Floats
+from sojourn.results._display import Tabular, format_number
+
+if TYPE_CHECKING:
+    from sojourn.laws import Law
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a file's text cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+class Column(NamedTuple):
+    """A column that was used: for what, its name, whether it was guessed, and how it was read."""
+
+    role: str
+    name: str
+    guessed: bool = False
+    reading: str = ""
+
+
+class Unusable(NamedTuple):
+    """The rows left out for one reason: how many, their first lines, and the first bad value."""
+
+    reason: str
+    rows: int
+    lines: tuple[int, ...]
+    example: str = ""
+
+    def __str__(self) -> str:
+        lines = ", ".join(map(str, self.lines)) + (", ..." if self.rows > len(self.lines) else "")
+        example = f", such as {self.example!r}" if self.example else ""
+        plural = "s" if self.rows > 1 else ""
+        return f"{self.rows:,} row{plural} left out: {self.reason}{example} (line{plural} {lines})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Log(Tabular):
+    """The usable rows of a log, in order of arrival. `read_log` makes one.
+
+    Attributes
+    ----------
+    arrivals
+        Seconds from the first arrival. Ties keep the order of the file.
+    service
+        Seconds of service for each row, or None.
+    service_law
+        The law given in place of a service column, in seconds, or None.
+    observed_waits
+        The waits that the log itself records, in seconds, or None.
+    service_includes_wait
+        Whether `service` is really the time present, so that any waiting is inside it.
+    origin
+        The wall-clock time of the first arrival, or None if times are relative.
+    dated
+        False if the log has times of day and no dates; the date of `origin` then means nothing.
+    clock_changes
+        Pairs of a time, and the seconds by which the wall clock is from then on ahead of that
+        of `origin`, as after a change to summer time.
+    source
+        The name of the file.
+    columns
+        Each column used, with its `role`, `name`, whether it was `guessed`, and its `reading`.
+    cautions
+        What had to be assumed, such as a unit, and would change the answer if wrong.
+    notes
+        Other remarks on the reading.
+    unusable
+        Rows left out, by `reason`, with the number of `rows` and their first `lines`.
+    filters, filtered_rows
+        The filters applied, in words, and how many rows they removed.
+    excluded
+        Start and end, one pair a row, of the stretches between the first and last arrival that
+        the filters removed. They are in order and do not overlap.
+    """
+
+    arrivals: Floats
+    service: Floats | None = None
+    service_law: "Law | None" = None
+    observed_waits: Floats | None = None
+    service_includes_wait: bool = False
+    origin: datetime | None = None
+    dated: bool = True
+    clock_changes: tuple[tuple[float, float], ...] = ()
+    source: str = "log"
+    columns: tuple[Column, ...] = ()
+    cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    unusable: tuple[Unusable, ...] = ()
+    filters: tuple[str, ...] = ()
+    filtered_rows: int = 0
+    excluded: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def __post_init__(self) -> None:
+        for name in ("arrivals", "service", "observed_waits", "excluded"):
+            if (given := getattr(self, name)) is not None:
+                view = np.ascontiguousarray(given, dtype=np.float64).view()
+                view.flags.writeable = False
+                vars(self)[name] = view
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __len__(self) -> int:
+        return len(self.arrivals)
+
+    @property
+    def unusable_rows(self) -> int:
+        """How many rows could not be used."""
+        return sum(group.rows for group in self.unusable)
+
+    def gaps(self) -> Floats:
+        """The times between arrivals, leaving out those that cross an excluded stretch."""
+        gaps = np.diff(self.arrivals)
+        if not len(self.excluded):
+            return gaps
+        return np.delete(gaps, np.searchsorted(self.arrivals, self.excluded.mean(axis=1)) - 1)
+
+    def wall_clock(self, times: ArrayLike | None = None) -> Floats:
+        """The local clock at `times` (the arrivals by default), as seconds since 1970 began."""
+        if self.origin is None:
+            raise ValueError(f"{printable(self.source)} has relative times, and so no wall clock")
+        at = self.arrivals if times is None else np.asarray(times, dtype=np.float64)
+        clock = at + (self.origin.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
+        if self.clock_changes:
+            when, ahead = np.transpose(self.clock_changes)
+            clock = clock + np.append(0.0, ahead)[np.searchsorted(when, at, side="right")]
+        return clock
+
+    def hour_of_day(self, times: ArrayLike | None = None) -> Floats:
+        """The local hour, with its fraction, at `times` (the arrivals by default)."""
+        return self.wall_clock(times) % 86400 / 3600
+
+    def weekday(self, times: ArrayLike | None = None) -> NDArray[np.int64]:
+        """The local day of the week, Monday being 0, at `times` (the arrivals by default)."""
+        if not self.dated:
+            raise ValueError(f"{printable(self.source)} has no dates, and so no weekdays")
+        return ((self.wall_clock(times) // 86400).astype(np.int64) + 3) % 7
+
+    def remarks(self) -> list[str]:
+        """How the log was read, one printable line each, what matters most coming first."""
+        used = [
+            f"{c.role}: column {c.name!r}"
+            + (" (guessed)" if c.guessed else "")
+            + (f", {c.reading}" if c.reading else "")
+            for c in self.columns
+        ]
+        if self.service_law is not None:
+            used.append(f"service: the law {self.service_law!r}")
+        if self.filters:
+            used.append(f"kept {'; '.join(self.filters)} ({self.filtered_rows:,} rows removed)")
+        loud = [f"CAUTION: {line}" for line in (*self.cautions, *self.unusable)]
+        return [printable(line) for line in (*loud, *used, *self.notes)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """How the log was read, as plain values fit for JSON. The arrays are left out."""
+        origin = self.origin if self.dated or self.origin is None else self.origin.time()
+        return {
+            "source": self.source,
+            "rows": len(self),
+            "origin": None if origin is None else origin.isoformat(),
+            "columns": [column._asdict() for column in self.columns],
+            "service_includes_wait": self.service_includes_wait,
+            "cautions": list(self.cautions),
+            "notes": list(self.notes),
+            "unusable_rows": self.unusable_rows,
+            "unusable": [{**u._asdict(), "lines": list(u.lines)} for u in self.unusable],
+            "filters": list(self.filters),
+            "filtered_rows": self.filtered_rows,
+        }
+
+    def _title(self) -> str:
+        start = self.to_dict()["origin"]
+        since = f" from {start.replace('T', ' ')}" if start else ""
+        return f"{printable(self.source)}: {len(self):,} arrivals{since}"
+
+    def _tables(self) -> list[list[list[str]]]:
+        series = {"gap": self.gaps(), "service": self.service, "observed wait": self.observed_waits}
+        rows = [
+            [name, *(format_number(x) for x in (values.mean(), values.min(), values.max()))]
+            for name, values in series.items()
+            if values is not None and len(values)
+        ]
+        return [[["seconds", "mean", "least", "most"], *rows]]
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), "", *self.remarks()]).rstrip()
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(line)}</li>" for line in self.remarks())
+        return f"{super()._repr_html_()}<ul>{items}</ul>"
