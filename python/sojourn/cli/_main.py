@@ -1,0 +1,105 @@
+"""The entry point: it runs one command, and turns every failure into one line."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from sojourn import __version__
+from sojourn._errors import AccuracyWarning
+from sojourn.cli import _output
+from sojourn.cli._parser import Parser, epilog
+
+# Each names a module here, _NAME.py, with add_parser(subparsers).
+_COMMANDS = ("solve", "simulate")
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="sojourn",
+        description="How long will they wait, and what capacity do I need?",
+        epilog=epilog(
+            [
+                "sojourn demo",
+                "sojourn solve --interarrival 'gamma(mean=1.25, scv=2)' \\\n"
+                "      --service 'lognormal(mean=1, scv=3)'",
+                "sojourn size --interarrival 'exponential(rate=200/h)' \\\n"
+                "      --service 'exponential(mean=3min)' --wait 20s --probability 0.8",
+                "sojourn log calls.csv --arrival start --service talk --servers 12",
+            ],
+            "'sojourn COMMAND --help' lists a command's options.",
+        ),
+    )
+    parser.add_argument("--version", action="version", version=f"sojourn {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in _COMMANDS:
+        importlib.import_module(f"sojourn.cli._{name}").add_parser(subparsers)
+    return parser
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit:  # --help and --version have printed; errors are raised, not exited with
+        return
+    if "run" not in args:
+        parser.print_help()
+        return
+    given: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in given:
+            given.add(str(message))
+            _output.note(f"sojourn: warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AccuracyWarning)
+        warnings.showwarning = show_once
+        args.run(args)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error} (SOJOURN_TRACEBACK=1 shows where)"
+
+
+def _drop_unwritten_output() -> None:
+    """Keep the interpreter from trying, as it exits, a write that has already failed."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line on `argv` (by default the process's) and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        _run(argv)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        _output.note("sojourn: interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        _drop_unwritten_output()
+        return _BROKEN_PIPE
+    except Exception as error:
+        if os.environ.get("SOJOURN_TRACEBACK"):
+            raise
+        _drop_unwritten_output()
+        _output.note(f"sojourn: error: {_describe(error)}")
+        return _BAD_INPUT
+    return 0

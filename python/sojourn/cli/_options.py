@@ -1,0 +1,138 @@
+"""The options that several commands share, and the values that they stand for."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from sojourn.cli._times import Times
+
+if TYPE_CHECKING:
+    from sojourn.model import Queue
+    from sojourn.sizing import Target
+
+LAWS = """\
+A LAW is a file of observed times ('-' is standard input), or text such as:
+  exponential(mean=3)    exponential(rate=200/h)    deterministic(20s)
+  gamma(mean=3, scv=2)   lognormal(mean=3, scv=2)   weibull(mean=3, scv=2)
+  erlang(k=2, mean=3)    uniform(low=1, high=5)     pareto(shape=2.5, scale=1)
+scv is the variance over the squared mean.
+
+Write every time with a unit (250ms, 20s, 3min, 1.5h) and get seconds, or
+none and get your own unit back. To mix the two, give --unit."""
+
+
+def number(text: str) -> float:
+    """An argparse type: 12 stays an integer, and 1e7 and 0.5 are floats."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    raise argparse.ArgumentTypeError(f"expected a number, got {text!r}")
+
+
+def share(text: str) -> float:
+    """An argparse type for 0.8 or 80%."""
+    try:
+        value = float(f"{text[:-1].strip()}e-2") if text.endswith("%") else float(text)
+    except ValueError:
+        value = -1
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(
+            f"must be strictly between 0 and 1, written like 0.8 or 80%, got {text!r}"
+        )
+    return value
+
+
+def add_queue_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the queue").add_argument
+    add("--interarrival", metavar="LAW", required=True, help="the time between arrivals")
+    add("--service", metavar="LAW", required=True, help="the time that one service takes")
+    add("--servers", metavar="N", type=number, default=1, help="default: 1")
+    add(
+        "--capacity",
+        metavar="N",
+        type=number,
+        help="the most present, those in service included (default: no limit)",
+    )
+    add("--patience", metavar="LAW", help="how long they wait before giving up (default: for ever)")
+    add("--unit", help="what times without a unit, and files, are in: ms, s, min, h...")
+
+
+def queue_from(args: argparse.Namespace, times: Times) -> "Queue":
+    from sojourn.model import Queue
+
+    return Queue(
+        times.law("--interarrival", args.interarrival),
+        times.law("--service", args.service),
+        servers=args.servers,
+        capacity=args.capacity,
+        patience=None if args.patience is None else times.law("--patience", args.patience),
+    )
+
+
+def add_solver_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the solver").add_argument
+    add("--tol", type=number, help="the error allowed (default: 1e-6 on numerical routes)")
+    add("--method", metavar="NAME", help="a route, such as gph or simulation (default: the best)")
+    add("--rate", help="the phase rate for --method gph, such as 150 or 150/s")
+
+
+def solver_options_from(args: argparse.Namespace, times: Times) -> dict[str, Any]:
+    """The keywords for `solve` that were given."""
+    rate = None if args.rate is None else times.rate("--rate", args.rate)
+    options = {"tol": args.tol, "method": args.method, "rate": rate}
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def add_target_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the target (every part given must hold; P is 0.8 or 80%)")
+
+    def add_time(option: str, meaning: str) -> None:
+        group.add_argument(option, metavar="TIME", action=_Once, help=meaning)
+
+    def add_share(option: str, meaning: str) -> None:
+        group.add_argument(option, metavar="P", type=share, action=_Once, help=meaning)
+
+    add_time("--wait", "start service within this time...")
+    add_time("--sojourn", "finish service within this time...")
+    add_share("--probability", "...for at least this share of all arrivals")
+    add_time("--mean-wait", "the longest mean wait")
+    add_share("--p-block", "the largest share refused")
+    add_share("--p-abandon", "the largest share who give up")
+    add_share("--utilization", "the largest busy share of a server")
+
+
+class _Once(argparse.Action):
+    """Refuse a second value, which would quietly replace a part of the target."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise argparse.ArgumentError(self, "may be given only once")
+        setattr(namespace, self.dest, values)
+
+
+def target_from(args: argparse.Namespace, times: Times) -> "Target | None":
+    """The target, or None if no part of one was given."""
+    from sojourn.sizing import Target
+
+    parts = {
+        name: getattr(args, name) for name in ("probability", "p_block", "p_abandon", "utilization")
+    }
+    for name in ("wait", "sojourn", "mean_wait"):
+        if (text := getattr(args, name)) is not None:
+            parts[name] = times.time(f"--{name.replace('_', '-')}", text)
+    timed = [name for name in ("wait", "sojourn") if name in parts]
+    if timed and args.probability is None:
+        raise ValueError(
+            f"--{timed[0]} needs --probability, such as 0.8 for 80% of arrivals; "
+            "for a limit on the mean wait use --mean-wait"
+        )
+    if args.probability is not None and not timed:
+        raise ValueError("--probability needs a time: --wait or --sojourn")
+    return Target(**parts) if any(value is not None for value in parts.values()) else None
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON alone on standard output")
+    add("--plot", metavar="FILE", help="also draw a picture: .png, .svg or .pdf")

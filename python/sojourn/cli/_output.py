@@ -1,0 +1,131 @@
+"""Everything that the commands print: styled on a terminal, plain when piped, or strict JSON."""
+
+import importlib.util
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sojourn import _files
+from sojourn._progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from rich.console import Console
+
+    from sojourn.results._display import Tabular
+
+__all__ = [
+    "check_plot",
+    "note",
+    "print_json",
+    "print_table",
+    "print_text",
+    "print_title",
+    "progress",
+    "save_plot",
+    "show",
+]
+
+# Control characters, line separators, marks that reorder text, and bytes that are not text.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def _safe(text: str) -> str:
+    """Spell out whatever a terminal would obey instead of showing."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _terminal() -> "Console | None":
+    if not sys.stdout.isatty():
+        return None
+    from rich.console import Console
+
+    return Console(markup=False, emoji=False, highlight=False)
+
+
+def note(text: str) -> None:
+    """One line on standard error."""
+    print(_safe(re.sub(r"\s*\n\s*", " ", text.strip())), file=sys.stderr)
+
+
+def print_text(text: str = "", *, style: str | None = None) -> None:
+    """One paragraph, wrapped on a terminal. With no text, an empty line."""
+    if console := _terminal():
+        console.print(_safe(text), style=style)
+    else:
+        print(_safe(text))
+
+
+def print_title(text: str) -> None:
+    print_text(text, style="bold")
+
+
+def print_table(rows: list[list[str]]) -> None:
+    """A header row and then body rows; the first column holds labels."""
+    from sojourn.results._display import _text
+
+    header, *body = rows = [[_safe(cell) for cell in row] for row in rows]
+    if console := _terminal():
+        from rich import box
+        from rich.table import Column, Table
+
+        columns = (Column(name, justify="right" if i else "left") for i, name in enumerate(header))
+        table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for row in body:
+            table.add_row(*row)
+        # In too narrow a window rich would cut digits off; plain text only wraps.
+        unbounded = console.options.update_width(sys.maxsize)
+        if console.measure(table, options=unbounded).maximum <= console.width:
+            console.print(table)
+            return
+    print(_text(rows))
+
+
+def show(value: "Tabular") -> None:
+    """A value's title and tables."""
+    title, tables = value._title(), value._tables()
+    for line in title.splitlines():
+        print_title(line)
+    for table in tables:
+        print_text()
+        print_table(table)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        if math.isfinite(value):
+            return float(value)
+        return None if math.isnan(value) else str(float(value))
+    return _strict(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Strict JSON: an infinite value is the string "inf", and an undefined one is null."""
+    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+
+
+def check_plot(path: str | None) -> None:
+    """Refuse, before the work starts, a plot that could not be written after it."""
+    if path is None:
+        return
+    _files.check_writable(path, _files.PLOT_SUFFIXES)
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ImportError("--plot needs matplotlib: pip install 'sojourn[plot]'")
+
+
+def save_plot(draw: Callable[["Axes"], object], path: str | None) -> None:
+    """Let `draw` fill one set of axes, and write it to the path, if there is one."""
+    if path is None:
+        return
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    draw(figure.add_subplot())
+    _files.save_figure(figure, path)

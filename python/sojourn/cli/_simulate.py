@@ -1,0 +1,54 @@
+"""`sojourn simulate`."""
+
+import argparse
+from typing import Any
+
+from sojourn.cli import _options, _output
+from sojourn.cli._answer import deliver
+from sojourn.cli._parser import Subparsers, add_command
+from sojourn.cli._times import Times
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = add_command(
+        subparsers,
+        "simulate",
+        run,
+        summary="simulate a queue, with confidence intervals",
+        details=_options.LAWS,
+        examples=[
+            "sojourn simulate --interarrival 'exponential(mean=0.3)' --servers 4 \\\n"
+            "      --service 'lognormal(mean=1, scv=3)' --customers 1e7 --seed 1",
+            "sojourn simulate --interarrival gaps.txt --service times.txt --precision 1%",
+        ],
+    )
+    _options.add_queue_options(parser)
+    group = parser.add_argument_group("the run")
+    length = group.add_mutually_exclusive_group().add_argument
+    count: dict[str, Any] = {"metavar": "N", "type": _options.number}
+    length("--customers", **count, help="how many to count (default: 1e6)")
+    length("--precision", metavar="P", type=_options.share, help="or run until this precise")
+    add = group.add_argument
+    add("--seed", **count, help="repeat a run (default: a fresh seed, which is printed)")
+    add("--warmup", **count, help="customers to leave out at the start (default: detected)")
+    add("--threads", **count, help="the result is the same for any number")
+    _options.add_output_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from sojourn.simulation import simulate
+
+    _output.check_plot(args.plot)
+    times = Times(args.unit)
+    queue = _options.queue_from(args, times)
+    with _output.progress("simulating") as update:
+        result = simulate(
+            queue,
+            customers=args.customers,
+            precision=args.precision,
+            seed=args.seed,
+            threads=args.threads,
+            warmup=args.warmup,
+            progress=update,
+        )
+    deliver(result, args, times)
