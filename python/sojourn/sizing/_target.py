@@ -1,0 +1,206 @@
+"""Targets, and how an outcome (solved, simulated or replayed) stands against them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from sojourn import _checks
+from sojourn.laws import Distribution
+
+# Exact ties, such as 8 erlangs on 10 servers against utilization=0.8, must survive rounding.
+TIE = 1e-12
+
+_LIMITS = {
+    "mean_wait": "mean wait",
+    "p_block": "share refused",
+    "p_abandon": "share who give up",
+    "utilization": "utilization",
+}
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A share as a percentage, with enough digits to keep it apart from 100%."""
+    if 0.5 < share < 1:
+        digits += max(0, -math.ceil(math.log10(1 - share)) - 1)
+    return f"{100 * share:.{min(digits, 15)}g}%"
+
+
+class Condition(NamedTuple):
+    """One demand: a share of all arrivals within `time`, or else an upper limit on a figure."""
+
+    name: str
+    goal: float
+    time: float | None = None
+
+    @property
+    def label(self) -> str:
+        """What is measured."""
+        if self.time is None:
+            return _LIMITS[self.name]
+        return f"{'start' if self.name == 'wait' else 'finish'} within {self.time:g}"
+
+    def __str__(self) -> str:
+        if self.time is not None:
+            return f"{percent(self.goal, 6)} {self.label}"
+        goal = f"{self.goal:g}" if self.name == "mean_wait" else percent(self.goal, 6)
+        return f"{self.label} at most {goal}"
+
+    def measure(self, outcome: Any) -> float:
+        achieved: float
+        if self.name == "wait":
+            achieved = outcome.service_level(self.time)
+        elif self.name == "sojourn":
+            achieved = outcome.sojourn.cdf(self.time)
+            if outcome.p_block or outcome.p_abandon:
+                achieved *= (1 - outcome.p_block) * (1 - outcome.p_abandon)
+        elif self.name == "mean_wait":
+            achieved = outcome.wait.mean()
+        else:
+            achieved = getattr(outcome, self.name)
+        return achieved
+
+    def margin(self, achieved: float) -> float:
+        """The room to spare, from -1 to 1 so that unlike conditions compare; 0 or more is met."""
+        allowed, actual = self.goal, max(0.0, float(achieved))
+        if self.time is not None:
+            allowed, actual = 1 - allowed, max(0.0, 1 - actual)
+        return 2 * allowed / (allowed + actual) - 1 + TIE
+
+
+class Check(NamedTuple):
+    """A condition, and what an outcome achieved."""
+
+    condition: Condition
+    achieved: float
+
+    @property
+    def margin(self) -> float:
+        return self.condition.margin(self.achieved)
+
+    @property
+    def met(self) -> bool:
+        return self.margin >= 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Target:
+    """What a queue must achieve. Every part that is given must hold.
+
+    Parameters
+    ----------
+    wait, sojourn, probability
+        At least `probability` of all arrivals start service within `wait`; finish it within
+        `sojourn`. Those who are refused or give up count as misses.
+    mean_wait
+        The longest mean wait, of customers who are served.
+    p_block
+        The largest share of arrivals refused.
+    p_abandon
+        The largest share of admitted arrivals who give up.
+    utilization
+        The largest share of time that a server is busy.
+
+    Examples
+    --------
+    >>> print(Target(wait=20, probability=0.8, p_abandon=0.05))
+    80% start within 20, share who give up at most 5%
+    """
+
+    wait: float | None = None
+    sojourn: float | None = None
+    probability: float | None = None
+    mean_wait: float | None = None
+    p_block: float | None = None
+    p_abandon: float | None = None
+    utilization: float | None = None
+
+    def __post_init__(self) -> None:
+        fields = vars(self)
+        for name, value in fields.items():
+            if value is not None:
+                fields[name] = _CHECKS.get(name, _checks.open_probability)(name, value)
+        if self.wait is not None or self.sojourn is not None:
+            if self.probability is None:
+                name = "wait" if self.wait is not None else "sojourn"
+                raise ValueError(
+                    f"{name}={fields[name]:g} needs a probability, such as 0.8 for 80% of "
+                    "arrivals; for a limit on the mean wait use mean_wait"
+                )
+        elif self.probability is not None:
+            raise ValueError(f"probability={self.probability:g} needs a time: wait or sojourn")
+        elif not self.to_dict():
+            raise ValueError(
+                "a target needs wait or sojourn with a probability, or mean_wait, p_block, "
+                "p_abandon or utilization"
+            )
+
+    def to_dict(self) -> dict[str, float]:
+        """The parts that were given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"Target({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+    def __str__(self) -> str:
+        return describe(conditions(self))
+
+
+_CHECKS = {
+    "wait": _checks.non_negative,
+    "sojourn": _checks.positive,
+    "mean_wait": _checks.positive,
+}
+
+Targets: TypeAlias = Target | Iterable[Target]
+
+
+def as_targets(given: Targets) -> tuple[Target, ...]:
+    if isinstance(given, Target):
+        return (given,)
+    targets = tuple(given) if isinstance(given, Iterable) else ()
+    if not targets or not all(isinstance(target, Target) for target in targets):
+        raise ValueError(
+            "target must be a Target, such as Target(wait=20, probability=0.8), or a list of "
+            f"them, got {given!r}"
+        )
+    return targets
+
+
+def conditions(given: Targets) -> tuple[Condition, ...]:
+    """The separate demands of one target or several."""
+    found = []
+    for target in as_targets(given):
+        parts = target.to_dict()
+        probability = parts.pop("probability", math.nan)
+        for name, value in parts.items():
+            timed = name not in _LIMITS
+            found.append(Condition(name, probability, value) if timed else Condition(name, value))
+    return tuple(dict.fromkeys(found))
+
+
+def describe(goals: Iterable[Condition]) -> str:
+    return ", ".join(map(str, goals))
+
+
+def check(goals: Iterable[Condition], outcome: Any) -> tuple[Check, ...]:
+    """Measure an outcome: anything with those fields of a result that the conditions name."""
+    return tuple(Check(goal, goal.measure(outcome)) for goal in goals)
+
+
+def margin(goals: Iterable[Condition], outcome: Any) -> float:
+    """The least room to spare: 0 or more when every condition is met."""
+    return min(each.margin for each in check(goals, outcome))
+
+
+def require_reachable(goals: Iterable[Condition], service: Distribution) -> None:
+    """Raise ValueError if the service times miss a condition even when nobody waits."""
+    for goal in goals:
+        if goal.name == "sojourn" and goal.time is not None:
+            late = service.sf(goal.time)
+            if goal.margin(1 - late) < 0:
+                raise ValueError(
+                    f"the target ({goal}) cannot be met: service alone passes {goal.time:g} for "
+                    f"{percent(late)} of customers; allow more than {service.ppf(goal.goal):.4g}, "
+                    "or make service faster"
+                )
