@@ -1,0 +1,43 @@
+#include <cstdint>
+#include <stdexcept>
+
+#include "common.hpp"
+#include "cycles.hpp"
+#include "erlang.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+py::array_t<double> admission_odds_each(const Doubles& servers, const Doubles& erlangs) {
+  if (servers.size() != erlangs.size()) {
+    throw std::invalid_argument("servers and erlangs must be equally many");
+  }
+  return to_numpy(without_gil([n = view(servers), a = view(erlangs), poll = signal_poll()] {
+    std::vector<double> odds(n.size());
+    for (std::size_t i = 0; i < odds.size(); ++i) {
+      if (i % 1024 == 1023 || a[i] > 1e7) poll();
+      odds[i] = detail::admission_odds(n[i], a[i]);
+    }
+    return odds;
+  }));
+}
+
+py::tuple step_cycles(const Doubles& up, const Doubles& down, std::int64_t level,
+                      std::int64_t cycles) {
+  auto steps = without_gil(
+      [=, x = view(up), y = view(down)] { return detail::step_cycles(x, y, level, cycles); });
+  return py::make_tuple(to_numpy(std::move(steps.moves)), to_numpy(std::move(steps.durations)),
+                        to_numpy(std::move(steps.ends)), steps.level);
+}
+
+void bind(py::module_& module) {
+  module.attr("MOST_SERVERS") = detail::kMostServers;
+  module.def("admission_odds", &detail::admission_odds);
+  module.def("admission_odds_each", &admission_odds_each);
+  module.def("step_cycles", &step_cycles);
+}
+
+const Topic topic("formulas", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings
