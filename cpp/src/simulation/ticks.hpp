@@ -1,0 +1,27 @@
+// Times on a grid are counted in whole ticks, whose sums are exact: instants that should tie, do.
+#pragma once
+
+#include <cmath>
+
+namespace sojourn::detail {
+
+/// A unit of time: `ticks` of them make `span`.
+struct Tick {
+  double span = 1.0;
+  double ticks = 1.0;
+
+  /// The nearest whole number to x, for 0 <= x < 2^52, without a call to the C library.
+  static double nearest(double x) { return (x + 0x1p52) - 0x1p52; }
+  /// Whether x is a whole number but for a few roundings, and small enough for that to mean much.
+  static bool whole(double x) { return x < 0x1p47 && std::abs(x - nearest(x)) <= x * 0x1p-50; }
+
+  [[nodiscard]] bool is_one() const { return span == 1.0 && ticks == 1.0; }
+  [[nodiscard]] bool fits(double time) const { return whole(time * (ticks / span)); }
+  [[nodiscard]] double count(double time) const {
+    const double x = time * (ticks / span);
+    return whole(x) ? nearest(x) : x;
+  }
+  [[nodiscard]] double time(double count) const { return count * span / ticks; }
+};
+
+}  // namespace sojourn::detail
