@@ -1,0 +1,66 @@
+// The simulator's vectorised loops, compiled once for each instruction set.
+//
+// This header is included by code built for wide instructions, so it defines no function.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace sojourn::detail {
+
+/// Every length given to a kernel is a multiple of this.
+inline constexpr std::size_t kLanes = 16;
+/// The most customers in a block.
+inline constexpr std::size_t kBlock = 512;
+
+/// Eight interleaved xoshiro256+ generators (Blackman and Vigna), whatever the vector width.
+struct Generator {
+  static constexpr std::size_t kWidth = 8;
+  std::uint64_t state[4][kWidth];
+};
+
+/// A histogram's bins are the doubles that share an exponent and ten bits, so none is wider than
+/// 0.1% of its values. The first few all count zeros, so that runs of zeros do not queue on one.
+struct Bins {
+  static constexpr int kShift = 42;
+  static constexpr std::size_t kZeros = 8;
+  double lowest;   ///< Smaller positive values count as this, in bin kZeros.
+  double highest;  ///< Larger values count as this.
+};
+
+using Count = std::uint32_t;
+
+struct Kernels {
+  const char* name;
+
+  /// Draws from (low, low + width).
+  void (*uniform)(Generator&, double* out, std::size_t n, double low, double width);
+  void (*exponential)(Generator&, double* out, std::size_t n, double mean);
+  void (*normal)(Generator&, double* out, std::size_t n);
+  /// Turns standard normal x into gamma variates of a shape of 1 or more, by Marsaglia and Tsang's
+  /// method, given standard exponential e. A rejected candidate becomes -1.
+  void (*gamma)(double* x, const double* e, std::size_t n, double shape);
+  /// x = exp(a + b x).
+  void (*exp)(double* x, std::size_t n, double a, double b);
+  /// x = log(x), for normal positive x.
+  void (*log)(double* x, std::size_t n);
+
+  /// Lindley's recursion over a block in kLanes lanes. `backlog` is the work present just after
+  /// the arrival before; the same is returned for the last arrival.
+  double (*lindley)(const double* gap, const double* service, double* wait, std::size_t n,
+                    double backlog);
+  double (*sum)(const double* x, std::size_t n);
+  /// Counts a block's waits and sojourn times.
+  void (*count)(const double* wait, const double* service, std::size_t n, const Bins& bins,
+                Count* waits, Count* sojourns);
+};
+
+/// The widest kernels that this processor runs, or those that the environment variable
+/// SOJOURN_SIMD names: baseline, avx2 or avx512. Throws std::invalid_argument if it cannot.
+const Kernels& choose_kernels();
+
+extern const Kernels kBaselineKernels;
+extern const Kernels kAvx2Kernels;
+extern const Kernels kAvx512Kernels;
+
+}  // namespace sojourn::detail
