@@ -12,6 +12,10 @@ else()
   set(avx2_flags -mavx2 -mfma)
   set(avx512_flags -mavx2 -mfma -mavx512f -mavx512cd -mavx512dq)
 endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 warns about the deliberately undefined operands in its own AVX-512 header.
+  list(APPEND avx512_flags -Wno-uninitialized -Wno-maybe-uninitialized)
+endif()
 
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("
