@@ -1,0 +1,32 @@
+#include "chains.hpp"
+
+#include "common.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+void bind(py::module_& module) {
+  module.def("linear_recurrence", [](const Doubles& factors, const Doubles& terms) {
+    return to_numpy(detail::linear_recurrence(view(factors), view(terms)));
+  });
+  module.def("ticks_to_drain", detail::ticks_to_drain);
+  module.def("found_with_finite_room", [](const Doubles& pmf, const Doubles& tail,
+                                          std::size_t servers, std::size_t capacity) {
+    const detail::Ticks ticks{.pmf = view(pmf), .tail = view(tail)};
+    const Poll poll = signal_poll();
+    return to_numpy(without_gil(
+        [&] { return detail::found_with_finite_room(ticks, servers, capacity, poll); }));
+  });
+  module.def("found_with_unlimited_room",
+             [](const Doubles& pmf, const Doubles& tail, std::size_t servers, double ratio) {
+               const detail::Ticks ticks{.pmf = view(pmf), .tail = view(tail)};
+               const Poll poll = signal_poll();
+               return to_numpy(without_gil(
+                   [&] { return detail::found_with_unlimited_room(ticks, servers, ratio, poll); }));
+             });
+}
+
+const Topic topic("chains", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings
