@@ -1,0 +1,59 @@
+"""The flags that say how to read a log. Each is the `read_log` argument of the same name."""
+
+import argparse
+
+from sojourn.logs._log import Log
+from sojourn.logs._read import read_log
+
+_GROUPS = {
+    "columns (guessed where only one reading is likely)": {
+        "arrival": ("COL", "arrival times; DATE+TIME if they are in two columns"),
+        "gaps": ("COL", "times since the previous arrival, in place of --arrival"),
+        "service": ("COL", "service times or work; A+B adds columns; or a law, in seconds"),
+        "start": ("COL", "when service began"),
+        "end": ("COL", "when service ended"),
+        "observed_wait": ("COL", "the waits that were recorded"),
+    },
+    "units": {
+        "service_scale": ("X", "the time that one unit of work takes, as 0.02 or 20ms"),
+        "time_unit": ("UNIT", "of numeric times and gaps: ns, us, ms, s, min, h, d or excel"),
+        "service_unit": ("UNIT", "of numeric service times and waits"),
+    },
+    "filters": {
+        "where": ("TEST", "keep rows with COL=VALUE, COL!=VALUE or COL<NUMBER; may be repeated"),
+        "since": ("TIME", "keep arrivals from this time, as '2024-01-31 09:30', or 10min"),
+        "until": ("TIME", "keep arrivals before this time"),
+        "hours": ("RANGE", "keep these hours of the day, as 9-17 or 8:30-12,13-17"),
+        "weekdays": ("DAYS", "keep these days, as mon-fri or sat,sun"),
+    },
+    "format (detected unless given)": {
+        "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
+        "time_format": ("FORMAT", "a strftime pattern, for timestamps that are not recognised"),
+        "timezone": ("ZONE", "the zone of the wall clock, as Europe/Zurich"),
+        "decimal": ("MARK", "the decimal mark: . or ,"),
+        "delimiter": ("CHAR", "the field separator: a character, tab or space"),
+        "encoding": ("NAME", "the text encoding, as cp1252"),
+        "sheet": ("NAME", "the sheet of a workbook"),
+    },
+}
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    """Add the file, as `file`, and the flags for reading it."""
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, JSON Lines, Parquet or xlsx, compressed or not; - for standard input",
+    )
+    for title, flags in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name, (metavar, text) in flags.items():
+            action = "append" if name == "where" else "store"
+            group.add_argument(
+                "--" + name.replace("_", "-"), metavar=metavar, help=text, action=action
+            )
+
+
+def log_from(args: argparse.Namespace) -> Log:
+    options = {name: getattr(args, name) for flags in _GROUPS.values() for name in flags}
+    return read_log(args.file, **options)

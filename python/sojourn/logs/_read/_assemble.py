@@ -1,0 +1,139 @@
+"""From measured rows to a `Log`: filtered, in order of arrival, and timed from the first."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import polars as pl
+
+from sojourn._errors import LogError
+from sojourn._typing import Floats
+from sojourn.logs._log import Log
+from sojourn.logs._read._filters import Timetable, bound
+from sojourn.logs._read._measures import Measures
+from sojourn.logs._read._remarks import Remarks, option
+from sojourn.logs._read._times import Times
+
+
+@dataclass(frozen=True)
+class Period:
+    """The filters on time, as the user gave them."""
+
+    since: object = None
+    until: object = None
+    hours: object = None
+    weekdays: object = None
+
+    def words(self) -> list[str]:
+        return [f"{name} {value}" for name, value in vars(self).items() if value is not None]
+
+    def timetable(self) -> Timetable | None:
+        is_set = self.hours is not None or self.weekdays is not None
+        return Timetable(self.hours, self.weekdays) if is_set else None
+
+    def narrow(self, wanted: pl.Series, times: Times) -> pl.Series:
+        """Take out the rows known to be outside the period. Those with no time stay."""
+        if not self.words():
+            return wanted
+        wall = times.wall()
+        inside = wall.is_not_null()
+        if self.since is not None:
+            inside &= wall >= bound(self.since, "since", times)
+        if self.until is not None:
+            inside &= wall < bound(self.until, "until", times)
+        if timetable := self.timetable():
+            if times.kind == "relative":
+                raise LogError(
+                    f"{option('hours')} and {option('weekdays')} need clock times, and this log's "
+                    f"are relative; use {option('since')} and {option('until')}"
+                )
+            if times.kind == "clock" and self.weekdays is not None:
+                raise LogError(f"{option('weekdays')} needs dates, and this log has none")
+            inside &= pl.Series(timetable.is_open(wall))
+        return wanted & (inside | wall.is_null())
+
+
+def _clock_changes(
+    arrivals: Floats, offsets: pl.Series, remarks: Remarks
+) -> tuple[tuple[float, float], ...]:
+    ahead = offsets.to_numpy()
+    changes = np.flatnonzero(np.diff(ahead)) + 1
+    if len(changes) > 2 + arrivals[-1] / (60 * 86400):
+        remarks.notes.append(
+            "the rows come from several time zones, so hours of the day follow the first row's; "
+            f"{option('timezone')} sets another"
+        )
+        return ()
+    return tuple((float(arrivals[i]), float(ahead[i] - ahead[0])) for i in changes)
+
+
+def _warn_of_strays(arrivals: Floats, lines: pl.Series, remarks: Remarks) -> None:
+    """A placeholder date, or a slip in the year, would dilute the rate of the whole log."""
+    if len(arrivals) < 20:
+        return
+    edge = max(1, len(arrivals) // 50)
+    core = arrivals[-edge - 1] - arrivals[edge]
+    for row, far, word, setting in (
+        (0, arrivals[edge], "before", "since"),
+        (-1, arrivals[-1] - arrivals[-edge - 1], "after", "until"),
+    ):
+        if far > 3 * core > 0:
+            remarks.cautions.append(
+                f"line {lines[row]} arrives {far:.3g} s {word} the bulk of the log, which spans "
+                f"{core:.3g} s; if its time is a mistake, leave it out with {option(setting)}"
+            )
+
+
+def assemble(
+    measures: Measures,
+    lines: pl.Series,
+    wanted: pl.Series,
+    period: Period,
+    filters: list[str],
+    remarks: Remarks,
+) -> Log:
+    times = measures.arrivals
+    wanted = period.narrow(wanted, times)
+    keep, unusable = measures.usable(wanted)
+    filters = filters + period.words()
+    if keep.sum() < 2:
+        after = f" after keeping {'; '.join(filters)}" if filters else ""
+        why = f"; {unusable[0]}" if unusable else ""
+        raise LogError(f"a log needs two usable rows, and this has {keep.sum()}{after}{why}")
+    columns = {"at": times.values, "offset": times.offsets, "line": lines}
+    columns |= {"service": measures.service, "wait": measures.waits}
+    rows = pl.DataFrame({name: values for name, values in columns.items() if values is not None})
+    rows = rows if keep.all() else rows.filter(keep)
+    if not rows["at"].is_sorted():
+        rows = rows.sort("at", maintain_order=True)
+        remarks.notes.append("the rows were not in order of arrival, and were sorted")
+    first = rows["at"][0]
+    arrivals = times.seconds(rows["at"] - first).to_numpy()
+    if not np.isfinite(arrivals[-1]):
+        raise LogError("the arrival times are too far apart to be computed with")
+    _warn_of_strays(arrivals, rows["line"], remarks)
+    origin = None
+    changes: tuple[tuple[float, float], ...] = ()
+    if times.kind != "relative":
+        origin = datetime(1970, 1, 1) + timedelta(microseconds=first // 1000)
+    if origin and times.offsets is not None:
+        ahead = timedelta(seconds=rows["offset"][0])
+        origin = (origin + ahead).replace(tzinfo=timezone(ahead))
+        changes = _clock_changes(arrivals, rows["offset"], remarks)
+    log = Log(
+        arrivals,
+        service=rows["service"].to_numpy() if "service" in rows else None,
+        observed_waits=rows["wait"].to_numpy() if "wait" in rows else None,
+        service_includes_wait=measures.includes_wait,
+        origin=origin,
+        dated=times.kind != "clock",
+        clock_changes=changes,
+        columns=tuple(measures.columns),
+        cautions=tuple(dict.fromkeys(remarks.cautions)),
+        notes=tuple(dict.fromkeys(remarks.notes)),
+        unusable=tuple(unusable),
+        filters=tuple(filters),
+        filtered_rows=len(wanted) - int(wanted.sum()),
+    )
+    timetable = period.timetable()
+    return replace(log, excluded=timetable.closed(log)) if timetable else log

@@ -1,0 +1,204 @@
+"""Which columns mean what: those the user names, and guesses where only one reading is likely."""
+
+import re
+from dataclasses import dataclass
+
+from sojourn._errors import LogError
+from sojourn.logs._read import _names
+from sojourn.logs._read._remarks import Remarks, listed, option, quoted
+from sojourn.logs._read._table import Table
+from sojourn.logs._read._times import form
+
+_POINTS = ("stamp", "clock", "date", "number", "duration")
+_SPANS = ("number", "duration", "clock")
+
+
+@dataclass(frozen=True)
+class Pick:
+    """One column, or a date and a time of day, or several durations to be added."""
+
+    names: tuple[str, ...]
+    guessed: bool = False
+
+    @property
+    def label(self) -> str:
+        return " + ".join(self.names)
+
+
+def named(table: Table, given: object, role: str) -> Pick:
+    parts = list(given) if isinstance(given, tuple | list) else [given]
+    if isinstance(given, str) and table.find(given) is None:
+        split = re.split(r"[+,]", given)
+        parts = split if all(table.find(part) for part in split) else parts
+    if not 1 <= len(parts) <= (2 if role in ("arrival", "start", "end") else 20):
+        raise LogError(f"{option(role)} takes one column, or a date and a time, got {given!r}")
+    return Pick(tuple(table.column(part, role) for part in parts))
+
+
+class _Guesser:
+    def __init__(self, table: Table, picks: dict[str, Pick], remarks: Remarks) -> None:
+        self.table, self.picks, self.remarks = table, picks, remarks
+        self.roles = {name: _names.role(name) for name in table.names}
+        wide = len(table.names) > 200
+        self.forms = {
+            name: form(table.sample[name]) if self.roles[name] or not wide else None
+            for name in table.names
+        }
+
+    def free(self, forms: tuple[str, ...], *roles: str | None) -> list[str]:
+        taken = {name for pick in self.picks.values() for name in pick.names}
+        return [
+            name
+            for name in self.table.names
+            if name not in taken
+            and self.forms[name] in forms
+            and (not roles or self.roles[name] in roles)
+        ]
+
+    def paired(self, name: str, anywhere: bool) -> tuple[str, ...]:
+        """A date with its time of day, or a time of day with its date."""
+        mine = self.forms[name]
+        if mine == "stamp" and self.table.sample[name].cast(str).str.contains(" 00:00:00").all():
+            mine = "date"
+        if mine == "number" and "date" in _names.words(name):
+            mine = "date"
+        if mine not in ("date", "clock"):
+            return (name,)
+        others = self.free(("clock",)) if mine == "date" else self.dates()
+        partners = [other for other in others if _names.stem(other) == _names.stem(name)]
+        if not partners and anywhere:
+            partners = [other for other in others if self.roles[other] == "time"]
+            partners = [other for other in partners if "birth" not in _names.words(other)]
+        if len(partners) != 1:
+            return (name,)
+        return (name, partners[0]) if mine == "date" else (partners[0], name)
+
+    def dates(self) -> list[str]:
+        """Free columns of dates, which a frame or a sheet may hold as midnights or serials."""
+        return self.free(("date",)) + [
+            name
+            for name in self.free(("stamp", "number"))
+            if {"date", "day"} & set(_names.words(name))
+            and (
+                self.table.sample[name]
+                .cast(str)
+                .str.contains(r" 00:00:00|^[345]\d{4}(\.0)?$")
+                .all()
+            )
+        ]
+
+    def point(self, role: str, names: list[str], *, needed: bool) -> bool:
+        """Take the only candidate for a point in time. Timestamps outrank bare numbers."""
+        names = [n for n in names if self.forms[n] in ("stamp", "clock")] or names
+        found = list(dict.fromkeys(self.paired(name, role == "arrival") for name in names))
+        if len(found) == 1:
+            self.picks[role] = Pick(found[0], guessed=True)
+        elif found and needed:
+            raise LogError(f"the {role} could be any of {listed(names)}; set {option(role)}")
+        return len(found) == 1
+
+    def span(self, role: str, names: list[str]) -> bool:
+        if len(names) > 1:
+            raise LogError(f"the {role} could be any of {listed(names)}; set {option(role)}")
+        if names:
+            self.picks[role] = Pick((names[0],), guessed=True)
+        return bool(names)
+
+    def arrival(self) -> None:
+        named_time = self.free(("stamp", "clock", "date"), "time")
+        bare = [n for n in self.free(_POINTS, "time") if self._is_plain_time(n)]
+        starts = self.free(_POINTS, "start")
+        if self.point("arrival", self.free(_POINTS, "arrival"), needed=True):
+            return
+        if self.span("gaps", self.free(_SPANS, "gaps")):
+            return
+        timed = [name for name in named_time if self.forms[name] != "date"]
+        timed = [n for n in timed if self.forms[n] == "stamp" or self._is_plain_time(n)] or timed
+        has_start = bool(starts) or "start" in self.picks
+        if self.point("arrival", [n for n in timed if n not in self.dates()] or bare, needed=True):
+            return
+        if has_start:
+            if "start" in self.picks:
+                self.picks["arrival"] = self.picks.pop("start")
+            else:
+                self.point("arrival", starts, needed=True)
+            self.remarks.cautions.append(
+                f"with no other arrival time, {quoted(self.picks['arrival'].label)} stands for it; "
+                "if that is when service began, any queue has already smoothed these arrivals"
+            )
+            return
+        unnamed = self.free(("stamp",), None) or self.free(("clock",), None)
+        if not self.point("arrival", unnamed or named_time, needed=True):
+            raise LogError(
+                f"cannot tell which column holds the arrivals; set {option('arrival')} or "
+                f"{option('gaps')} to one of {listed(self.table.names, 30)}"
+            )
+
+    def _is_plain_time(self, name: str) -> bool:
+        """`time` and `timestamp_ms` are points in time; `cpu_time` is not."""
+        parts = set(_names.words(name))
+        if self.forms[name] == "date" or name in self.dates() or parts == {"day"}:
+            return False
+        plain = len(parts) == 1 + (_names.header_unit(name) is not None)
+        return plain or bool(parts & {"timestamp", "ts", "epoch", "datetime", "unix"})
+
+    def like_arrival(self, *roles: str) -> list[str]:
+        """Free columns in these roles that are the same sort of time as the arrivals."""
+        if "arrival" not in self.picks:
+            return []
+        numeric = self.forms[self.picks["arrival"].names[-1]] in ("number", "duration")
+        names = self.free(("number", "duration") if numeric else ("stamp", "clock"), *roles)
+        # A flag such as `answered`, all ones and zeros, is no time.
+        return [
+            name
+            for name in names
+            if not self.table.sample[name].cast(str).str.contains(r"^\s*[01](\.0)?\s*$").all()
+        ]
+
+    def service(self, scaled: bool) -> None:
+        ends = self.like_arrival("end") or self.like_arrival("departure")
+        if "end" in self.picks or ("start" in self.picks and self.point("end", ends, needed=True)):
+            return
+        if scaled and self.span("service", [n for n in self.free(_SPANS) if _names.is_output(n)]):
+            return
+        spans = self.free(_SPANS, "service") or self.free(_SPANS, "presence")
+        sure = [n for n in spans if _names.header_unit(n) or self.forms[n] != "number"]
+        dated = [name for name in ends if self.forms[name] != "number"]
+        if not sure and (dated or not spans) and self.point("end", ends, needed=not spans):
+            return
+        if not spans:
+            spans = [n for n in self.free(_SPANS, None) if _names.header_unit(n)]
+            spans = spans or (self.free(("number",)) if scaled else [])
+            spans = spans if len(spans) == 1 else []
+        if self.span("service", spans) and (extra := self.free(_SPANS, "extra")):
+            both = "+".join([spans[0], *extra])
+            self.remarks.cautions.append(
+                f"{listed(extra)} is not counted as service; if it keeps a server busy, set "
+                f"{option('service')} to {quoted(both)}"
+            )
+
+
+def choose_columns(
+    table: Table, given: dict[str, object], *, has_law: bool, scaled: bool, remarks: Remarks
+) -> dict[str, Pick]:
+    """The columns by role: arrival or gaps, and any of service, start, end and observed_wait."""
+    picks = {role: named(table, name, role) for role, name in given.items() if name is not None}
+    if "arrival" in picks and "gaps" in picks:
+        raise LogError(f"give {option('arrival')} or {option('gaps')}, not both")
+    if "gaps" in picks and {"start", "end"} & set(picks) not in (set(), {"start", "end"}):
+        raise LogError(f"with {option('gaps')}, give both {option('start')} and {option('end')}")
+    guess = _Guesser(table, picks, remarks)
+    for role in ("arrival", "start", "end"):
+        if role in picks and len(picks[role].names) == 1:
+            both = guess.paired(picks[role].names[0], role == "arrival")
+            picks[role] = Pick(both, guessed=len(both) > 1)
+    if "arrival" not in picks and "gaps" not in picks:
+        guess.arrival()
+    if "start" not in picks:
+        guess.point("start", guess.like_arrival("start"), needed=False)
+    if "service" not in picks and not has_law:
+        guess.service(scaled)
+    if "start" not in picks and "observed_wait" not in picks:
+        waits = guess.free(_SPANS, "wait")
+        guess.span("observed_wait", waits if len(waits) == 1 else [])
+    return picks

@@ -1,0 +1,86 @@
+"""What a column's name says: its role in a queue, and its unit."""
+
+import re
+import unicodedata
+
+from sojourn._units import SECONDS
+
+# The first role whose words appear in a name is its role: `service_start` is a start.
+_VOCABULARY = {
+    "gaps": "gap gaps interarrival interarrivals iat between",
+    "arrival": "arrival arrivals arrive arrived arrivaltime created received submitted submit "
+    "enqueued enqueue queued checkin opened entered entry offered admitted admission",
+    "start": "start started starttime begin began answered dequeued seen pickup connected",
+    "departure": "departure departed depart leave left exit checkout discharge discharged",
+    "end": "end ended endtime finish finished completed completion stop stopped done closed "
+    "resolved hangup",
+    "wait": "wait waits waiting waited waittime queue queueing queuing delay",
+    "presence": "stay sojourn latency response elapsed los turnaround dwell system rt",
+    "extra": "wrap wrapup acw hold",
+    "service": "service servicetime svc duration dur handle handling aht talk talktime processing "
+    "runtime exec execution consultation consult treatment",
+    "time": "timestamp ts time datetime date t when day epoch",
+}
+_ROLES = {role: set(words.split()) for role, words in _VOCABULARY.items()}
+_WORK = {"token", "tokens", "bytes", "size", "length", "len", "pages", "words", "items", "count"}
+_NOT_A_TIME = {"id", "no", "number", "num", "code", "type", "rate", "flag", "status", "level"}
+_NOT_A_TIME |= {"name", "position", "depth", "score", "cost", "fee", "soc", "by", "index"}
+_QUANTITY = {"time", "duration", "dur"}
+
+
+def words(name: str) -> list[str]:
+    text = unicodedata.normalize("NFKC", name[:200])
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
+    text = re.sub(r"\b(check|inter|hang|pick|run)[\W_]+(?=in|out|arr|up|time)", r"\1", text)
+    return re.findall(r"[^\W\d_]+", text)
+
+
+def header_unit(name: str) -> float | None:
+    """The seconds in the unit that a name gives, as in `Stay (min)` or `duration_ms`."""
+    parts = words(name)
+    if re.search(r"(?i)(?:per\W|/\s*)[a-z]+\W*$|h:m|m:s|yy|of.(?:day|week)", name):
+        return None
+    if bracket := re.search(r"[(\[](?:in )?(\w+)\.?[)\]]", unicodedata.normalize("NFKC", name)):
+        parts.append(bracket[1].casefold())
+    if parts and parts[-1] in SECONDS and (len(parts) > 1 or len(parts[-1]) > 1):
+        return None if parts[-1] in ("day", "week") and not bracket else SECONDS[parts[-1]]
+    spelled = [SECONDS[part] for part in parts if part in SECONDS and part.endswith("s")]
+    if spelled and "s" not in parts and "us" not in parts:
+        return spelled[0]
+    joined = re.fullmatch(r"(.+?)(ms|secs?|seconds|mins?|minutes|hours)", "".join(parts))
+    known = joined and any(joined[1].removesuffix("time") in w | {""} for w in _ROLES.values())
+    return SECONDS[joined[2]] if joined and known else None
+
+
+def is_work(name: str) -> bool:
+    """Whether a column counts work, such as tokens or bytes, and so holds no time."""
+    parts = set(words(name))
+    sized = bool(parts & _WORK) or "".join(words(name)).endswith("tokens")
+    timed = parts & (_QUANTITY | {"stay", "call", "service", "visit"})
+    return sized and not timed and header_unit(name) is None
+
+
+def is_output(name: str) -> bool:
+    """Whether a column counts the tokens that a language model produced."""
+    return is_work(name) and bool(re.search("generated|output|completion|decode", name.casefold()))
+
+
+def role(name: str) -> str | None:
+    parts = set(words(name))
+    parts |= {re.sub(r"(?:time|date)?(?:ms|secs?|seconds|mins?|minutes)?$", "", p) for p in parts}
+    if parts & _NOT_A_TIME or is_work(name):
+        return None
+    found = [role for role, known in _ROLES.items() if parts & known]
+    if "wait" in found and found[0] in ("start", "end", "departure"):
+        return "arrival" if found[0] == "start" else "start"
+    return found[0] if found else None
+
+
+def is_familiar(name: str) -> bool:
+    """Whether a cell reads like the name of a column of a log."""
+    return role(name) is not None or is_work(name) or header_unit(name) is not None
+
+
+def stem(name: str) -> list[str]:
+    """A name less `date` and `time`, which pairs `End Date` with `End Time`."""
+    return [part for word in words(name) if (part := re.sub("(?:date|time|day)$", "", word))]

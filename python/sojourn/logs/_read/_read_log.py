@@ -1,0 +1,210 @@
+"""`read_log`: a file or a frame, taken as it is."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
+
+from sojourn._errors import LogError
+from sojourn._units import parse_duration, parse_unit
+from sojourn.logs._log import Log
+from sojourn.logs._read._calendar import ORDERS
+from sojourn.logs._read._numbers import numbers_and_unit
+from sojourn.logs._read._remarks import Remarks, listed, option
+
+if TYPE_CHECKING:
+    from sojourn.laws import Law, LawLike
+    from sojourn.logs._read._table import Table
+
+_Columns = str | Sequence[str] | None
+_Moment = str | float | date | timedelta | None
+
+
+def _service_law(service: Any, table: "Table", unit: float | None) -> "tuple[Law, float] | None":
+    """The law that `service` stands for, with the seconds in its unit, unless it names columns."""
+    names = service if isinstance(service, list | tuple) else [service]
+    if service is None or all(isinstance(name, str) and table.find(name) for name in names):
+        return None
+    if len(names) > 1 and all(isinstance(name, str) for name in names):
+        return None
+    if isinstance(service, str | os.PathLike) and os.path.isfile(service):
+        service, own = numbers_and_unit(service)
+        unit = unit or own
+    elif isinstance(service, str):
+        if all(table.find(part) for part in re.split(r"[+,]", service)):
+            return None
+        if not re.fullmatch(r"\s*\w+\s*\(.*[\d=].*\)\s*", service, re.DOTALL):
+            return None
+
+    from sojourn.laws import law
+
+    try:
+        return law(service), unit or 1.0
+    except ValueError as error:
+        raise LogError(f"{option('service')} is neither a column nor a law: {error}") from None
+
+
+def _check_choices(decimal: str | None, date_order: str | None, timezone: str | None) -> None:
+    import polars as pl
+
+    if decimal not in (None, ".", ","):
+        raise LogError(f"{option('decimal')} must be '.' or ',', got {decimal!r}")
+    if date_order not in (None, *ORDERS):
+        raise LogError(f"{option('date_order')} must be dmy, mdy or ymd, got {date_order!r}")
+    try:
+        if timezone is not None:
+            pl.Series([0], dtype=pl.Datetime("ns", "UTC")).dt.convert_time_zone(timezone)
+    except (pl.exceptions.PolarsError, TypeError):
+        raise LogError(
+            f"{option('timezone')} must be a name such as Europe/Zurich or UTC, got {timezone!r}"
+        ) from None
+
+
+def read_log(
+    source: Any,
+    *,
+    arrival: _Columns = None,
+    gaps: str | None = None,
+    service: "_Columns | LawLike" = None,
+    start: _Columns = None,
+    end: _Columns = None,
+    observed_wait: str | None = None,
+    service_scale: float | str | None = None,
+    time_unit: str | None = None,
+    service_unit: str | None = None,
+    where: Mapping[str, Any] | Iterable[str] | str | None = None,
+    since: _Moment = None,
+    until: _Moment = None,
+    hours: str | tuple[float, float] | None = None,
+    weekdays: str | Iterable[str | int] | None = None,
+    date_order: str | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Log:
+    """Read a log of arrivals, with their service times if it has them.
+
+    Columns that are not named are guessed where only one reading is likely. Print the result to
+    see the guesses, anything that had to be assumed, and the rows that could not be used.
+
+    Parameters
+    ----------
+    source
+        The path of a local file, `"-"` for standard input, an open file, or a pandas or polars
+        frame. CSV, TSV, JSON Lines, Parquet and workbooks are read, compressed or not, up to
+        2 GiB uncompressed and 50 million rows.
+    arrival
+        The column of arrival times, or a date and a time of day as `("date", "time")`.
+    gaps
+        The column of times since the previous arrival, in place of `arrival`.
+    service
+        The column of service times or of work, or several to be added. If the log has none, a
+        law in seconds, or the path of a file of numbers.
+    start, end
+        The columns of the times when service began and ended.
+    observed_wait
+        The column of the waits that were recorded.
+    service_scale
+        The seconds that one unit of a work column takes. Service times that already are times,
+        such as `h:mm:ss`, a law, or numbers with `service_unit`, are multiplied by it.
+    time_unit, service_unit
+        The unit of bare numbers, `"ns"` to `"d"`: in times and gaps, and in service times and
+        waits. `time_unit="excel"` reads a spreadsheet's serial dates.
+    where
+        Rows to keep, as `{"queue": ["sales", "returns"]}` or `["queue!=test", "size<100"]`.
+    since, until
+        Keep arrivals from `since` and before `until`, on the log's own clock.
+    hours, weekdays
+        Keep arrivals in these hours, as `"9-17"`, and on these days, as `"mon-fri"`.
+    date_order
+        `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/02/2024.
+    time_format
+        A `strftime` pattern, for timestamps that are not recognised.
+    timezone
+        The zone of the wall clock, such as `"Europe/Zurich"`.
+    decimal, delimiter, encoding, sheet
+        The decimal mark, the field separator, the text encoding and the sheet of a workbook,
+        where the ones detected are wrong.
+
+    Returns
+    -------
+    Log
+        Arrays in seconds and in order of arrival, with an account of the reading.
+
+    Raises
+    ------
+    LogError
+        If the source cannot be read, or can be read in two ways. The message names the option
+        that settles it.
+    """
+    import polars as pl
+
+    from sojourn.logs._read._assemble import Period, assemble
+    from sojourn.logs._read._columns import choose_columns
+    from sojourn.logs._read._filters import conditions
+    from sojourn.logs._read._formats import open_table
+    from sojourn.logs._read._measures import Measures
+    from sojourn.logs._read._source import source_name
+    from sojourn.logs._read._table import FAULT, LINE
+    from sojourn.logs._read._values import Conventions
+
+    _check_choices(decimal, date_order, timezone)
+    try:
+        unit = None if service_unit is None else parse_unit(service_unit, option("service_unit"))
+        is_unit = time_unit is not None and time_unit != "excel"
+        tick = parse_unit(str(time_unit), option("time_unit")) if is_unit else None
+        scale = None
+        if service_scale is not None:
+            scale = parse_duration(service_scale, option("service_scale"))
+    except ValueError as error:
+        raise LogError(str(error)) from None
+    if scale == 0:
+        raise LogError(f"{option('service_scale')} must be above 0, got {service_scale!r}")
+    period, tests, remarks = Period(since, until, hours, weekdays), conditions(where), Remarks()
+    period.timetable()
+    given: dict[str, object] = {"arrival": arrival, "gaps": gaps, "service": service}
+    given |= {"start": start, "end": end, "observed_wait": observed_wait}
+    typed = [name for name in given.values() if isinstance(name, str)]
+    typed += [text for test in tests for text in (test.column, *test.values)]
+
+    with open_table(
+        source, remarks, expected=typed, delimiter=delimiter, encoding=encoding, sheet=sheet
+    ) as table:
+        if found := _service_law(service, table, unit):
+            given["service"] = None
+            if end is not None:
+                raise LogError(f"give {option('end')} or a law for the service, not both")
+        picks = choose_columns(
+            table, given, has_law=bool(found), scaled=scale is not None, remarks=remarks
+        )
+        tests = [replace(test, column=table.column(test.column, "where")) for test in tests]
+        names = [name for pick in picks.values() for name in pick.names]
+        rows = table.load(list(dict.fromkeys(names + [test.column for test in tests])))
+        style = Conventions(table, remarks, decimal, date_order, time_format, tick, timezone)
+        if time_unit == "excel":
+            style.time_unit = "excel"
+        wanted = pl.repeat(True, rows.height, eager=True)
+        for test in tests:
+            wanted &= test.holds(rows[test.column], style) | rows[FAULT].is_not_null()
+        measures = Measures(rows, picks, style, unit, scale)
+        if measures.service is None and not found:
+            if scale is not None:
+                raise LogError(
+                    f"{option('service_scale')} needs the column of work: set {option('service')}"
+                    f" to one of {listed(table.names, 30)}"
+                )
+            remarks.notes.append(
+                f"no service times were found among {listed(table.names, 30)}; "
+                f"{option('service')} takes a column or a law"
+            )
+        log = assemble(measures, rows[LINE], wanted, period, list(map(str, tests)), remarks)
+    service_law = None
+    if found:
+        factor = found[1] * (scale or 1)
+        service_law = found[0] if factor == 1 else found[0].scaled(factor)
+    return replace(log, source=source_name(source), service_law=service_law)

@@ -1,0 +1,33 @@
+"""What the reader has to say: the wording of its errors, and its account of a reading."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+def option(name: str, value: str = "") -> str:
+    """Name an option for Python and for the command line at once."""
+    flag = "--" + name.replace("_", "-")
+    return f"{name}={value!r} ({flag} {value})" if value else f"{name}= ({flag})"
+
+
+def clipped(value: object, most: int = 60) -> str:
+    text = str(value)
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def quoted(value: object) -> str:
+    return repr(clipped(value))
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    every = list(values)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
+
+
+@dataclass
+class Remarks:
+    """Assumptions that would change the answer if they were wrong, and lesser notes."""
+
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,128 @@
+"""Timestamps in text, split into a reading of the wall clock and its offset from UTC."""
+
+import re
+
+import polars as pl
+
+from sojourn._errors import LogError
+from sojourn.logs._read._calendar import day_number, find_order, read_tail
+from sojourn.logs._read._remarks import option
+from sojourn.logs._read._values import Conventions, by_distinct, tidy
+
+SECOND = 10**9
+DAY = 86400 * SECOND
+
+_SLICE = 2**20
+_ISO = r"(?:19[5-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
+_STAMP = (
+    r"^(?:(?<date>.*?)[T ,:_@-]+)??(?<h>[0-9]{1,2}):(?<m>[0-5][0-9])"
+    r"(?::(?<s>[0-5][0-9]|60)(?:[.,:](?<f>[0-9]+))?)?(?<tail>[^0-9:].*)?$"
+)
+_REWRITES = {
+    r"^([0-9]{8})[T _-]?([0-9]{2})([0-9]{2})([0-9]{2})([^0-9:].*)?$": "$1 $2:$3:$4$5",
+    r"^([0-9]{8})[T _-]?([0-9]{2})([0-9]{2})$": "$1 $2:$3",
+    r"^([^:]{8,})[ T_]([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})([.,][0-9]+)?$": "$1 $2:$3:$4$5",
+    r"^([^:]{8,}) ([0-9]{1,2})[.h]([0-9]{2})$": "$1 $2:$3",
+    r"^(\pL.*) ([0-9]{1,2}:[0-9:.]+(?: \pL+)?(?: [-+][0-9]{4})?) ([0-9]{4})$": "$1 $3 $2",
+}
+"""Into the usual shape: 20240131T093000, 31.01.2024 09.30, Wed Jan 31 09:30:00 2024."""
+
+
+def _iso(text: pl.Series) -> pl.DataFrame | None:
+    """Read the commonest spelling at polars' own speed. Other rows are left null."""
+    for first in text.head(20).drop_nulls():
+        if found := re.fullmatch(_ISO % "([T ])" + r"(Z|[-+]\d\d:?\d\d)?", first):
+            break
+    else:
+        return None
+    between, width = found[1], len(found[2] or "")
+    tail = {0: "", 1: "Z", 5: "[-+][0-9]{4}", 6: "[-+][0-9]{2}:[0-9]{2}"}[width]
+    cell = pl.first()
+    clock = (cell.str.head(-width) if width else cell).str.to_datetime(
+        f"%Y-%m-%d{between}%H:%M:%S%.f", time_unit="ns", strict=False, cache=False
+    )
+    sound = pl.when(cell.str.contains(f"^{_ISO % between}{tail}$"))
+    rows = text.to_frame().lazy().select(
+        wall=sound.then(clock.cast(pl.Int64)),
+        offset=sound.then(cell.str.tail(width)) if width else pl.lit(None, pl.Int32),
+    ).collect()  # fmt: skip
+    if not width:
+        return rows
+    offset = by_distinct(rows["offset"], lambda t: (read_tail(t) or (None, None))[1], pl.Int32())
+    return rows.with_columns(wall=rows["wall"].set(offset.is_null(), None), offset=offset)
+
+
+def _split(text: pl.Series) -> pl.DataFrame:
+    """The date as text, the nanoseconds since midnight, and the offset."""
+    text = tidy(text)
+    for pattern, plain in _REWRITES.items():
+        if text.str.contains(pattern).any():
+            text = text.str.replace(pattern, plain)
+    parts = text.str.extract_groups(_STAMP).struct.unnest()
+    tail = parts["tail"].fill_null("")
+    parts = parts.with_columns(
+        pl.col("h", "m", "s").cast(pl.Int64),
+        text=text,
+        half=by_distinct(tail, lambda t: (read_tail(t) or (None, None))[0], pl.String()),
+        offset=by_distinct(tail, lambda t: (read_tail(t) or (None, None))[1], pl.Int32()),
+    )
+    h, half = pl.col("h"), pl.col("half")
+    minutes_and_seconds = pl.col("m") * 60 + pl.col("s").fill_null(0)
+    hour = (
+        pl.when((half == "") & ((h < 24) | ((h == 24) & (minutes_and_seconds == 0))))
+        .then(h)
+        .when((half != "") & (h <= 12))
+        .then(h % 12 + 12 * (half == "p").cast(pl.Int64))
+    )
+    fraction = pl.col("f").str.head(9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
+    return parts.select(
+        "offset",
+        date=pl.when(h.is_null()).then(pl.col("text")).otherwise(pl.col("date")),
+        clock=(hour * 3600 + minutes_and_seconds) * SECOND + fraction,
+        has_clock=h.is_not_null(),
+    )
+
+
+def _general(text: pl.Series, style: Conventions) -> tuple[pl.DataFrame, str]:
+    parts = pl.concat(_split(text.slice(i, _SLICE)) for i in range(0, len(text), _SLICE))
+    dates, clock = parts["date"], parts["clock"]
+    if clock.filter(dates.is_null()).count() > dates.filter(parts["has_clock"]).count():
+        wall = clock.set(dates.is_not_null(), None)
+        return pl.DataFrame({"wall": wall, "offset": parts["offset"]}), "clock"
+    distinct = dates.drop_nulls().unique(maintain_order=True)
+    distinct = distinct.filter(distinct.str.contains(r"^\D*\d.{3,40}$"))
+    style.date_order = style.date_order or find_order(distinct.to_list(), text.name)
+    days = by_distinct(dates, lambda t: day_number(t, style.date_order or "dmy"), pl.Int64())
+    # Spreadsheets leave the time out at midnight.
+    wall = days * DAY + clock.set(~parts["has_clock"], 0)
+    kind = "stamp" if clock.count() else "date"
+    return pl.DataFrame({"wall": wall, "offset": parts["offset"]}), kind
+
+
+def _formatted(text: pl.Series, pattern: str) -> pl.Series:
+    """Rewrite times that follow the user's format as ISO 8601."""
+    pattern = pattern.replace(".%f", "%.f")
+    try:
+        text = tidy(text)
+        wall = text.str.to_datetime(
+            pattern.replace("%z", "%#z"), time_unit="us", strict=False, cache=False
+        )
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        reason = str(error).partition("\n")[0]
+        raise LogError(f"{option('time_format')} cannot be {pattern!r}: {reason}") from None
+    return wall.dt.to_string("%Y-%m-%d %H:%M:%S%.6f" + ("Z" if "%z" in pattern else ""))
+
+
+def read_stamps(text: pl.Series, style: Conventions) -> tuple[pl.DataFrame, str]:
+    """The columns `wall` (nanoseconds) and `offset` (seconds), and `stamp`, `date` or `clock`."""
+    if style.time_format:
+        text = _formatted(text, style.time_format)
+    rows = _iso(text)
+    if rows is None:
+        return _general(text, style)
+    rest = (rows["wall"].is_null() & text.is_not_null()).arg_true()
+    if len(rest):
+        others, kind = _general(text.gather(rest), style)
+        if kind != "clock":
+            rows = pl.DataFrame([rows[n].scatter(rest, others[n]) for n in ("wall", "offset")])
+    return rows, "stamp"
