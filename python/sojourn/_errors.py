@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class UnstableQueueError(ValueError):
@@ -19,8 +24,25 @@ class AccuracyWarning(UserWarning):
 
 def warn_accuracy(message: str) -> None:
     """Give an AccuracyWarning that points at the first caller outside this package."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in {"sojourn", "functools"}:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+@contextmanager
+def hold_accuracy_warnings() -> Iterator[list[str]]:
+    """Collect this thread's accuracy warnings instead of giving them.
+
+    Unlike `warnings.catch_warnings`, it is safe while other threads run.
+    """
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
