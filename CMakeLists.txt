@@ -2,6 +2,8 @@ cmake_minimum_required(VERSION 3.26)
 project(sojourn VERSION 0.1.0 LANGUAGES CXX)
 
 option(SOJOURN_PYTHON "Build the Python extension instead of installing the library" OFF)
+option(SOJOURN_INSTALL "Install the library, its headers and its CMake package"
+       ${PROJECT_IS_TOP_LEVEL})
 option(SOJOURN_TESTS "Build the C++ tests (needs doctest)" OFF)
 option(SOJOURN_WERROR "Treat compiler warnings as errors" OFF)
 
@@ -17,7 +19,10 @@ find_package(Threads REQUIRED)
 include(cmake/ThirdParty.cmake)
 
 function(sojourn_warnings target)
-  if(NOT MSVC)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /utf-8)
+    target_compile_definitions(${target} PRIVATE NOMINMAX)
+  else()
     target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${SOJOURN_WERROR}>:-Werror>)
   endif()
 endfunction()
@@ -29,8 +34,7 @@ set_target_properties(sojourn_core PROPERTIES
   EXPORT_NAME core POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(sojourn_core PUBLIC cxx_std_20)
 target_include_directories(sojourn_core
-  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
-  PRIVATE cpp/src)
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> PRIVATE cpp/src)
 target_link_libraries(sojourn_core
   PUBLIC Threads::Threads PRIVATE $<BUILD_LOCAL_INTERFACE:sojourn_third_party>)
 sojourn_warnings(sojourn_core)
@@ -46,6 +50,8 @@ if(SOJOURN_PYTHON)
   target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
   sojourn_warnings(_core)
   install(TARGETS _core LIBRARY DESTINATION sojourn)
+elseif(SOJOURN_INSTALL)
+  include(cmake/Install.cmake)
 endif()
 
 if(SOJOURN_TESTS)

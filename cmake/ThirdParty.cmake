@@ -13,6 +13,10 @@ if(NOT xsimd_dir)
 endif()
 set(pocketfft_header "${SOJOURN_POCKETFFT_HEADER}")
 
+# Headers are copied here. That keeps the rest of pythran (Boost, for one) off the include path,
+# and gives a compiler cache the same paths although pip's build environment moves every time.
+set(copies "${CMAKE_BINARY_DIR}/sojourn_third_party")
+
 if(NOT pocketfft_header OR NOT xsimd_dir)
   find_package(Python COMPONENTS Interpreter QUIET)
   # find_spec locates pythran without importing it, so its own dependencies need not be there.
@@ -31,14 +35,12 @@ if(NOT pocketfft_header OR NOT xsimd_dir)
     set(pocketfft_header "${pythran_dir}/pythonic/numpy/fft/pocketfft.hpp")
   endif()
   if(NOT xsimd_dir)
-    set(xsimd_dir "${pythran_dir}")
+    file(COPY "${pythran_dir}/xsimd" DESTINATION "${copies}")
   endif()
 endif()
 
-# The header has two names in the wild; a forwarding header gives it one.
-set(forwarding_dir "${PROJECT_BINARY_DIR}/third_party")
-file(CONFIGURE OUTPUT "${forwarding_dir}/sojourn_pocketfft.h"
-     CONTENT "#include \"${pocketfft_header}\"\n")
+# The header has two names in the wild; the copy gives it one.
+configure_file("${pocketfft_header}" "${copies}/sojourn_pocketfft.h" COPYONLY)
 
 add_library(sojourn_third_party INTERFACE)
-target_include_directories(sojourn_third_party SYSTEM INTERFACE "${forwarding_dir}" ${xsimd_dir})
+target_include_directories(sojourn_third_party SYSTEM INTERFACE "${copies}" ${xsimd_dir})

@@ -1,0 +1,70 @@
+# Each target installs what it needs into a virtual environment. See docs/install.md.
+PYTHON ?= python3
+VENV ?= .venv
+BENCH_VENV ?= .venv-bench
+
+BIN := $(abspath $(VENV))/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+INSTALL := install --quiet --no-compile
+IN_PLACE := --no-build-isolation --config-settings=build-dir=build/python
+
+# Folders are listed too, so that removing a file counts as a change.
+NATIVE := CMakeLists.txt $(shell find cmake cpp)
+
+.PHONY: demo test lint dist bench build clean
+
+demo: build
+	@$(BIN)/sojourn demo
+
+test: build $(VENV)/group-test
+	@$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/group-lint
+	PATH="$(BIN):$$PATH" bash .ci/lint
+
+# The sdist, a wheel built from that sdist, and on Linux its manylinux form.
+dist: $(VENV)/group-dist
+	rm -rf dist
+	$(BIN)/python -m build --config-setting=build-dir=build/python
+ifeq ($(shell uname),Linux)
+	PATH="$(BIN):$$PATH" auditwheel repair --wheel-dir dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
+endif
+
+# The peers need an old NumPy, so they get an environment of their own.
+bench: build $(BENCH_VENV)/group-bench
+	rm -rf build/bench
+	PATH="$(BIN):$$PATH" $(PIP) wheel --quiet --no-deps $(IN_PLACE) --wheel-dir build/bench .
+	$(PIP) --python $(BENCH_VENV) $(INSTALL) --no-deps --force-reinstall build/bench/*.whl
+	$(PIP) --python $(BENCH_VENV) $(INSTALL) --group bench build/bench/*.whl
+	$(BENCH_VENV)/bin/python tests/benchmarks/run.py $(ARGS)
+
+build: $(VENV)/built
+
+clean:
+	rm -rf build dist $(VENV)/built
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+	  { echo "Sojourn needs Python 3.11 or later: name one, as in make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")); \
+	  print(*project["build-system"]["requires"], *project["project"]["dependencies"], sep="\n")' \
+	  > $@.txt
+	$(PIP) $(INSTALL) 'pip>=25.1' cmake ninja --requirement $@.txt
+	@touch $@
+
+$(VENV)/group-%: $(VENV)/tools
+	$(PIP) $(INSTALL) --group $*
+	@touch $@
+
+$(VENV)/built: $(VENV)/tools $(NATIVE)
+	@echo "Compiling the C++ core; the first time takes a few minutes."
+	PATH="$(BIN):$$PATH" $(PIP) $(INSTALL) --no-deps $(IN_PLACE) --editable .
+	@touch $@
+
+$(BENCH_VENV)/group-bench: pyproject.toml
+	$(PYTHON) -m venv --clear --without-pip $(BENCH_VENV)
+	@touch $@
