@@ -1,0 +1,270 @@
+// Every Python law has `_native`, a `sojourn._core.laws.Law`. To use it in another binding file,
+// declare the argument as `const Law&` or `LawPtr` (sojourn/law.hpp); nothing else need be
+// included. The object is always a FullLaw (sojourn/laws.hpp), so it may be cast to that, and
+// dynamic_cast tells the built-in kinds apart. A law written in Python takes the GIL for each
+// batch: release the GIL before waiting for any thread that calls a law. Such a law may be
+// destroyed on any thread.
+#include "sojourn/laws.hpp"
+
+#include <algorithm>
+
+#include "common.hpp"
+#include "laws/expectation.hpp"
+#include "laws/tables.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+std::vector<double> copy(const Doubles& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+py::array_t<double> copy(Points points) {
+  return py::array_t<double>(static_cast<py::ssize_t>(points.size()), points.data());
+}
+
+/// Keeps a Python object alive, and takes the GIL to let it go.
+std::shared_ptr<py::object> hold(py::object object) {
+  return {new py::object(std::move(object)), [](py::object* held) {
+            if (Py_IsInitialized() == 0) return;
+            const py::gil_scoped_acquire gil;
+            delete held;
+          }};
+}
+
+/// A distribution written in Python. It is made afresh for each use and the distribution keeps only
+/// the tables, so the two never form a cycle.
+class Adaptor final : public FullLaw {
+ public:
+  Adaptor(py::object distribution, std::shared_ptr<detail::LawTables> tables)
+      : FullLaw(std::move(tables)), self_(hold(std::move(distribution))) {}
+
+  [[nodiscard]] double moment(int k) const override {
+    const py::gil_scoped_acquire gil;
+    return self_->attr("moment")(k).cast<double>();
+  }
+  [[nodiscard]] double variance() const override { return number("var"); }
+  [[nodiscard]] Support support() const override {
+    const py::gil_scoped_acquire gil;
+    const auto [low, high] = self_->attr("_support")().cast<std::pair<double, double>>();
+    return {low, high};
+  }
+  [[nodiscard]] std::vector<Atom> atoms() const override {
+    const py::gil_scoped_acquire gil;
+    const auto [values, masses] = self_->attr("_atoms")().cast<std::pair<Doubles, Doubles>>();
+    std::vector<Atom> found(static_cast<std::size_t>(std::min(values.size(), masses.size())));
+    for (std::size_t i = 0; i < found.size(); ++i) found[i] = {values.data()[i], masses.data()[i]};
+    return found;
+  }
+  [[nodiscard]] std::vector<double> break_points() const override {
+    const py::gil_scoped_acquire gil;
+    return copy(self_->attr("_break_points")().cast<Doubles>());
+  }
+  void survival(Points x, Values out) const override { call("_sf", x, out); }
+  void cdf(Points x, Values out) const override { call("_cdf", x, out); }
+  void stop_loss(Points x, Values out) const override { call("_stop_loss", x, out); }
+  void shortfall(Points x, Values out) const override { call("_shortfall", x, out); }
+  void density(Points x, Values out) const override { call("_pdf", x, out); }
+  void quantile(Points p, Values out) const override { call("_ppf", p, out); }
+  void upper_quantile(Points q, Values out) const override { call("_isf", q, out); }
+  void laplace(Points s, Values out) const override { call("_lst", s, out); }
+
+ private:
+  [[nodiscard]] double typical_size() const override { return number("_typical_size"); }
+
+  [[nodiscard]] double number(const char* method) const {
+    const py::gil_scoped_acquire gil;
+    return self_->attr(method)().cast<double>();
+  }
+
+  void call(const char* method, Points x, Values out) const {
+    if (x.empty()) return;
+    const py::gil_scoped_acquire gil;
+    const auto result = self_->attr(method)(copy(x)).cast<Doubles>();
+    const Points values = view(result);
+    if (values.size() != x.size() || std::ranges::any_of(values, [](double v) { return v != v; })) {
+      throw py::value_error(py::str("{!r} gave NaN, or the wrong number of values, from {}")
+                                .format(*self_, method + 1));
+    }
+    std::ranges::copy(values, out.begin());
+  }
+
+  std::shared_ptr<py::object> self_;
+};
+
+const FullLaw& full(const Law& law) { return dynamic_cast<const FullLaw&>(law); }
+
+using Held = std::shared_ptr<Law>;
+FullLawPtr full(const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); }
+
+template <typename Kind>
+Held held(Kind law) {
+  return std::make_shared<Kind>(std::move(law));
+}
+
+using Kernel = std::function<void(const FullLaw&, Points, Values)>;
+
+/// Binds a batch function. Long batches go in pieces, to answer Ctrl-C.
+void def_batch(py::handle type, const char* name, Kernel kernel) {
+  const auto run = [kernel = std::move(kernel)](const Law& law, const Doubles& x) {
+    constexpr std::size_t piece = 1 << 15;
+    py::array_t<double> result(x.size());
+    const Points points = view(x);
+    const Values out(result.mutable_data(), points.size());
+    without_gil([&] {
+      const Poll poll = signal_poll();
+      for (std::size_t i = 0; i < points.size(); i += piece) {
+        const std::size_t count = std::min(piece, points.size() - i);
+        kernel(full(law), points.subspan(i, count), out.subspan(i, count));
+        poll();
+      }
+    });
+    return result;
+  };
+  type.attr(name) = py::cpp_function(run, py::name(name), py::is_method(type));
+}
+
+/// The parameters that a constructor may have worked out from others.
+std::vector<double> parameters(const Law& law) {
+  if (const auto* is = dynamic_cast<const Exponential*>(&law)) return {is->rate()};
+  if (const auto* is = dynamic_cast<const Gamma*>(&law)) return {is->shape(), is->scale()};
+  if (const auto* is = dynamic_cast<const Lognormal*>(&law)) return {is->mu(), is->sigma()};
+  if (const auto* is = dynamic_cast<const Weibull*>(&law)) return {is->shape(), is->scale()};
+  if (const auto* is = dynamic_cast<const Truncated*>(&law)) return {is->kept()};
+  std::vector<double> found;
+  if (const auto* is = dynamic_cast<const PhaseType*>(&law)) {
+    found.assign(is->exit_rates().begin(), is->exit_rates().end());
+  } else if (const auto* mixture = dynamic_cast<const Mixture*>(&law)) {
+    found = mixture->weights();
+    for (const auto& part : mixture->parts()) {
+      for (const double value : parameters(*part)) found.push_back(value);
+    }
+  }
+  return found;
+}
+
+py::tuple expect(const Law& law, const py::function& f, double floor) {
+  const auto integrand = [&f](Points x) { return copy(f(copy(x)).cast<Doubles>()); };
+  auto [values, error] = detail::expectation(full(law), integrand, floor);
+  return py::make_tuple(to_numpy(std::move(values)), error);
+}
+
+void bind_law(py::module_& module) {
+  py::class_<Law, Held> law(module, "Law");
+  law.def("moment", &Law::moment, py::call_guard<py::gil_scoped_release>())
+      .def("variance", &Law::variance, py::call_guard<py::gil_scoped_release>())
+      .def("support",
+           [](const Law& self) {
+             const auto [low, high] = self.support();
+             return py::make_tuple(low, high);
+           })
+      .def("atoms",
+           [](const Law& self) {
+             std::vector<double> values, masses;
+             for (const auto [at, mass] : self.atoms()) {
+               values.push_back(at);
+               masses.push_back(mass);
+             }
+             return py::make_tuple(to_numpy(std::move(values)), to_numpy(std::move(masses)));
+           })
+      .def("break_points", [](const Law& self) { return to_numpy(self.break_points()); })
+      .def("parameters", [](const Law& self) { return copy(Points(parameters(self))); })
+      .def("expect", expect);
+  def_batch(law, "survival", &FullLaw::survival);
+  def_batch(law, "cdf", &FullLaw::cdf);
+  def_batch(law, "stop_loss", &FullLaw::stop_loss);
+  def_batch(law, "shortfall", &FullLaw::shortfall);
+  def_batch(law, "density", &FullLaw::density);
+  def_batch(law, "quantile", &FullLaw::quantile);
+  def_batch(law, "upper_quantile", &FullLaw::upper_quantile);
+  def_batch(law, "laplace", &FullLaw::laplace);
+}
+
+void bind_adaptor(py::module_& module) {
+  // The tables are a cache: they pickle as None.
+  py::class_<detail::LawTables, std::shared_ptr<detail::LawTables>>(module, "Tables")
+      .def(py::init<>())
+      .def("__reduce__",
+           [](py::handle) { return py::make_tuple(py::type::of(py::none()), py::tuple()); });
+
+  py::class_<Adaptor, Law, std::shared_ptr<Adaptor>> adaptor(module, "Adaptor");
+  adaptor.def(py::init<py::object, std::shared_ptr<detail::LawTables>>())
+      .def("default_moment", [](const Adaptor& self, int k) { return self.FullLaw::moment(k); })
+      .def("default_variance", [](const Adaptor& self) { return self.FullLaw::variance(); });
+#define SOJOURN_DEFAULT(name)          \
+  def_batch(adaptor, "default_" #name, \
+            [](const FullLaw& self, Points x, Values out) { self.FullLaw::name(x, out); })
+  SOJOURN_DEFAULT(stop_loss);
+  SOJOURN_DEFAULT(shortfall);
+  SOJOURN_DEFAULT(density);
+  SOJOURN_DEFAULT(quantile);
+  SOJOURN_DEFAULT(upper_quantile);
+  SOJOURN_DEFAULT(laplace);
+#undef SOJOURN_DEFAULT
+}
+
+using Pair = Held (*)(double, double);
+
+template <auto make>
+constexpr Pair from_pair = [](double a, double b) { return held(make(a, b)); };
+
+void bind_constructors(py::module_& module) {
+  module.attr("max_phases") = PhaseType::max_phases;
+  module.def("exponential_with_mean", [](double x) { return held(Exponential::with_mean(x)); })
+      .def("exponential_with_rate", [](double x) { return held(Exponential::with_rate(x)); })
+      .def("uniform", [](double low, double high) { return held(Uniform(low, high)); })
+      .def("gamma_with_shape_scale", from_pair<Gamma::with_shape_scale>)
+      .def("gamma_with_mean_scv", from_pair<Gamma::with_mean_scv>)
+      .def("erlang", [](int k, double mean) { return held(Gamma::erlang(k, mean)); })
+      .def("lognormal_with_mu_sigma", from_pair<Lognormal::with_mu_sigma>)
+      .def("lognormal_with_mean_scv", from_pair<Lognormal::with_mean_scv>)
+      .def("weibull_with_shape_scale", from_pair<Weibull::with_shape_scale>)
+      .def("weibull_with_mean_scv", from_pair<Weibull::with_mean_scv>)
+      .def("pareto", from_pair<Pareto::with_shape_scale>)
+      .def("balanced_hyperexponential", from_pair<Mixture::balanced_hyperexponential>)
+      .def("truncated_normal",
+           [](double mu, double sigma, double low, double high) {
+             return held(TruncatedNormal(mu, sigma, low, high));
+           })
+      .def("phase_type",
+           [](const Doubles& alpha, const Doubles& generator) {
+             return held(PhaseType(copy(alpha), copy(generator)));
+           })
+      .def("hypoexponential",
+           [](const Doubles& rates) { return held(PhaseType::hypoexponential(copy(rates))); })
+      .def("discrete",
+           [](const Doubles& values, const Doubles& probs) {
+             return held(Discrete(copy(values), copy(probs)));
+           })
+      .def("empirical",
+           [](const Doubles& data) {
+             return held(Discrete::empirical_view(view(data), hold(data)));
+           })
+      .def("hyperexponential",
+           [](const Doubles& probs, const Doubles& rates) {
+             return held(Mixture::hyperexponential(copy(probs), copy(rates)));
+           })
+      .def("mixture",
+           [](const py::sequence& given, const Doubles& weights) {
+             std::vector<FullLawPtr> parts;
+             for (const auto& part : given) parts.push_back(full(part.cast<Held>()));
+             return held(Mixture(parts, copy(weights)));
+           })
+      .def("truncated", [](const Held& base, double low,
+                           double high) { return held(Truncated(full(base), low, high)); })
+      .def("capped", [](const Held& base, double limit) { return held(Capped(full(base), limit)); })
+      .def("affine", [](const Held& base, double factor, double shift) {
+        return held(Affine(full(base), factor, shift));
+      });
+}
+
+void bind(py::module_& module) {
+  bind_law(module);
+  bind_adaptor(module);
+  bind_constructors(module);
+}
+
+const Topic topic("laws", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings

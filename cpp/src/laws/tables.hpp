@@ -1,0 +1,31 @@
+// The quadrature tables behind FullLaw's defaults.
+#pragma once
+
+#include "laws/kernel.hpp"
+#include "laws/tail_integral.hpp"
+
+namespace sojourn::detail {
+
+/// Where the panels of a law's tables begin, and how its tails go on past them.
+struct Layout {
+  std::vector<double> cuts;
+  PowerEnd upper_end, lower_end;
+  double middle = 0.0;  // the median of what lies above the low end of the support
+};
+
+/// They refer to no law, so copies of a law share them, and a Python law can own them.
+struct LawTables {
+  /// `size` gives the law's typical size, and is called only if the layout must be made.
+  using Size = std::function<double()>;
+  const Layout& layout(const FullLaw& law, const Size& size) const;
+  /// The table of the survival function.
+  const TailIntegral& upper(const FullLaw& law, const Size& size) const;
+  /// The table of the cdf, mirrored: y = -x.
+  const TailIntegral& lower(const FullLaw& law, const Size& size) const;
+
+ private:
+  Lazy<Layout> layout_;
+  Lazy<TailIntegral> upper_, lower_;
+};
+
+}  // namespace sojourn::detail

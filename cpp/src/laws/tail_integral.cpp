@@ -1,0 +1,298 @@
+#include "laws/tail_integral.hpp"
+
+#include <array>
+#include <numbers>
+
+#include "laws/kernel.hpp"
+#include "laws/special.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+constexpr std::size_t degree = 24, nodes = degree + 1;
+constexpr double tolerance = 3e-14;
+constexpr std::size_t most_splits = 20'000;
+
+struct Chebyshev {
+  std::array<double, nodes> points;  // ascending, on [0, 1]
+  std::array<std::array<double, nodes>, nodes>
+      transform;  // from the value at a point to the series
+};
+
+const Chebyshev& chebyshev() {
+  static const Chebyshev table = [] {
+    const auto halved = [](std::size_t i) { return i % degree == 0 ? 0.5 : 1.0; };
+    const auto cosine = [](std::size_t i) {
+      return std::cos(std::numbers::pi_v<long double> * static_cast<int>(i % (2 * degree)) /
+                      degree);
+    };
+    Chebyshev made{};
+    for (std::size_t i = 0; i < nodes; ++i) {
+      made.points[i] = static_cast<double>((1 - cosine(i)) / 2);
+      for (std::size_t k = 0; k < nodes; ++k) {
+        made.transform[i][k] =
+            2.0 / degree * halved(i) * halved(k) * static_cast<double>(cosine(k * (degree - i)));
+      }
+    }
+    return made;
+  }();
+  return table;
+}
+
+/// Clenshaw's sum at several points of [-1, 1] at once, which hides its latency.
+template <std::size_t Lanes>
+std::array<double, Lanes> clenshaw(const double* series, std::size_t count,
+                                   const std::array<double, Lanes>& t) {
+  std::array<double, Lanes> next{}, after{};
+  for (std::size_t k = count - 1; k > 0; --k) {
+    for (std::size_t i = 0; i < Lanes; ++i) {
+      after[i] = std::exchange(next[i], (series[k] - after[i]) + (2 * t[i] * next[i]));
+    }
+  }
+  for (std::size_t i = 0; i < Lanes; ++i) next[i] = (series[0] - after[i]) + (t[i] * next[i]);
+  return next;
+}
+
+double position(double from, double to, double y) { return ((y - from) - (to - y)) / (to - from); }
+
+/// base^k * factor, where the power alone may overflow.
+double scaled_power(double base, int k, double factor) {
+  if (!(factor > 0)) return 0.0;
+  const double power = k == 1 ? base : std::pow(base, k);
+  return power < infinity ? power * factor : std::exp((k * std::log(base)) + std::log(factor));
+}
+
+}  // namespace
+
+TailIntegral::TailIntegral(const Function& function, const std::vector<double>& cuts, PowerEnd end)
+    : start_(cuts.front()), stop_(cuts.back()), end_(end) {
+  for (std::size_t i = 1; i < cuts.size(); ++i) panels_.push_back({cuts[i - 1], cuts[i]});
+  std::size_t budget = most_splits;
+  do {
+    fit(function);
+  } while (split(budget));
+
+  Sum beyond;
+  beyond.add(end_integral(stop_));
+  double doubt = 0.0;
+  for (auto panel = panels_.rbegin(); panel != panels_.rend(); ++panel) {
+    panel->beyond = beyond.value();
+    beyond.add(panel->area);
+    if (!panel->settled) doubt += panel->error * (panel->to - panel->from);
+  }
+  total_ = beyond.value();
+  require(!(doubt > 1e-5 * total_), "the relative error in integrating this law",
+          "below 1e-5 (give its atoms and break points, or use a table of values)", doubt / total_);
+}
+
+void TailIntegral::fit(const Function& function) {
+  constexpr std::size_t batch = 2048;
+  std::vector<Panel*> waiting;
+  for (Panel& panel : panels_) {
+    if (!panel.fitted) waiting.push_back(&panel);
+  }
+  std::vector<double> y, values;
+  for (std::size_t done = 0; done < waiting.size(); done += batch) {
+    const auto some = std::span(waiting).subspan(done, std::min(batch, waiting.size() - done));
+    y.clear();
+    for (const Panel* panel : some) {
+      // The ends move inwards, to the panel's own side of any jump.
+      const double first = std::nextafter(panel->from, infinity);
+      const double last = std::nextafter(panel->to, -infinity);
+      for (const double point : chebyshev().points) {
+        const double inside = panel->from + (point * (panel->to - panel->from));
+        y.push_back(std::min(std::max(inside, first), last));
+      }
+    }
+    values.resize(y.size());
+    function(y, values);
+    for (std::size_t i = 0; i < some.size(); ++i) {
+      fit_series(*some[i], Points(values).subspan(i * nodes, nodes));
+    }
+  }
+}
+
+void TailIntegral::fit_series(Panel& panel, Points values) {
+  const auto& transform = chebyshev().transform;
+  std::array<double, nodes> series{values.back()};
+  for (std::size_t i = 0; i < degree; ++i) {
+    const double rise = values[i] - values.back();
+    if (std::abs(rise) < 1e-305) continue;
+    for (std::size_t k = 0; k < nodes; ++k) series[k] += rise * transform[i][k];
+  }
+  panel.left = values.front();
+  panel.right = values.back();
+  const double height = std::max(panel.left, panel.right);
+  panel.error = epsilon * height;
+  for (std::size_t k = degree - 3; k < nodes; ++k) {
+    panel.error = std::max(panel.error, std::abs(series[k]));
+  }
+  std::size_t count = nodes;
+  while (count > 1 && std::abs(series[count - 1]) <= epsilon / 4 * height) series[--count] = 0.0;
+
+  // The series of the integral from a point to the panel's end.
+  std::array<double, nodes + 1> integral{};
+  const double half = (panel.to - panel.from) / 2;
+  for (std::size_t k = count; k > 0; --k) {
+    const double lower = k == 1 ? 2 * series[0] : series[k - 1];
+    const double higher = k + 1 < count ? series[k + 1] : 0.0;
+    integral[k] = half * (higher - lower) / static_cast<double>(2 * k);
+    integral[0] -= integral[k];
+    if (k % 2 == 1) panel.area -= 2 * integral[k];
+  }
+  panel.area = std::max(panel.area, 0.0);
+  panel.first = pool_.size();
+  panel.count = count;
+  panel.fitted = true;
+  pool_.insert(pool_.end(), series.data(), series.data() + count);
+  pool_.insert(pool_.end(), integral.data(), integral.data() + count + 1);
+}
+
+/// Halves the panels that are not yet accurate, and says whether there were any.
+bool TailIntegral::split(std::size_t& budget) {
+  const double end = end_integral(stop_);
+  double beyond = std::isfinite(end) ? end : 0.0;
+  std::vector<double> doubts;
+  for (std::size_t i = panels_.size(); i-- > 0;) {
+    Panel& panel = panels_[i];
+    const double width = panel.to - panel.from;
+    // Noise in the function leaves both halves of a panel as rough as the whole was.
+    if (i > 0 && panel.parent_error > 0 && panel.parent_error < 1e-9 &&
+        panels_[i - 1].parent_error == panel.parent_error &&
+        16 * std::min(panel.error, panels_[i - 1].error) > panel.parent_error) {
+      panel.settled = panels_[i - 1].settled = true;
+    }
+    const double grain = 8 * epsilon * std::max(std::abs(panel.from), std::abs(panel.to));
+    const double allowed = (tolerance * beyond) + (grain * std::abs(panel.left - panel.right));
+    panel.settled = panel.settled || panel.error <= allowed / width || width <= grain ||
+                    panel.error < 1e-304 || width < 1e-300;
+    if (!panel.settled) doubts.push_back(panel.error * width);
+    beyond += std::max(panel.right * width, panel.area - (panel.error * width));
+  }
+  if (doubts.empty() || budget < 16) return false;
+  double least = 0.0;
+  if (doubts.size() > budget / 2) {
+    const auto cut = doubts.end() - static_cast<std::ptrdiff_t>(budget / 2);
+    std::nth_element(doubts.begin(), cut, doubts.end());
+    least = *cut;
+  }
+  std::vector<Panel> finer;
+  finer.reserve(panels_.size() + doubts.size());
+  for (const Panel& panel : panels_) {
+    if (panel.settled || budget == 0 || panel.error * (panel.to - panel.from) < least) {
+      finer.push_back(panel);
+      continue;
+    }
+    const double middle = panel.from + ((panel.to - panel.from) / 2);
+    finer.push_back({.from = panel.from, .to = middle, .parent_error = panel.error});
+    finer.push_back({.from = middle, .to = panel.to, .parent_error = panel.error});
+    budget -= 1;
+  }
+  panels_ = std::move(finer);
+  return true;
+}
+
+double TailIntegral::end_value(double y) const {
+  const double ratio = (y - end_.origin) / (stop_ - end_.origin);
+  if (end_.height == 0 || !(ratio > 0 && ratio < infinity)) return 0.0;
+  return end_.height * std::pow(ratio, end_.exponent);
+}
+
+double TailIntegral::end_integral(double y) const {
+  if (end_.height == 0 || y == infinity) return 0.0;
+  if (end_.origin < stop_ && end_.exponent > -1 - 1e-9) return infinity;
+  return end_value(y) * std::abs((y - end_.origin) / (1 + end_.exponent));
+}
+
+const TailIntegral::Panel& TailIntegral::panel_of(double y) const {
+  return *std::partition_point(panels_.begin(), panels_.end() - 1,
+                               [y](const Panel& panel) { return panel.to <= y; });
+}
+
+void TailIntegral::integral(Points y, Values out) const {
+  constexpr std::size_t lanes = 8;
+  const Panel* panel = panels_.data();
+  for (std::size_t i = 0; i < y.size();) {
+    if (y[i] < start_ || !(y[i] < stop_)) {
+      out[i] = y[i] < start_ ? total_ + (start_ - y[i]) : end_integral(y[i]);
+      ++i;
+      continue;
+    }
+    if (y[i] < panel->from || y[i] >= panel->to) panel = &panel_of(y[i]);
+    std::array<double, lanes> t{};
+    std::size_t run = 0;
+    for (; run < lanes && i + run < y.size(); ++run) {
+      if (!(y[i + run] >= panel->from && y[i + run] < panel->to)) break;
+      t[run] = position(panel->from, panel->to, y[i + run]);
+    }
+    t = clenshaw(&pool_[panel->first + panel->count], panel->count + 1, t);
+    for (std::size_t j = 0; j < run; ++j) {
+      out[i++] = panel->beyond + std::clamp(t[j], 0.0, panel->area);
+    }
+  }
+}
+
+double TailIntegral::value(const Panel& panel, double y) const {
+  const std::array t{position(panel.from, panel.to, y)};
+  return std::clamp(clenshaw(&pool_[panel.first], panel.count, t)[0], 0.0, 1.0);
+}
+
+double TailIntegral::value(double y) const {
+  if (y < start_) return 1.0;
+  return y < stop_ ? value(panel_of(y), y) : end_value(y);
+}
+
+double TailIntegral::descent(double y) const {
+  if (y < start_) return 0.0;
+  if (!(y < stop_)) {
+    const double height = end_value(y);
+    return height == 0 ? 0.0 : std::abs(height * end_.exponent / (y - end_.origin));
+  }
+  const Panel& panel = panel_of(y);
+  std::array<double, nodes + 1> slope{};
+  for (std::size_t k = panel.count - 1; k > 0; --k) {
+    slope[k - 1] = slope[k + 1] + (static_cast<double>(2 * k) * pool_[panel.first + k]);
+  }
+  slope[0] /= 2;
+  const std::array t{position(panel.from, panel.to, y)};
+  return std::max(0.0, -2 * clenshaw(slope.data(), panel.count, t)[0] / (panel.to - panel.from));
+}
+
+double TailIntegral::partial_moment(double from, int k) const {
+  if (k == 1) {
+    double out = 0.0;
+    integral({&from, 1}, {&out, 1});
+    return out;
+  }
+  Sum sum;
+  if (from < start_) sum.add(std::pow(start_ - from, k));
+  if (end_.height > 0 && end_.origin < stop_) {
+    const double margin = -end_.exponent - k;
+    if (margin < 1e-9) return infinity;
+    sum.add(scaled_power(stop_ - end_.origin, k, k * end_.height / margin));
+  } else if (from < stop_) {
+    sum.add(scaled_power(stop_ - from, k - 1, k * end_integral(stop_)));
+  }
+  const GaussRule& rule = gauss_rule();
+  for (const Panel& panel : panels_) {
+    if (panel.to <= from || panel.area == 0) continue;
+    const double begin = std::max(panel.from, from), whole = panel.to - panel.from;
+    const int pieces = 1 + ((k + static_cast<int>(panel.count)) / 28);
+    const double width = (panel.to - begin) / pieces;
+    for (int piece = 0; piece < pieces; ++piece) {
+      std::array<double, GaussRule::size> offset{}, t{};
+      for (std::size_t i = 0; i < t.size(); ++i) {
+        offset[i] = width * (piece + rule.nodes[i]);
+        t[i] = (2 * ((begin - panel.from) + offset[i]) / whole) - 1;
+      }
+      t = clenshaw(&pool_[panel.first], panel.count, t);
+      for (std::size_t i = 0; i < t.size(); ++i) {
+        sum.add(
+            scaled_power((begin - from) + offset[i], k - 1, k * width * rule.weights[i] * t[i]));
+      }
+    }
+  }
+  return sum.value();
+}
+
+}  // namespace sojourn::detail

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "sojourn/laws.hpp"
+
+namespace sojourn::detail {
+
+/// Beyond the last cut, a function goes on as height * ((y - origin) / (cut - origin))^exponent:
+/// up to the origin if that lies ahead, else for ever.
+struct PowerEnd {
+  double origin = 0.0, height = 0.0, exponent = 0.0;
+};
+
+/// A function that falls from 1 towards 0, as Chebyshev series on panels, which are halved until
+/// its integral from any point onwards is accurate relative to its size.
+class TailIntegral {
+ public:
+  using Function = std::function<void(Points, Values)>;
+
+  /// The function is 1 before the first cut, and should be smooth between the cuts.
+  TailIntegral(const Function& function, const std::vector<double>& cuts, PowerEnd end);
+
+  /// The integral from each point onwards.
+  void integral(Points y, Values out) const;
+  [[nodiscard]] double value(double y) const;
+  /// Minus the derivative.
+  [[nodiscard]] double descent(double y) const;
+  /// The integral of k (y - from)^(k - 1) times the function, from `from` onwards.
+  [[nodiscard]] double partial_moment(double from, int k) const;
+
+ private:
+  struct Panel {
+    double from, to;
+    std::size_t first = 0, count = 0;  // the series in `pool_`; its integral's series follows it
+    double area = 0.0, beyond = 0.0;
+    double error = 0.0, parent_error = 0.0, left = 0.0, right = 0.0;
+    bool fitted = false, settled = false;
+  };
+
+  void fit(const Function& function);
+  void fit_series(Panel& panel, Points values);
+  bool split(std::size_t& budget);
+  [[nodiscard]] const Panel& panel_of(double y) const;
+  [[nodiscard]] double value(const Panel& panel, double y) const;
+  [[nodiscard]] double end_value(double y) const;
+  [[nodiscard]] double end_integral(double y) const;
+
+  double start_, stop_, total_ = 0.0;
+  PowerEnd end_;
+  std::vector<Panel> panels_;
+  std::vector<double> pool_;
+};
+
+}  // namespace sojourn::detail
