@@ -1,20 +1,33 @@
 """scipy's methods, for every input law and every distribution in a result."""
 
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import _checks
+from sojourn._core import laws as _core
+from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats, Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def _elementwise(kernel: Callable[[Floats], Floats], name: str, given: ArrayLike) -> Any:
     """Apply a kernel on flat arrays to any shape; a number gives a float."""
-    points = np.asarray(given, dtype=float)
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError
+        points = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be real numbers, got {reprlib.repr(given)}") from None
+    if points.size == 0:
+        return np.empty(points.shape)
     if np.isnan(points).any():
         raise ValueError(f"{name} must not be NaN")
     values = kernel(points.ravel())
@@ -28,12 +41,31 @@ def _probabilities(q: Floats) -> Floats:
     return q
 
 
+def _rates(s: Floats) -> Floats:
+    if (s < 0).any():
+        raise ValueError(f"s must be 0 or more, got {s.min()}")
+    return s
+
+
+def _generator(random_state: Seed) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**32, size=4, dtype=np.uint32))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be a whole number, 0 or more, or a NumPy generator, "
+            f"got {random_state!r}"
+        ) from None
+
+
 class Distribution(ABC):
     """A distribution on the real line.
 
     The public methods check and reshape. Subclasses supply the underscored kernels, which take and
     give flat float arrays (infinite points included): `_sf` always, and any other for which they
-    have something better than the default.
+    have something better than the default. The defaults find roots and integrate numerically;
+    they are fastest and most accurate when `_support`, `_atoms` and `_break_points` are complete.
     """
 
     @abstractmethod
@@ -41,6 +73,34 @@ class Distribution(ABC):
 
     def _support(self) -> tuple[float, float]:
         return 0.0, math.inf
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """The points that carry probability, ascending, and their probabilities.
+
+        The default knows only of an atom at the low end of the support.
+        """
+        low = np.array(self._support()[:1], dtype=float)
+        mass = self._cdf(low)
+        return low[mass > 1e-15], mass[mass > 1e-15]
+
+    def _break_points(self) -> Floats:
+        """The positive points where the density jumps, bends or is unbounded, ascending."""
+        return np.array([end for end in self._support() if 0 < end < math.inf], dtype=float)
+
+    def _typical_size(self) -> float:
+        """A typical distance above the low end of the support, where searches start."""
+        return 1.0
+
+    @property
+    def _adaptor(self) -> _core.Adaptor:
+        """This distribution as the compiled core sees it."""
+        if vars(self).get("_adaptor_tables") is None:
+            vars(self)["_adaptor_tables"] = _core.Tables()
+        return _core.Adaptor(self, vars(self)["_adaptor_tables"])
+
+    @property
+    def _native(self) -> _core.Law:
+        return self._adaptor
 
     def _cdf(self, x: Floats) -> Floats:
         return 1 - self._sf(x)
@@ -53,17 +113,48 @@ class Distribution(ABC):
 
     def _isf(self, q: Floats) -> Floats:
         """The smallest x with sf(x) <= q."""
-        raise NotImplementedError
+        return self._adaptor.default_upper_quantile(q)
 
     def _ppf(self, q: Floats) -> Floats:
         """The smallest x with cdf(x) >= q."""
-        return self._isf(1 - q)
+        if type(self)._isf is not Distribution._isf and type(self)._cdf is Distribution._cdf:
+            return self._isf(1 - q)
+        return self._adaptor.default_quantile(q)
 
     def _moment(self, k: int) -> float:
-        raise NotImplementedError
+        return self._adaptor.default_moment(k)
 
     def _lst(self, s: Floats) -> Floats:
-        raise NotImplementedError
+        return self._adaptor.default_laplace(s)
+
+    def _stop_loss(self, x: Floats) -> Floats:
+        """E[max(X - x, 0)]."""
+        return self._adaptor.default_stop_loss(x)
+
+    def _shortfall(self, x: Floats) -> Floats:
+        """E[max(x - X, 0)]."""
+        return self._adaptor.default_shortfall(x)
+
+    def _expect(self, f: Callable[[Floats], ArrayLike], *, floor: float = 1e-250) -> Any:
+        """E[f(X)], where f maps n points to an array of shape (n,) or (n, ...).
+
+        Each entry is found to about 1e-13 of E|f(X)|, or to `floor` if that is larger. A larger
+        floor saves work when tiny entries do not matter.
+        """
+        shapes = []
+
+        def rows(x: Floats) -> Floats:
+            with np.errstate(over="ignore", under="ignore", invalid="ignore", divide="ignore"):
+                values = np.asarray(f(x), dtype=float)
+            if values.shape[:1] != x.shape:
+                raise ValueError(f"f must give one row for each point, got shape {values.shape}")
+            shapes.append(values.shape[1:])
+            return values
+
+        values, error = self._native.expect(rows, floor)
+        if error > 1e-6:
+            warn_accuracy(f"an average over {self!r} is good only to about {error:.0e}")
+        return values.reshape(shapes[0]) if shapes[0] else float(values[0])
 
     def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
         return self._ppf(generator.random(size))
@@ -102,7 +193,7 @@ class Distribution(ABC):
 
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace-Stieltjes transform E[exp(-s X)], for s >= 0."""
-        return _elementwise(self._lst, "s", s)
+        return _elementwise(lambda rate: self._lst(_rates(rate)), "s", s)
 
     def moment(self, k: int) -> float:
         """E[X^k], or inf."""
@@ -112,7 +203,17 @@ class Distribution(ABC):
     def mean(self) -> float:
         return self._moment(1)
 
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the smallest interval that holds all the probability."""
+        low, high = self._support()
+        return float(low), float(high)
+
     def var(self) -> float:
+        if type(self)._moment is Distribution._moment:
+            return self._adaptor.default_variance()
         second = self._moment(2)
         return second if math.isinf(second) else max(0.0, second - self.mean() ** 2)
 
@@ -122,10 +223,21 @@ class Distribution(ABC):
     def scv(self) -> float:
         """The variance over the squared mean; 0 for a constant."""
         variance = self.var()
-        return variance if variance in (0, math.inf) else variance / self.mean() ** 2
+        if variance in (0, math.inf):
+            return variance
+        mean = self.mean()
+        return variance / mean / mean if mean else math.inf
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Any:
         """Random draws: one float, or an array of the given size."""
-        shape = () if size is None else size
-        draws = self._rvs(int(np.prod(shape)), np.random.default_rng(random_state))
+        lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        shape = tuple(_checks.whole("size", length, minimum=0) for length in lengths)
+        generator, count = _generator(random_state), math.prod(shape)
+        draws = self._rvs(count, generator) if count else np.empty(0)
         return float(draws[0]) if size is None else draws.reshape(shape)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the tail P(X > x) on a log scale, and return the matplotlib axes."""
+        from sojourn._plotting import plot_tails
+
+        return plot_tails({"": self}, ax)

@@ -1,0 +1,55 @@
+"""The one plot: tails on a log scale. matplotlib is imported on first use."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn._typing import Floats
+from sojourn.laws import Distribution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LOWEST = 1e-4
+
+
+def _new_axes() -> "Axes":
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("plots need matplotlib: pip install 'sojourn[plot]'") from None
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _points(distribution: Distribution, start: float, end: float) -> Floats:
+    """An even grid, with both sides of each jump that is large enough to see."""
+    values, masses = distribution._atoms()
+    jumps = values[np.argsort(masses)[-300:]]
+    x = np.concatenate([np.linspace(start, end, 500), jumps, np.nextafter(jumps, -np.inf)])
+    return np.unique(x[(x >= start) & (x <= end)])
+
+
+def plot_tails(distributions: Mapping[str, Distribution], ax: "Axes | None" = None) -> "Axes":
+    """Draw P(X > x) of each distribution, over four decades. An empty name gets no label."""
+    ax = _new_axes() if ax is None else ax
+    every = distributions.values()
+    start = min(0.0, *(float(each.ppf(_LOWEST)) for each in every))
+    lowest = _LOWEST * (max(float(each.sf(start)) for each in every) or 1.0)
+    end = 1.05 * min(max(float(each.isf(lowest)) for each in every), 1e300)
+    end = end if end > start else start + 1
+    for (name, each), style in zip(distributions.items(), cycle(["-", "--", "-.", ":"])):
+        x = _points(each, start, end)
+        ax.plot(x, each.sf(x), style, label=name or None)
+    fresh = len(ax.lines) == len(distributions)
+    # The limits go first: a log scale cannot find its own for a tail that is all 0.
+    ax.set_ylim(lowest if fresh else min(lowest, ax.get_ylim()[0]), 1.3)
+    ax.set_yscale("log")
+    ax.set_xlim(start, end if fresh else max(end, ax.get_xlim()[1]))
+    ax.set_xlabel("x")
+    ax.set_ylabel("probability of exceeding x")
+    ax.grid(visible=True, alpha=0.3)
+    if any(distributions):
+        ax.legend()
+    return ax

@@ -1,0 +1,197 @@
+"""The named laws with a density."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sojourn import _checks
+from sojourn._core import laws as _core
+from sojourn._typing import Floats
+from sojourn.laws._arguments import chosen_form
+from sojourn.laws._law import Law, NativeLaw, limit_value
+
+
+class Exponential(NativeLaw):
+    """The memoryless law, by its `mean` or its `rate`. As gaps, it gives Poisson arrivals."""
+
+    _dimensions: ClassVar = {"mean": 1, "rate": -1}
+    rate: float
+
+    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+        if chosen_form("Exponential", {"mean": mean}, {"rate": rate}) == 0:
+            mean = _checks.positive("mean", mean)
+            self._build(_core.exponential_with_mean(mean), mean=mean)
+            rate = 1 / mean
+        else:
+            rate = _checks.positive("rate", rate)
+            self._build(_core.exponential_with_rate(rate), rate=rate)
+        vars(self).update(rate=rate)
+
+    def _key(self) -> tuple[Any, ...]:
+        return (self.rate,)
+
+    def _phases(self) -> int:
+        return 1
+
+    def _phase_type(self) -> tuple[Floats, Floats]:
+        return np.ones(1), np.array([[-self.rate]])
+
+    def _exponential_rate(self) -> float:
+        return self.rate
+
+
+class Uniform(NativeLaw):
+    """Every time between `low` and `high` is equally likely."""
+
+    _dimensions: ClassVar = {"low": 1, "high": 1}
+    low: float
+    high: float
+
+    def __init__(self, low: float, high: float) -> None:
+        low, high = _checks.non_negative("low", low), _checks.finite("high", high)
+        self._build(_core.uniform(low, high), low=low, high=high)
+        vars(self).update(self._given)
+
+    def _shifted(self, by: float) -> Law:
+        return Uniform(self.low + by, self.high + by)
+
+
+class _ShapeAndScale(NativeLaw):
+    """A family given by `mean` and `scv`, or by `shape` and `scale`."""
+
+    _dimensions: ClassVar = {"mean": 1, "scale": 1}
+    _builders: ClassVar[tuple[Any, Any]]
+    shape: float
+    scale: float
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        scv: float | None = None,
+        shape: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        forms: Any = {"mean": mean, "scv": scv}, {"shape": shape, "scale": scale}
+        index = chosen_form(type(self).__name__, *forms)
+        given = {name: _checks.positive(name, value) for name, value in forms[index].items()}
+        self._build(self._builders[index](*given.values()), **given)
+        shape, scale = self._compiled.parameters().tolist()
+        vars(self).update(shape=shape, scale=scale)
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.shape, self.scale
+
+    def _phase_type(self) -> tuple[Floats, Floats]:
+        if not (k := self._phases()):
+            return super()._phase_type()
+        return np.eye(1, k)[0], (np.eye(k, k=1) - np.eye(k)) / self.scale
+
+
+class Gamma(_ShapeAndScale):
+    """The gamma law, by `mean` and `scv` (variance over squared mean), or `shape` and `scale`."""
+
+    _builders = _core.gamma_with_mean_scv, _core.gamma_with_shape_scale
+
+    def _phases(self) -> int:
+        return int(self.shape) if self.shape.is_integer() and self.shape <= _core.max_phases else 0
+
+
+class Erlang(Gamma):
+    """The sum of `k` equal exponential phases. `mean` is that of the sum."""
+
+    k: int
+
+    def __init__(self, *, k: int, mean: float) -> None:
+        k, mean = _checks.whole("k", k), _checks.positive("mean", mean)
+        if k > 10**9:
+            raise ValueError(f"k must be at most 1e9, got {k:.3g}; use Deterministic or Gamma")
+        self._build(_core.erlang(k, mean), k=k, mean=mean)
+        vars(self).update(k=k, shape=float(k), scale=mean / k)
+
+
+class Weibull(_ShapeAndScale):
+    """P(X > x) = exp(-(x / scale)^shape), by `mean` and `scv`, or by `shape` and `scale`."""
+
+    _builders = _core.weibull_with_mean_scv, _core.weibull_with_shape_scale
+
+    def _phases(self) -> int:
+        return int(self.shape == 1)
+
+
+class Lognormal(NativeLaw):
+    """The lognormal law, by its own `mean` and `scv`, or by the `mu` and `sigma` of log X."""
+
+    _dimensions: ClassVar = {"mean": 1}
+    mu: float
+    sigma: float
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        scv: float | None = None,
+        mu: float | None = None,
+        sigma: float | None = None,
+    ) -> None:
+        if chosen_form("Lognormal", {"mean": mean, "scv": scv}, {"mu": mu, "sigma": sigma}) == 0:
+            mean, scv = _checks.positive("mean", mean), _checks.positive("scv", scv)
+            self._build(_core.lognormal_with_mean_scv(mean, scv), mean=mean, scv=scv)
+            mu, sigma = self._compiled.parameters().tolist()
+        else:
+            mu, sigma = _checks.finite("mu", mu), _checks.positive("sigma", sigma)
+            self._build(_core.lognormal_with_mu_sigma(mu, sigma), mu=mu, sigma=sigma)
+        vars(self).update(mu=mu, sigma=sigma)
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.mu, self.sigma
+
+    def _scaled(self, factor: float) -> Law:
+        if "mean" in self._given:
+            return super()._scaled(factor)
+        return Lognormal(mu=self.mu + math.log(factor), sigma=self.sigma)
+
+
+class Pareto(NativeLaw):
+    """P(X > x) = (scale / x)^shape from x = scale on. Moments from `shape` up are infinite."""
+
+    _dimensions: ClassVar = {"scale": 1}
+    shape: float
+    scale: float
+
+    def __init__(self, *, shape: float, scale: float) -> None:
+        shape, scale = _checks.positive("shape", shape), _checks.positive("scale", scale)
+        self._build(_core.pareto(shape, scale), shape=shape, scale=scale)
+        vars(self).update(self._given)
+
+
+class TruncatedNormal(NativeLaw):
+    """A normal law conditioned on [low, high]. `mu` and `sigma` are those before conditioning.
+
+    `low` may be negative, but a queue takes only laws with no probability below 0.
+    """
+
+    _dimensions: ClassVar = {"mu": 1, "sigma": 1, "low": 1, "high": 1}
+    mu: float
+    sigma: float
+    low: float
+    high: float
+
+    def __init__(self, *, mu: float, sigma: float, low: float = 0, high: float = math.inf) -> None:
+        given = {
+            "mu": _checks.finite("mu", mu),
+            "sigma": _checks.positive("sigma", sigma),
+            "low": limit_value("low", low),
+            "high": limit_value("high", high),
+        }
+        self._build(_core.truncated_normal(*given.values()), **given)
+        vars(self).update(given)
+
+    def _truncated(self, low: float, high: float) -> Law:
+        low, high = max(low, self.low), min(high, self.high)
+        return TruncatedNormal(mu=self.mu, sigma=self.sigma, low=low, high=high)
+
+    def _shifted(self, by: float) -> Law:
+        low, high = self.low + by, self.high + by
+        return TruncatedNormal(mu=self.mu + by, sigma=self.sigma, low=low, high=high)

@@ -1,0 +1,189 @@
+"""Laws written as text. Nothing in the text is evaluated.
+
+law    = call {"." call}
+call   = name "(" [[name "="] value {"," [name "="] value}] ")"
+value  = law | "[" value {"," value} "]" | number, time or rate
+"""
+
+import difflib
+import inspect
+import re
+import reprlib
+from collections.abc import Callable
+from typing import Any
+
+from sojourn import laws
+from sojourn._units import parse_duration
+from sojourn.laws._law import Law
+
+_DEEPEST = 16
+_TOKEN = re.compile(r"[][(),=]|[^][(),=]+")
+_MARKS = frozenset("[](),=")
+_METHODS = {
+    "truncated": {"high": 1, "low": 1},
+    "capped": {"limit": 1},
+    "scaled": {},
+    "shifted": {"by": 1},
+}
+_SHORT_NAMES = {"exp": "exponential", "constant": "deterministic"}
+
+_quoting = reprlib.Repr()
+_quoting.maxstring = 80
+_quoted = _quoting.repr
+
+
+def parse_law(text: str) -> tuple[Law, bool]:
+    """The law, and whether its times had units. If they had, the law is in seconds."""
+    if _number(text) is not None:
+        bare = text.strip()
+        raise ValueError(
+            f"a bare number ({bare}) is not a law; write Exponential(mean={bare}) for random "
+            f"times, or Deterministic({bare}) for constant ones"
+        )
+    parser = _Parser(text)
+    try:
+        found = parser.law(0)
+        parser.expect("")
+    except ValueError as error:
+        raise ValueError(f"cannot read the law {_quoted(text)}: {error}") from None
+    return found, True in parser.first_with_unit
+
+
+def _families() -> dict[str, type[Law]]:
+    named = {name.lower(): getattr(laws, name) for name in laws.__all__ if name != "Law"}
+    return {
+        name: kind
+        for name, kind in named.items()
+        if inspect.isclass(kind) and issubclass(kind, Law)
+    }
+
+
+def _number(word: str) -> float | None:
+    """The value of `2.5e3` or of a fraction such as `1/3`."""
+    above, slash, below = word.partition("/")
+    try:
+        return float(above) / float(below) if slash else float(above)
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def _rate(word: str, name: str) -> float:
+    """The count per second in `200/h` or `100/30min`."""
+    count, _, period = (part.strip() for part in word.partition("/"))
+    if (number := _number(count)) is not None and period:
+        seconds = parse_duration(f"1{period}" if period[0].isalpha() else period, name)
+        if seconds:
+            return number / seconds
+    raise ValueError(f"{name} must be a rate, such as 5, 200/h or 100/30min, got {_quoted(word)}")
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._tokens = [token for raw in reversed(_TOKEN.findall(text)) if (token := raw.strip())]
+        self.first_with_unit: dict[bool, str] = {}
+
+    def _peek(self, ahead: int = 0) -> str:
+        return self._tokens[-1 - ahead] if ahead < len(self._tokens) else ""
+
+    def _unexpected(self, wanted: str) -> ValueError:
+        return ValueError(
+            f"expected {wanted}, found {_quoted(self._peek()) if self._tokens else 'the end'}"
+        )
+
+    def _accept(self, mark: str) -> bool:
+        if found := self._peek() == mark:
+            del self._tokens[-1:]
+        return found
+
+    def expect(self, mark: str) -> None:
+        if not self._accept(mark):
+            raise self._unexpected(repr(mark) if mark else "the end")
+
+    def _word(self, wanted: str) -> str:
+        if not self._tokens or self._peek() in _MARKS:
+            raise self._unexpected(wanted)
+        return self._tokens.pop()
+
+    def law(self, depth: int) -> Law:
+        word = self._word("a law such as gamma(mean=1, scv=2)")
+        name, families = re.sub(r"[-_ ]", "", word.lower()), _families()
+        name = _SHORT_NAMES.get(name, name)
+        if name not in families:
+            close = difflib.get_close_matches(name[:40], families, n=1)
+            advice = f"did you mean {close[0]}?" if close else f"use {', '.join(families)}"
+            raise ValueError(f"no law is called {_quoted(word)}; {advice}")
+        found = self._call(name, families[name], families[name]._dimensions, depth)
+        if name == "lognormal" and "mu" in found._arguments():
+            self._note_unit("mu", has_unit=False)
+        while self._peek().startswith("."):
+            name, depth = self._tokens.pop()[1:].strip().lower(), depth + 1
+            if name not in _METHODS:
+                raise ValueError(f"a law can be {', '.join(_METHODS)}, not {_quoted(name)}")
+            found = self._call(name, getattr(found, name), _METHODS[name], depth)
+        return found
+
+    def _call(
+        self, name: str, build: Callable[..., Law], dimensions: dict[str, int], depth: int
+    ) -> Law:
+        known = inspect.signature(build).parameters
+        takes = f"{name} takes {', '.join(f'{key}=' for key in known)}"
+        by_position = [key for key in known if known[key].kind != inspect.Parameter.KEYWORD_ONLY]
+        given: dict[str, Any] = {}
+        if not self._accept("("):
+            raise ValueError(f"{takes} in brackets, as in gamma(mean=1, scv=2)")
+        while not self._accept(")"):
+            if self._peek(1) == "=":
+                key = self._word("a parameter's name").lower()
+                self.expect("=")
+            elif len(given) < len(by_position):
+                key = by_position[len(given)]
+            elif self._tokens:
+                raise ValueError(f"each value needs its name: {takes}")
+            else:
+                raise self._unexpected("')'")
+            if key not in known:
+                raise ValueError(f"{takes}, not {_quoted(key)}")
+            if key in given:
+                raise ValueError(f"{key} is given twice")
+            given[key] = self._value(key, dimensions.get(key, 0), depth + 1)
+            if self._peek() != ")" and not self._accept(","):
+                raise self._unexpected("',' or ')'")
+        for key, parameter in known.items():
+            if key not in given and parameter.default is parameter.empty:
+                raise ValueError(f"{name} needs {key}=")
+        return build(**given)
+
+    def _value(self, name: str, dimension: int, depth: int) -> Any:
+        if depth > _DEEPEST:
+            raise ValueError(f"it is nested more than {_DEEPEST} deep")
+        if self._accept("["):
+            items = []
+            while not self._accept("]"):
+                items.append(self._value(name, dimension, depth + 1))
+                if self._peek() != "]" and not self._accept(","):
+                    raise self._unexpected("',' or ']'")
+            return items
+        if name == "laws":
+            return self.law(depth)
+        word = self._word(f"a value for {name}")
+        number = _number(word)
+        if not dimension:
+            if number is None:
+                raise ValueError(f"{name} must be a number with no unit, got {_quoted(word)}")
+            return number
+        # These are the same in every unit.
+        if number is None or abs(number) not in (0, float("inf")):
+            self._note_unit(f"{name}={word}", has_unit=number is None)
+        if number is not None:
+            return number
+        if dimension < 0:
+            return _rate(word, name)
+        return -parse_duration(word[1:], name) if word[0] == "-" else parse_duration(word, name)
+
+    def _note_unit(self, shown: str, *, has_unit: bool) -> None:
+        first = self.first_with_unit
+        first.setdefault(has_unit, _quoted(shown))
+        if len(first) == 2:
+            raise ValueError(
+                f"{first[True]} has a unit but {first[False]} has none; give every time a unit"
+            )
