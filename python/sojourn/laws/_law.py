@@ -71,12 +71,17 @@ class Law(Distribution):
 
         return Truncated(self, low, high)
 
-    def truncated(self, *, high: float | None = None, low: float | None = None) -> "Law":
-        """The law of X given low <= X <= high. Times outside the limits never occur."""
+    @staticmethod
+    def _checked_limits(low: float | None, high: float | None) -> tuple[float, float]:
         low = -math.inf if low is None else limit_value("low", low)
         high = math.inf if high is None else limit_value("high", high)
         if high < low:
             raise ValueError(f"high must be at least low={shown(low)}, got {shown(high)}")
+        return low, high
+
+    def truncated(self, *, high: float | None = None, low: float | None = None) -> "Law":
+        """The law of X given low <= X <= high. Times outside the limits never occur."""
+        low, high = self._checked_limits(low, high)
         first, last = self._support()
         return self if low <= first and last <= high else self._truncated(low, high)
 
