@@ -4,6 +4,7 @@
 #include "common.hpp"
 #include "cycles.hpp"
 #include "erlang.hpp"
+#include "poisson_sum.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -22,6 +23,17 @@ py::array_t<double> admission_odds_each(const Doubles& servers, const Doubles& e
   }));
 }
 
+py::array_t<double> geometric_poisson_sums(std::int64_t first, double escape,
+                                           const Doubles& means) {
+  return to_numpy(without_gil([=, m = view(means)] {
+    std::vector<double> sums(m.size());
+    for (std::size_t i = 0; i < sums.size(); ++i) {
+      sums[i] = detail::geometric_poisson_sum(first, escape, m[i]);
+    }
+    return sums;
+  }));
+}
+
 py::tuple step_cycles(const Doubles& up, const Doubles& down, std::int64_t level,
                       std::int64_t cycles) {
   auto steps = without_gil(
@@ -34,6 +46,7 @@ void bind(py::module_& module) {
   module.attr("MOST_SERVERS") = detail::kMostServers;
   module.def("admission_odds", &detail::admission_odds);
   module.def("admission_odds_each", &admission_odds_each);
+  module.def("geometric_poisson_sums", &geometric_poisson_sums);
   module.def("step_cycles", &step_cycles);
 }
 

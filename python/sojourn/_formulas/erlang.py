@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn._core.formulas import MOST_SERVERS, admission_odds, admission_odds_each
 from sojourn._errors import UnstableQueueError
+from sojourn._roots import root
 from sojourn._typing import Floats
 
 _PLAIN = (int, float, np.float64, np.int64)
@@ -129,8 +130,6 @@ def _fewest_servers(erlangs: float, target: float, delay: bool) -> int:
 
 
 def _most_erlangs(servers: float, target: float, delay: bool) -> float:
-    from scipy.optimize import brentq
-
     if servers == 0:
         raise ValueError("servers must be above 0 to carry any load, got 0")
     wanted = math.log1p(-target) - math.log(target)
@@ -145,7 +144,7 @@ def _most_erlangs(servers: float, target: float, delay: bool) -> float:
         low, high = low / 4, low
         if low < 1e-300:
             return 0.0
-    return float(brentq(slack, low, high, xtol=5e-324, rtol=1e-15, maxiter=500))
+    return root(slack, low, high)
 
 
 def _invert(inverse: Callable[..., float], known: Any, target: Any, delay: bool) -> Any:
