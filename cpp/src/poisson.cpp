@@ -72,7 +72,7 @@ double geometric_poisson_sum(std::int64_t first, double escape, double mean) {
   double term = poisson_pmf(from, mean);
   double sum = 0.0;
   if (thinned <= from) {
-    for (std::int64_t n = first + 1; term > 1e-19 * sum; ++n) {
+    for (std::int64_t n = first + 1; term > (1e-19 * sum) + kSmallestWeight; ++n) {
       sum += term;
       term *= thinned / static_cast<double>(n);
     }
@@ -80,7 +80,7 @@ double geometric_poisson_sum(std::int64_t first, double escape, double mean) {
   }
   const double whole =
       escape == 0 ? 1.0 : std::exp((-from * std::log1p(-escape)) - (mean * escape));
-  for (std::int64_t n = first; n > 0 && term > 1e-19 * whole; --n) {
+  for (std::int64_t n = first; n > 0 && term > (1e-19 * whole) + kSmallestWeight; --n) {
     term *= static_cast<double>(n) / thinned;
     sum += term;
   }

@@ -8,6 +8,9 @@
 
 namespace sojourn::detail {
 
+/// Recurrences stop here, short of the slow subnormal numbers.
+constexpr double kSmallestWeight = 1e-305;
+
 /// P_n(mean) for a whole n >= 0, by Loader's (2000) saddle-point form.
 double poisson_pmf(double n, double mean);
 
@@ -16,7 +19,6 @@ double poisson_pmf(double n, double mean);
 template <typename Coefficient>
 double poisson_sum(const Coefficient& coefficient, std::int64_t end, double largest, double mean) {
   constexpr std::int64_t kBlock = 16;
-  constexpr double kSmallest = 1e-305;
   if (end <= 0 || largest <= 0) return 0.0;
   const auto start = static_cast<std::int64_t>(std::min(mean, static_cast<double>(end - 1)));
   const double peak = poisson_pmf(static_cast<double>(start), mean);
@@ -24,7 +26,7 @@ double poisson_sum(const Coefficient& coefficient, std::int64_t end, double larg
   double sum = peak * coefficient(start);
 
   double weight = peak;
-  for (std::int64_t n = start; n > 0 && weight > kSmallest;) {
+  for (std::int64_t n = start; n > 0 && weight > kSmallestWeight;) {
     for (const std::int64_t stop = std::max<std::int64_t>(0, n - kBlock); n > stop; --n) {
       weight *= static_cast<double>(n) / mean;
       sum += weight * coefficient(n - 1);
@@ -33,7 +35,7 @@ double poisson_sum(const Coefficient& coefficient, std::int64_t end, double larg
     if (weight * at <= negligible * sum * (mean - at)) break;
   }
   weight = peak;
-  for (std::int64_t n = start + 1; n < end && weight > kSmallest;) {
+  for (std::int64_t n = start + 1; n < end && weight > kSmallestWeight;) {
     for (const std::int64_t stop = std::min(end, n + kBlock); n < stop; ++n) {
       weight *= mean / static_cast<double>(n);
       sum += weight * coefficient(n);

@@ -1,0 +1,58 @@
+#include "common.hpp"
+#include "gph/approximate.hpp"
+#include "gph/uniformise.hpp"
+#include "sojourn/poisson.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+using detail::Gph;
+using Held = std::shared_ptr<Law>;
+
+const Gph& gph(const Law& law) { return dynamic_cast<const Gph&>(law); }
+
+/// Runs `make`, which takes a Poll and gives a Gph.
+template <typename Make>
+Held made(const Make& make) {
+  return without_gil([&] { return std::make_shared<Gph>(make(signal_poll())); });
+}
+
+void bind(py::module_& module) {
+  module.attr("most_phases") = detail::kMostPhases;
+  module.def("poisson_window", [](double mean, double tol) {
+    PoissonWindow window = without_gil([&] { return poisson_window(mean, tol); });
+    return py::make_tuple(window.first, to_numpy(std::move(window.weights)));
+  });
+  module.def("build", [](double rate, const Doubles& pmf, double escape) -> Held {
+    return std::make_shared<Gph>(rate,
+                                 detail::Phases{{pmf.data(), pmf.data() + pmf.size()}, escape});
+  });
+  module.def("parameters", [](const Law& law) {
+    const detail::Phases& phases = gph(law).phases();
+    return py::make_tuple(gph(law).rate(), to_numpy(phases.pmf), phases.escape);
+  });
+  module.def("phase_rates", [](const Law& law) {
+    const auto [fastest, slowest, count] = detail::phase_rates(law);
+    return py::make_tuple(fastest, slowest, count);
+  });
+  module.def("uniformise", [](const Law& law) {
+    return made([&](const Poll& poll) { return detail::uniformise(law, poll); });
+  });
+  module.def("approximate", [](const Law& law, double rate) {
+    return made([&](const Poll& poll) { return detail::approximate(law, rate, poll); });
+  });
+  module.def("at_rate", [](const Law& law, double rate) {
+    return made([&](const Poll& poll) { return at_rate(gph(law), rate, poll); });
+  });
+  module.def("sum", [](const Law& a, const Law& b) {
+    return made([&](const Poll& poll) { return sum(gph(a), gph(b), poll); });
+  });
+  module.def("positive_difference", [](const Law& a, const Law& b) {
+    return made([&](const Poll& poll) { return positive_difference(gph(a), gph(b), poll); });
+  });
+}
+
+const Topic topic("gph", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings

@@ -1,0 +1,81 @@
+"""The difference of two GPH times: Shanthikumar's (1985) bilateral phase-type law."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn._typing import Floats
+from sojourn.laws._distribution import Distribution
+
+if TYPE_CHECKING:
+    from sojourn.laws._gph import GPH
+
+
+class Bilateral(Distribution):
+    """The distribution of a - b, for independent GPH times. Each side of 0 is a GPH."""
+
+    def __init__(self, a: "GPH", b: "GPH") -> None:
+        self._a, self._b = a, b
+        self._up, self._down = a._excess_over(b), b._excess_over(a)
+
+    def __repr__(self) -> str:
+        return f"({self._a!r} - {self._b!r})"
+
+    def positive_part(self) -> "GPH":
+        """The law of max(a - b, 0)."""
+        return self._up
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0 - self._b._support()[1], self._a._support()[1]
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        mass = self._a.probs[:1] * self._b.probs[:1]
+        return np.zeros(1)[mass > 0], mass[mass > 0]
+
+    def _pmf(self, x: Floats) -> Floats:
+        return np.where(x == 0, self._atoms()[1].sum(), 0.0)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.where(x < 0, self._down._cdf(-x), self._up._sf(x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.where(x < 0, self._down._sf(-x), self._up._cdf(x))
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.where(x < 0, self._down._pdf(-x), self._up._pdf(x))
+
+    def _ppf(self, q: Floats) -> Floats:
+        return np.where(q <= self._down.sf(0), 0.0 - self._down._isf(q), self._up._ppf(q))
+
+    def _isf(self, q: Floats) -> Floats:
+        return np.where(q <= self._up.sf(0), self._up._isf(q), 0.0 - self._down._ppf(q))
+
+    def _moment(self, k: int) -> float:
+        if k == 1:
+            return self._a.mean() - self._b.mean()
+        return self._up._moment(k) + (-1.0) ** k * self._down._moment(k)
+
+    def var(self) -> float:
+        return self._a.var() + self._b.var()
+
+    def _lst(self, s: Floats) -> Floats:
+        # E[exp(s b)] is finite only below the rate of b's slowest phase.
+        b = self._b
+        if b.mean() == 0:
+            return self._a._lst(s)
+        finite = s < b.rate * b.escape
+        share = s[finite] / b.rate
+        terms = np.flatnonzero(b.probs[:-1])
+        last = b.probs[-1] / (b.escape - share)
+        growth = np.full_like(s, math.inf)
+        with np.errstate(over="ignore"):
+            growth[finite] = [
+                np.exp(np.log(b.probs[terms]) - terms * math.log1p(-part)).sum()
+                + np.exp(math.log(end) - (b.probs.size - 2) * math.log1p(-part))
+                for part, end in zip(share, last, strict=True)
+            ]
+        return np.where(np.isinf(growth), 1.0, self._a._lst(s)) * growth
+
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        return self._a._rvs(size, generator) - self._b._rvs(size, generator)

@@ -1,0 +1,238 @@
+"""Generalized phase-type laws: a random number of exponential phases that share one rate."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn import _checks
+from sojourn._core import gph as _core
+from sojourn._core import laws as _core_laws
+from sojourn._typing import Floats
+from sojourn.laws import _adapt
+from sojourn.laws._adapt import LawLike
+from sojourn.laws._arguments import chosen_form, numbers
+from sojourn.laws._bilateral import Bilateral
+from sojourn.laws._distance import cdf_distance
+from sojourn.laws._law import Law, NativeLaw
+from sojourn.laws._phases import PhaseType
+
+
+def poisson_window(mean: float, tol: float) -> tuple[int, Floats]:
+    """The Poisson probabilities that matter, as `(first, weights)`.
+
+    `weights[i]` is the probability of `first + i`, and at most `tol / 2` lies on either side of
+    them. They are not rescaled to sum to 1. The mean may be anything from 0 to 1e10.
+    """
+    return _core.poisson_window(
+        _checks.non_negative("mean", mean), _checks.open_probability("tol", tol)
+    )
+
+
+@contextmanager
+def explained(request: str, way_out: str) -> Iterator[None]:
+    """Say what was asked, and what to do, around the core's word that a size limit is passed."""
+    try:
+        yield
+    except ValueError as error:
+        if "size limit" not in str(error):
+            raise
+        raise ValueError(f"{request}: {error}; {way_out}") from None
+
+
+def is_phase_type(law: Law) -> bool:
+    """Whether `GPH.from_phase_type` takes this law."""
+    return bool(_core.phase_rates(law._native)[2] or law._phases())
+
+
+class GPH(NativeLaw):
+    """The sum of a random number of exponential phases, all of one rate.
+
+    For independent GPH times at any rates, `a + b` is a GPH, and `a - b` is a distribution on the
+    whole line whose `positive_part()` is a GPH.
+
+    Parameters
+    ----------
+    rate
+        The rate of each phase.
+    pmf
+        The probabilities of 0, 1, 2, ... phases. The first is an atom at 0. They are kept as the
+        attribute `probs`, since `pmf(x)` is P(X = x), as for every law.
+    escape
+        Past the end of `pmf`, each probability is `1 - escape` times the one before, which holds a
+        geometric tail exactly. The default adds nothing.
+    """
+
+    _dimensions: ClassVar = {"rate": -1}
+    rate: float
+    probs: Floats
+    escape: float
+
+    def __init__(self, *, rate: float, pmf: ArrayLike, escape: float = 1.0) -> None:
+        rate, probs = _checks.positive("rate", rate), numbers("pmf", pmf)
+        escape = _checks._number("escape", escape, "above 0 and at most 1", lambda x: 0 < x <= 1)
+        if probs.size > _core.most_phases:
+            raise ValueError(
+                f"pmf has {probs.size:,} entries, past the size limit of {_core.most_phases:,}; "
+                "use fewer phases at a lower rate"
+            )
+        if (bad := np.flatnonzero(~((probs >= 0) & (probs < math.inf)))).size:
+            raise ValueError(
+                f"pmf must be finite and not negative, got {probs[bad[0]]} at index {bad[0]}"
+            )
+        total = probs.sum() + probs[-1] * (1 - escape) / escape
+        if abs(total - 1) > 1e-8:
+            raise ValueError(f"pmf must sum to 1, got a sum of {total:.12g}; divide it by its sum")
+        self._keep(_core.build(rate, probs / total if abs(total - 1) > 1e-14 else probs, escape))
+
+    def _keep(self, compiled: _core_laws.Law) -> None:
+        rate, probs, escape = _core.parameters(compiled)
+        probs.flags.writeable = False
+        self._build(compiled, rate=rate, pmf=probs, **({"escape": escape} if escape < 1 else {}))
+        vars(self).update(rate=rate, probs=probs, escape=escape)
+
+    @classmethod
+    def _of(cls, compiled: _core_laws.Law) -> "GPH":
+        made = cls.__new__(cls)
+        made._keep(compiled)
+        return made
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._keep(_core.build(state["rate"], state["pmf"], state.get("escape", 1.0)))
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.rate, self.probs, self.escape
+
+    @classmethod
+    def approximate(
+        cls, law: LawLike, *, rate: float | None = None, tol: float | None = None
+    ) -> "GPH":
+        """Approximate a law, or observations, by giving n phases or fewer probability F(n / rate).
+
+        Give the `rate`, or give `tol` to have one chosen that keeps the whole cdf within `tol`.
+        The error falls as 1 / rate for a smooth law, and never below half of an atom above 0.
+        """
+        target = _adapt.law(law)
+        if chosen_form("GPH.approximate", {"rate": rate}, {"tol": tol}) == 1:
+            return _within(target, _checks.open_probability("tol", tol))
+        rate = _checks.positive("rate", rate)
+        with explained(f"cannot approximate {target!r} at rate={rate:g}", _SHORTEN):
+            return cls._of(_core.approximate(target._native, rate))
+
+    @classmethod
+    def from_phase_type(
+        cls,
+        alpha: "LawLike | ArrayLike",
+        generator: ArrayLike | None = None,
+        *,
+        rate: float | None = None,
+    ) -> "GPH":
+        """A phase-type law as a GPH, exactly.
+
+        Give `alpha` and `generator`, as for `PhaseType`, or one law: exponential, Erlang, hyper- or
+        hypoexponential, phase-type, GPH, or a mixture or multiple of those. `rate` defaults to the
+        least that works, that of the fastest phase.
+        """
+        given: Any = alpha
+        source = _adapt.law(given) if generator is None else PhaseType(given, generator)
+        if not is_phase_type(source):
+            raise ValueError(
+                f"{source!r} is not of phase type; give alpha and generator, or use "
+                "GPH.approximate(law, rate=...)"
+            )
+        if not _core.phase_rates(source._native)[2]:
+            source = PhaseType(*source._phase_type())
+        with explained(f"cannot write {source!r} as a GPH", "use the law as it is"):
+            exact = cls._of(_core.uniformise(source._native))
+        return exact if rate is None else exact.at_rate(rate)
+
+    def at_rate(self, rate: float) -> "GPH":
+        """The same law, made of faster phases."""
+        rate = _checks.positive("rate", rate)
+        if rate < self.rate:
+            raise ValueError(
+                f"rate must be at least the present {self.rate!r}, got the lower {rate!r}; for an "
+                "approximation at a lower rate, use GPH.approximate(law, rate=...)"
+            )
+        with explained(f"cannot change to rate={rate:g}", "choose a lower rate"):
+            return self._of(_core.at_rate(self._compiled, rate))
+
+    def __add__(self, other: "GPH") -> "GPH":
+        if (term := _operand(other)) is None:
+            return NotImplemented
+        with explained(f"cannot add laws of rates {self.rate:g} and {term.rate:g}", _CLOSER):
+            return self._of(_core.sum(self._compiled, term._compiled))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "GPH") -> Bilateral:
+        term = _operand(other)
+        return NotImplemented if term is None else Bilateral(self, term)
+
+    def __rsub__(self, other: "GPH") -> Bilateral:
+        term = _operand(other)
+        return NotImplemented if term is None else Bilateral(term, self)
+
+    def _excess_over(self, other: "GPH") -> "GPH":
+        """max(self - other, 0)."""
+        with explained(f"cannot subtract laws of rates {self.rate:g} and {other.rate:g}", _CLOSER):
+            return self._of(_core.positive_difference(self._compiled, other._compiled))
+
+    def _phases(self) -> int:
+        count = self.probs.size - 1
+        return count if self.probs[0] == 0 and count <= _core_laws.max_phases else 0
+
+    def _phase_type(self) -> tuple[Floats, Floats]:
+        if not self._phases():
+            return super()._phase_type()
+        # Phase i has i more to follow. Repeats of the first one make it a single slower phase.
+        alpha, rates = self.probs[1:].copy(), np.full(self.probs.size - 1, self.rate)
+        alpha[-1] /= self.escape
+        rates[-1] *= self.escape
+        return alpha / alpha.sum(), np.diag(rates[1:], -1) - np.diag(rates)
+
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        last = self.probs.size - 1
+        counts = np.searchsorted(np.cumsum(self.probs[:-1]), generator.random(size), side="right")
+        draws = generator.standard_gamma(np.minimum(counts, last - 1))
+        final = counts == last
+        draws[final] += generator.standard_exponential(int(final.sum())) / self.escape
+        return draws / self.rate
+
+
+_SHORTEN = "choose a lower rate, or limit a long tail with .capped(limit)"
+_CLOSER = "approximate them at rates that are lower, or closer together"
+
+
+def _operand(other: object) -> GPH | None:
+    """The other side of + or -, where a phase-type law in any form will do."""
+    if isinstance(other, GPH):
+        return other
+    return GPH.from_phase_type(other) if isinstance(other, Law) else None
+
+
+def _within(target: Law, tol: float) -> GPH:
+    """Raise the rate until the cdf is within `tol`, guided by how fast the gap has been closing."""
+    refusal = f"cannot approximate {target!r} to tol={tol:g}"
+    values, masses = target._atoms()
+    masses = np.where(values > 0, masses, 0)
+    if masses.size and masses.max() / 2 >= tol:
+        raise ValueError(
+            f"{refusal}: it has an atom of {masses.max():.3g} at {values[masses.argmax()]:g}, and "
+            "a GPH is continuous there, so its cdf misses by half of that at any rate; ask for a "
+            "larger tol, or give rate="
+        )
+    rate, order, previous = 1 / (target.isf(target.sf(0) / 2) or 1), 1.0, None
+    while True:
+        reached = f" (rate={previous[0]:.3g} reaches {previous[1]:.2g})" if previous else ""
+        with explained(refusal, f"ask for a larger tol{reached}"):
+            candidate = GPH._of(_core.approximate(target._native, rate))
+        if (gap := cdf_distance(target, candidate)) <= tol:
+            return candidate
+        if previous:
+            order = min(max(math.log(previous[1] / gap) / math.log(rate / previous[0]), 0.25), 1)
+        previous = rate, gap
+        rate *= min(1.1 * (gap / tol) ** (1 / order), 32)
