@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "simulation/random.hpp"
 #include "simulation/station.hpp"
 
 namespace sojourn::detail {
@@ -55,6 +56,19 @@ class TunedEngine final : public Engine {
   Clock clock_;
 };
 
+class LindleyEngine final : public Engine {
+ public:
+  explicit LindleyEngine(const Kernels& kernels) : kernels_(kernels) {}
+
+  void serve(const Block& b) override {
+    backlog_ = kernels_.lindley(b.arrival, b.service, b.wait, padded(b.size), backlog_);
+  }
+
+ private:
+  const Kernels& kernels_;
+  double backlog_ = 0.0;
+};
+
 /// Builds `Kind` on the smallest of the sorted arrays that holds the servers, or on the heap.
 template <template <typename> class Kind, std::size_t N, std::size_t... Larger, typename... Rest>
 std::unique_ptr<Engine> smallest(std::int64_t servers, Rest... rest) {
@@ -77,6 +91,10 @@ std::unique_ptr<Engine> event_engine(std::int64_t servers, std::int64_t capacity
 
 std::unique_ptr<Engine> tuned_engine(std::int64_t servers) {
   return smallest<TunedEngine, 1, 4, 8, 10, 12, 16, 32>(servers);
+}
+
+std::unique_ptr<Engine> lindley_engine(const Kernels& kernels) {
+  return std::make_unique<LindleyEngine>(kernels);
 }
 
 void check_servers(std::int64_t servers, std::int64_t capacity) {

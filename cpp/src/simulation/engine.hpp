@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "simulation/kernels.hpp"
 #include "sojourn/replay.hpp"
 
 namespace sojourn::detail {
@@ -45,6 +46,9 @@ class Engine {
 std::unique_ptr<Engine> event_engine(std::int64_t servers, std::int64_t capacity);
 /// The tuned path, for queues that serve everyone: the Kiefer-Wolfowitz recursion.
 std::unique_ptr<Engine> tuned_engine(std::int64_t servers);
+/// The tuned path for one server, vectorised. Its blocks hold gaps in kLanes lanes, and are padded
+/// with zeros to whole rows.
+std::unique_ptr<Engine> lindley_engine(const Kernels& kernels);
 
 /// Throws std::invalid_argument unless 1 <= servers <= capacity.
 void check_servers(std::int64_t servers, std::int64_t capacity);

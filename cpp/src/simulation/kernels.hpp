@@ -37,9 +37,9 @@ struct Kernels {
   void (*uniform)(Generator&, double* out, std::size_t n, double low, double width);
   void (*exponential)(Generator&, double* out, std::size_t n, double mean);
   void (*normal)(Generator&, double* out, std::size_t n);
-  /// Turns standard normal x into gamma variates of a shape of 1 or more, by Marsaglia and Tsang's
+  /// Turns standard normal x into gamma variates with shapes of 1 or more, by Marsaglia and Tsang's
   /// method, given standard exponential e. A rejected candidate becomes -1.
-  void (*gamma)(double* x, const double* e, std::size_t n, double shape);
+  void (*gamma)(double* x, const double* e, const double* shape, std::size_t n);
   /// x = exp(a + b x).
   void (*exp)(double* x, std::size_t n, double a, double b);
   /// x = log(x), for normal positive x.

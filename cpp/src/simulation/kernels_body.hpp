@@ -50,7 +50,8 @@ class ExponentialOf {
   Reals operator()(Reals u) const {
     const Words entry = bits(u) >> 48;
     const Reals m = _mm512_maskz_getmant_pd(0xFF, u, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
-    const Reals r = fms(m, Reals(_mm512_permutex2var_pd(inverse_[0], entry, inverse_[1])), Reals(1));
+    const Reals r =
+        fms(m, Reals(_mm512_permutex2var_pd(inverse_[0], entry, inverse_[1])), Reals(1));
     Reals sum = series_[kTerms - 1];
     for (int i = kTerms - 2; i >= 0; --i) sum = fma(sum, r, series_[i]);
     sum = fma(sum, r, Reals(_mm512_permutex2var_pd(offset_[0], entry, offset_[1])));
@@ -115,12 +116,11 @@ void draw_normal(Generator& generator, double* out, std::size_t n) {
   }
 }
 
-void accept_gamma(double* x, const double* e, std::size_t n, double shape) {
-  const Reals d(shape - (1.0 / 3));
-  const Reals c = 1.0 / sqrt(9.0 * d);
+void accept_gamma(double* x, const double* e, const double* shape, std::size_t n) {
   for (std::size_t i = 0; i < n; i += kStep) {
+    const Reals d = load(shape + i) - (1.0 / 3);
     const Reals z = load(x + i);
-    const Reals root = max(fma(c, z, Reals(1.0)), Reals(1e-100));
+    const Reals root = max(1.0 + (z / sqrt(9.0 * d)), Reals(1e-100));
     const Reals v = root * root * root;
     const auto accepted = (0.5 * z * z) + (d * ((1.0 - v) + logarithm(v))) + load(e + i) > 0.0;
     select(accepted, d * v, Reals(-1.0)).store_unaligned(x + i);

@@ -36,22 +36,6 @@ void check_length(const char* name, std::size_t length, std::size_t arrivals) {
                               " is in only one of them");
 }
 
-/// The coarsest of 1, 0.1, ..., 1e-9 that divides every time, or 1 if none does.
-Tick decimal_tick(std::initializer_list<Times> columns) {
-  Tick tick;
-  double largest = 0.0;
-  for (const Times times : columns) {
-    for (const double time : times) {
-      if (time == kNever) continue;
-      largest = std::max(largest, time);
-      while (!tick.fits(time)) {
-        if ((tick.ticks *= 10) > 1e9) return {};
-      }
-    }
-  }
-  return tick.fits(largest) ? tick : Tick{};
-}
-
 /// The positions in order of arrival, or nothing if they are in order already.
 std::vector<std::pair<double, std::size_t>> arrival_order(Times arrivals, const Poll& poll) {
   if (std::ranges::is_sorted(arrivals)) return {};

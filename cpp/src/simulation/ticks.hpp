@@ -1,7 +1,10 @@
 // Times on a grid are counted in whole ticks, whose sums are exact: instants that should tie, do.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <initializer_list>
+#include <span>
 
 namespace sojourn::detail {
 
@@ -23,5 +26,21 @@ struct Tick {
   }
   [[nodiscard]] double time(double count) const { return count * span / ticks; }
 };
+
+/// The coarsest of 1, 0.1, ..., 1e-9 that divides every finite time, or 1 if none does.
+inline Tick decimal_tick(std::initializer_list<std::span<const double>> columns) {
+  Tick tick;
+  double largest = 0.0;
+  for (const auto times : columns) {
+    for (const double time : times) {
+      if (std::isinf(time)) continue;
+      largest = std::max(largest, time);
+      while (!tick.fits(time)) {
+        if ((tick.ticks *= 10) > 1e9) return {};
+      }
+    }
+  }
+  return tick.fits(largest) ? tick : Tick{};
+}
 
 }  // namespace sojourn::detail

@@ -1,0 +1,67 @@
+// What a run leaves behind: sums over a fixed number of long, nearly independent batches.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace sojourn::detail {
+
+inline constexpr std::size_t kBatches = 32;
+
+/// The weights of the cells first, first + 1, ...; the others have none.
+struct Row {
+  std::size_t first = 0;
+  std::vector<double> weights;
+  /// More weight of cell 0, which for times lies far from the others in use.
+  double zeros = 0.0;
+
+  [[nodiscard]] std::size_t end() const { return first + weights.size(); }
+  /// The weight of a cell, making room for it.
+  double& at(std::size_t cell) {
+    if (cell - first >= weights.size()) cover(cell, cell + 1);
+    return weights[cell - first];
+  }
+  /// Makes room for the cells in [from, to).
+  void cover(std::size_t from, std::size_t to);
+  void add(Row other);
+};
+
+/// Counts, and times in ticks.
+enum Sum : std::uint8_t {
+  kArrivals,
+  kRefused,
+  kAbandoned,
+  kDelayed,     ///< Admitted arrivals who could not start at once, or who overflowed.
+  kElapsed,     ///< From arrival to arrival.
+  kWait,        ///< Of those served.
+  kWork,        ///< Their service times.
+  kWastedWait,  ///< Of those who gave up.
+  kSlope,       ///< The derivative of kWait with respect to the logarithm of a law's scale.
+  kSums
+};
+
+struct Batch {
+  std::array<double, kSums> sums{};
+  Row main;  ///< Waits, or the time spent in each state.
+  Row sojourn;
+
+  void add(Batch other);
+};
+
+using Batches = std::array<Batch, kBatches>;
+
+/// Adds batch to batch: the work of other streams, or a further round of the same run.
+void add(Batches& batches, Batches more);
+
+/// One number for each batch.
+using Series = std::array<double, kBatches>;
+
+Series series(const Batches& batches, Sum sum);
+Series operator+(Series a, const Series& b);
+Series operator-(Series a, const Series& b);
+Series operator*(Series a, double factor);
+double total(const Series& series);
+
+}  // namespace sojourn::detail

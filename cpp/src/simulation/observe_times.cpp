@@ -1,0 +1,119 @@
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "simulation/observers.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+/// Moves the counts to a row, but for `padding` zeros that were nobody's.
+void drain(std::vector<Count>& counts, double padding, Row& row) {
+  double zeros = -padding;
+  for (std::size_t i = 0; i < Bins::kZeros; ++i) zeros += std::exchange(counts[i], 0);
+  // Few of the 80 octaves are used, and looking at a run of counts at once is vectorised.
+  constexpr std::size_t kRun = 64;
+  const auto unused = [&](std::size_t from) {
+    Count any = 0;
+    for (std::size_t i = 0; i < kRun; ++i) any |= counts[from + i];
+    return any == 0;
+  };
+  std::size_t from = 0;
+  std::size_t to = counts.size();
+  while (to - from > kRun && unused(from)) from += kRun;
+  while (to - from > kRun && unused(to - kRun)) to -= kRun;
+  const auto used = std::span(counts).subspan(from, to - from);
+  row.add({from, {used.begin(), used.end()}, zeros});
+  std::ranges::fill(used, 0);
+}
+
+class TimesObserver final : public Observer {
+ public:
+  TimesObserver(const Model& model, const Cells& cells)
+      : model_(model),
+        cells_(cells),
+        engine_(model.make_engine()),
+        waits_(cells.size()),
+        sojourns_(cells.size()) {}
+
+  void see(const Block& block) override {
+    engine_->serve(block);
+    batch_.sums[kArrivals] += static_cast<double>(block.size);
+    batch_.sums[kElapsed] += model_.kernels->sum(block.arrival, padded(block.size));
+    if (model_.serves_everyone()) {
+      std::fill(block.wait + block.size, block.wait + padded(block.size), 0.0);
+      count(block.wait, block.service, block.size);
+    } else {
+      count_served(block);
+    }
+    if ((unflushed_ += kBlock) > std::numeric_limits<Count>::max() - kBlock) flush();
+  }
+
+  Batch take() override {
+    flush();
+    auto& sums = batch_.sums;
+    sums[kDelayed] = sums[kArrivals] - sums[kRefused] - batch_.main.zeros;
+    return std::exchange(batch_, {});
+  }
+
+ private:
+  void count_served(const Block& block) {
+    alignas(64) std::array<double, kBlock> wait, service;
+    std::size_t served = 0;
+    std::size_t refused = 0;
+    double wasted = 0.0;
+    for (std::size_t i = 0; i < block.size; ++i) {
+      wait[served] = block.wait[i];
+      service[served] = block.service[i];
+      served += static_cast<std::size_t>(block.outcome[i] == Outcome::served);
+      refused += static_cast<std::size_t>(block.outcome[i] == Outcome::refused);
+      wasted += block.wait[i] * static_cast<int>(block.outcome[i] == Outcome::abandoned);
+    }
+    for (std::size_t i = served; i < padded(served); ++i) wait[i] = service[i] = 0.0;
+    batch_.sums[kRefused] += static_cast<double>(refused);
+    batch_.sums[kAbandoned] += static_cast<double>(block.size - served - refused);
+    batch_.sums[kWastedWait] += wasted;
+    count(wait.data(), service.data(), served);
+  }
+
+  /// The arrays are padded with zeros.
+  void count(const double* wait, const double* service, std::size_t size) {
+    const Kernels& kernels = *model_.kernels;
+    batch_.sums[kWait] += kernels.sum(wait, padded(size));
+    batch_.sums[kWork] += kernels.sum(service, padded(size));
+    if (!cells_.marked()) {
+      kernels.count(wait, service, padded(size), cells_.bins(), waits_.data(), sojourns_.data());
+      padding_ += static_cast<double>(padded(size) - size);
+      return;
+    }
+    for (std::size_t i = 0; i < size; ++i) {
+      ++waits_[cells_.of(wait[i])];
+      ++sojourns_[cells_.of(wait[i] + service[i])];
+    }
+  }
+
+  void flush() {
+    drain(waits_, padding_, batch_.main);
+    drain(sojourns_, padding_, batch_.sojourn);
+    padding_ = 0.0;
+    unflushed_ = 0;
+  }
+
+  const Model& model_;
+  const Cells& cells_;
+  std::unique_ptr<Engine> engine_;
+  std::vector<Count> waits_, sojourns_;  ///< Narrow, so that the busy ones stay in the cache.
+  Batch batch_;
+  double padding_ = 0.0;
+  std::uint64_t unflushed_ = 0;
+};
+
+}  // namespace
+
+MakeObserver observe_times(const Model& model, const Cells& cells) {
+  return [&] { return std::make_unique<TimesObserver>(model, cells); };
+}
+
+}  // namespace sojourn::detail
