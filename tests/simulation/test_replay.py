@@ -122,7 +122,7 @@ def test_it_prints_and_pickles():
         (([0, 1, 2], [1, 1, -2]), r"service_times\[2\] is -2"),
         (([0, math.inf], [1, 1]), r"arrival_times\[1\] is inf"),
         (([[0, 1]], [1, 1]), r"arrival_times .* shape \(1, 2\)"),
-        ((["noon"], [1]), "arrival_times .* 'noon'"),
+        ((["noon"], [1]), "arrival_times .*'noon'"),
         ((np.array(["2024-01-01"], "datetime64[D]"), [1]), "turn dates into seconds"),
         (([0], [1], 0), "servers .* got 0"),
         (([0], [1], 3, 2), "at least servers=3, got 2"),

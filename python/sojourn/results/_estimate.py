@@ -24,10 +24,11 @@ class Estimate(float):
         What the quantity can be at all, such as (0, 1). Intervals are cut to it.
     """
 
-    __slots__ = ("_dof", "_limits", "_stderr")
+    __slots__ = ("_dof", "_ends", "_limits", "_stderr")
     _stderr: float
     _dof: float
     _limits: tuple[float, float]
+    _ends: tuple[float, ...]  # Empty, or those of uneven 95% and 99% intervals.
 
     def __new__(
         cls,
@@ -44,6 +45,7 @@ class Estimate(float):
         estimate._stderr = float(stderr)
         estimate._dof = float(dof)
         estimate._limits = (float(limits[0]), float(limits[1]))
+        estimate._ends = ()
         return estimate
 
     @property
@@ -53,19 +55,31 @@ class Estimate(float):
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The ends of an interval that holds the true value with probability `level`."""
-        half = self._half_width(level)
-        if math.isinf(half):
-            return self._limits
-        return max(self._limits[0], self - half), min(self._limits[1], self + half)
+        quantile = self._quantile(_checks.open_probability("level", level))
+        low, high = (self._end(side, quantile) for side in (0, 1))
+        return max(self._limits[0], low), min(self._limits[1], high)
 
-    def _half_width(self, level: float) -> float:
-        upper = (1 + _checks.open_probability("level", level)) / 2
+    def _quantile(self, level: float) -> float:
+        upper = (1 + level) / 2
         normal = math.isinf(self._dof)
-        quantile = special.ndtri(upper) if normal else special.stdtrit(self._dof, upper)
-        return float(quantile) * self._stderr
+        return float(special.ndtri(upper) if normal else special.stdtrit(self._dof, upper))
+
+    def _end(self, side: int, quantile: float) -> float:
+        """The low (0) or high (1) end. Uneven ends are joined by straight lines in the quantile."""
+        if not self._ends:
+            half = quantile * self._stderr
+            return (2 * side - 1) * half + (0 if math.isinf(half) else self)
+        at95, at99 = self._quantile(0.95), self._quantile(0.99)
+        if quantile <= at95:
+            near, far, share = float(self), self._ends[side], quantile / at95
+        else:
+            near, far = self._ends[side], self._ends[side + 2]
+            share = (quantile - at95) / (at99 - at95)
+        return far if math.isinf(far) else far - (1 - share) * (far - near)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (float(self), self._stderr, self._dof, self._limits)
+        arguments = float(self), self._stderr, self._dof, self._limits
+        return type(self), arguments, (None, {"_ends": self._ends})
 
     def __repr__(self) -> str:
         return f"Estimate({float(self)!r}, stderr={self._stderr:.3g})"

@@ -1,0 +1,40 @@
+"""A loss system whose arrivals try a primary group of servers, then an overflow group."""
+
+from typing import NamedTuple
+
+from sojourn._core import simulation as _native
+from sojourn._errors import warn_accuracy
+from sojourn._typing import Floats, Seed
+from sojourn.laws import Law
+from sojourn.results._estimate import Estimate
+from sojourn.simulation._distribution import SHARE, estimate
+from sojourn.simulation._draws import resolve_seed, source
+from sojourn.simulation._runs import run_length
+
+
+class OverflowRun(NamedTuple):
+    blocking: Estimate
+    overflow: Estimate  # The share of arrivals who find the primary group full.
+    states: Floats  # [i, j] is the share of time with i primary and j overflow servers busy.
+    seed: int
+
+
+def simulate_overflow(
+    interarrival: Law,
+    primary: tuple[int, Law],
+    overflow: tuple[int, Law],
+    *,
+    customers: int,
+    seed: Seed,
+) -> OverflowRun:
+    """Ordered hunting: customers stay where they start. Each group is a size and a service law."""
+    (first, first_law), (second, second_law) = primary, overflow
+    seed, servers = resolve_seed(seed), max(first + second, 1)
+    laws = tuple(map(source, (interarrival, first_law, second_law)))
+    blocking, overflowed, states, doubts = _native.Simulator(laws, servers, servers, seed).overflow(
+        first, second, run_length("customers", customers)
+    )
+    for doubt in doubts:
+        warn_accuracy(doubt)
+    states = states.reshape(first + 1, second + 1)
+    return OverflowRun(estimate(blocking, SHARE), estimate(overflowed, SHARE), states, seed)

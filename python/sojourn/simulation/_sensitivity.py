@@ -1,0 +1,59 @@
+"""The derivative of the mean wait, by perturbation analysis of one run."""
+
+import math
+from typing import Literal
+
+from sojourn._errors import warn_accuracy
+from sojourn._typing import Seed
+from sojourn.model import Queue
+from sojourn.results._estimate import Estimate
+from sojourn.simulation import _runs
+from sojourn.simulation._distribution import estimate
+from sojourn.simulation._draws import resolve_seed
+
+
+def sensitivity(
+    queue: Queue,
+    wrt: Literal["service", "interarrival"] = "service",
+    *,
+    customers: float = 10**7,
+    seed: Seed = None,
+    threads: int | None = None,
+) -> Estimate:
+    """The derivative of the mean wait with respect to the mean of a law, as that law is scaled.
+
+    Where atoms give the mean wait a corner, it is the derivative as the law grows.
+
+    Parameters
+    ----------
+    queue
+        Any number of servers, with unlimited room and patience.
+    wrt
+        The law to scale.
+    customers, seed, threads
+        As in `simulate`.
+    """
+    if wrt not in ("service", "interarrival"):
+        raise ValueError(f"wrt must be 'service' or 'interarrival', got {wrt!r}")
+    _runs.require_steady_queue(queue)
+    if queue.capacity is not None or queue.patience is not None:
+        limit = "patience" if queue.capacity is None else f"capacity={queue.capacity}"
+        raise ValueError(
+            f"sensitivity needs unlimited room and patience: with {limit} a small change can lose "
+            "a customer, which biases perturbation analysis; compare two results of solve, or two "
+            "runs of simulate with one seed"
+        )
+    if not 0 < queue.load < 1:
+        raise ValueError(f"the mean wait has no derivative by scaling at load {queue.load:g}")
+    native = _runs.simulator(queue, resolve_seed(seed))
+    if native.wait_moment_is_infinite(1):
+        raise ValueError(
+            f"the mean wait is infinite with service {queue.service!r}, so it has no derivative; "
+            "limit the law with .capped(limit) or .truncated(high=...)"
+        )
+    plan = _runs.Plan(*native.plan(_runs.run_length("customers", customers), None, 0))
+    record = native.run(wrt, plan, _runs.thread_count(threads), None, None)
+    figure, doubts = native.slope(record, wrt == "service", plan.settled)
+    for doubt in doubts:
+        warn_accuracy(doubt)
+    return estimate(figure, (0, math.inf) if wrt == "service" else (-math.inf, 0))

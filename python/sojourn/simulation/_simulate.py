@@ -1,0 +1,151 @@
+"""Steady-state simulation, for a number of customers or to a precision."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+from sojourn import _checks
+from sojourn._core import simulation as _native
+from sojourn._errors import warn_accuracy
+from sojourn._typing import Seed
+from sojourn.model import Queue
+from sojourn.simulation import _runs
+from sojourn.simulation._draws import resolve_seed
+from sojourn.simulation._result import SimulationResult
+
+_FIRST_ROUND = 2**18
+_MOST_FOR_PRECISION = 10**10
+# A run this long that is still far from its precision is not worth continuing.
+_ENOUGH_TO_GIVE_UP = 10**8
+
+
+def _next_total(done: int, error: float, converging: bool, precision: float, most: int) -> int:
+    """How many customers to have counted after the next round; `done` means stop."""
+    needed = 1.2 * done * (error / precision) ** 2 if converging else math.inf
+    if needed > 2 * most:
+        most = min(most, max(done, _ENOUGH_TO_GIVE_UP))
+    return int(min(max(needed, 1.25 * done), (30 if converging else 4) * done, most))
+
+
+def simulate_quietly(
+    queue: Queue,
+    *,
+    precision: float,
+    most: int,
+    seed: int,
+    threads: int | None = None,
+    warmup: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> SimulationResult:
+    """Run until `error <= precision` or `most` customers; with precision 0, just `most`.
+
+    It never warns: `error` allows for the doubts, which are left in the result's `_doubts`.
+    """
+    _runs.require_steady_queue(queue)
+    thread_count = _runs.thread_count(threads)
+    native, record = _runs.simulator(queue, seed), _native.Record()
+    plans: list[_runs.Plan] = []
+    done, total = 0, min(most, _FIRST_ROUND) if precision else most
+
+    def report(counted: int) -> None:
+        if progress:
+            progress(done + counted, total)
+
+    while total > done:
+        plan = _runs.Plan(*native.plan(total - done, warmup, len(plans)))
+        plans.append(plan)
+        if executor is None:
+            record.absorb(native.run("times", plan, thread_count, progress and report, None))
+        else:
+            record.absorb(_runs.run_on_executor(executor, queue, seed, plan, report))
+        report(plan.customers)
+        done = total
+        summary = native.summarize(record, plan.settled)
+        if precision and summary["error"] > precision:
+            total = _next_total(done, summary["error"], summary["converging"], precision, most)
+    return SimulationResult(queue, native, summary, seed=seed, plans=plans, threads=threads)
+
+
+def simulate(
+    queue: Queue,
+    *,
+    customers: float | None = None,
+    precision: float | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    warmup: float | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> SimulationResult:
+    """Simulate a queue's steady state, in constant memory.
+
+    Parameters
+    ----------
+    queue
+        Any queue that has a steady state.
+    customers
+        How many arrivals to count; a million if neither this nor `precision` is given.
+    precision
+        Run until the result's `error` is at most this: 0.01 puts the mean wait within 1% and
+        probabilities within 0.01, with 99% confidence.
+    seed
+        A seed gives the same result with any `threads` or `executor`. None takes a fresh one,
+        which the result records.
+    threads
+        The most threads to use; by default, one for each processor.
+    warmup
+        How many arrivals each stream discards at its start; detected by default.
+    executor
+        A `concurrent.futures` executor to run the streams on, in place of threads.
+    progress
+        Called now and then with the customers counted and the total, which may grow when a
+        precision is asked.
+
+    Returns
+    -------
+    SimulationResult
+        The same fields as `solve` gives, with `Estimate`s for numbers.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the run is too short for the load, the service law's tail is too heavy for intervals to
+        be trusted, or the precision is out of reach.
+    """
+    if precision is None:
+        most = (
+            _runs.DEFAULT_CUSTOMERS
+            if customers is None
+            else _runs.run_length("customers", customers)
+        )
+    elif customers is None:
+        precision, most = _checks.open_probability("precision", precision), _MOST_FOR_PRECISION
+    else:
+        raise ValueError(
+            f"give customers or precision, not both; got customers={customers} and "
+            f"precision={precision}"
+        )
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures executor, got {executor!r}")
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function of (done, total), got {progress!r}")
+    result = simulate_quietly(
+        queue,
+        precision=precision or 0.0,
+        most=most,
+        seed=resolve_seed(seed),
+        threads=threads,
+        warmup=None if warmup is None else _runs.run_length("warmup", warmup, minimum=0),
+        executor=executor,
+        progress=progress,
+    )
+    for doubt in result._doubts:
+        warn_accuracy(doubt)
+    if precision and result.error > precision:
+        unseen = " (nobody waited)" if result.wait.mean() == 0 else ""
+        warn_accuracy(
+            f"precision={precision:g} is out of reach: after {result.customers:,} customers the "
+            f"error is {result.error:.2g}{unseen}; ask for less, or set customers to run longer"
+        )
+    return result

@@ -1,0 +1,71 @@
+import _thread
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from scipy import stats
+
+import sojourn as sj
+
+
+def queue_with(service):
+    return sj.Queue(sj.Exponential(rate=1.2), service, servers=2, patience=sj.Exponential(mean=5))
+
+
+def figures(queue, **options):
+    result = sj.simulate(queue, seed=9, **options)
+    assert result._plans[-1][2] > 1, "the run must have several streams"
+    return result.to_dict()
+
+
+@pytest.mark.parametrize("service", ["lognormal(mean=1, scv=2)", [0.5, 1, 2.25], stats.chi(2)])
+def test_threads_and_executors_change_nothing(service):
+    queue = queue_with(service)
+    alone = figures(queue, customers=1.5e6, threads=1)
+    assert figures(queue, customers=1.5e6, threads=3) == alone
+    with ThreadPoolExecutor(2) as executor:
+        assert figures(queue, customers=1.5e6, executor=executor) == alone
+
+
+def test_a_dask_cluster_changes_nothing():
+    distributed = pytest.importorskip("distributed")
+    queue = queue_with(stats.chi(2))
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "scheduler_port": 0}
+    with (
+        distributed.LocalCluster(
+            **options, dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        remote = figures(queue, precision=0.008, executor=client.get_executor())
+    assert remote == figures(queue, precision=0.008)
+
+
+def test_calls_from_several_python_threads():
+    queue = queue_with(stats.chi(2))
+    with ThreadPoolExecutor(3) as pool:
+        first, *others = pool.map(lambda _: figures(queue, customers=1e6, threads=2), range(3))
+    assert others == [first, first]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("service", ["exponential(mean=1)", stats.chi(2)])
+def test_ctrl_c_stops_a_run_of_hours(threads, service):
+    queue = queue_with(service)
+    timer = threading.Timer(0.2, _thread.interrupt_main)
+    started = time.process_time()
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        sj.simulate(queue, customers=1e12, threads=threads)
+    timer.join()
+    assert time.process_time() - started < 2
+
+
+def test_a_law_that_draws_nonsense_is_named():
+    class Faulty(type(stats.expon)):
+        def _rvs(self, size=None, random_state=None):
+            return random_state.normal(size=size)
+
+    with pytest.raises(ValueError, match="drew -"):
+        sj.simulate(queue_with(Faulty(a=0, name="faulty")()), customers=1e7, threads=2)
