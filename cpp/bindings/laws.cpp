@@ -203,6 +203,26 @@ void bind_adaptor(py::module_& module) {
 #undef SOJOURN_DEFAULT
 }
 
+void bind_tail_integral(py::module_& module) {
+  using detail::TailIntegral;
+  py::class_<TailIntegral>(module, "TailIntegral")
+      .def(py::init([](const py::function& f, const Doubles& cuts, double origin, double height,
+                       double exponent) {
+        const auto function = [&f](Points x, Values out) {
+          const auto values = f(copy(x)).cast<Doubles>();
+          detail::require_same_size("points", x.size(), "values", view(values).size());
+          std::ranges::copy(view(values), out.begin());
+        };
+        detail::require(cuts.size() > 1, "the number of cuts", "2 or more", 0);
+        return TailIntegral(function, copy(cuts), {origin, height, exponent});
+      }))
+      .def("__call__", [](const TailIntegral& self, const Doubles& x) {
+        std::vector<double> out(view(x).size());
+        self.integral(view(x), out);
+        return to_numpy(std::move(out));
+      });
+}
+
 using Pair = Held (*)(double, double);
 
 template <auto make>
@@ -261,6 +281,7 @@ void bind_constructors(py::module_& module) {
 void bind(py::module_& module) {
   bind_law(module);
   bind_adaptor(module);
+  bind_tail_integral(module);
   bind_constructors(module);
 }
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._typing import Floats
+from sojourn.laws._arguments import bare_number
 from sojourn.laws._discrete import Empirical
 from sojourn.laws._distribution import Distribution
 from sojourn.laws._law import Law, NativeLaw
@@ -52,10 +53,7 @@ def _adapted(x: Any) -> Law:
 
         return from_scipy(x)
     if isinstance(x, Number) or (isinstance(x, np.ndarray) and x.ndim == 0):
-        raise ValueError(
-            f"a bare number ({x}) is not a law; write Exponential(mean={x}) for random times, "
-            f"or Deterministic({x}) for constant ones"
-        )
+        raise bare_number(x)
     if isinstance(x, Iterator):
         return Empirical(list(x))
     if isinstance(x, list | tuple | range) or (hasattr(x, "__array__") and not isinstance(x, type)):

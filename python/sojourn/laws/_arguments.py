@@ -17,6 +17,13 @@ def chosen_form(law: str, *forms: dict[str, object]) -> int:
     raise ValueError(f"{law} takes {wanted}; got {', '.join(given) or 'neither'}")
 
 
+def bare_number(value: object) -> ValueError:
+    return ValueError(
+        f"a bare number ({value}) is not a law; write Exponential(mean={value}) for random times, "
+        f"or Deterministic({value}) for constant ones"
+    )
+
+
 def numbers(name: str, given: object, ndim: int = 1) -> Floats:
     """A private, read-only copy of a list of real numbers, or of a matrix."""
     array = real_array(name, given, ndim).copy()

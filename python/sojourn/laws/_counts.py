@@ -24,18 +24,32 @@ class Counts(Distribution):
         After the last entry, each probability is this times the one before.
     mean
         The mean, where it is known better than the probabilities give it.
+    log_ratio
+        The logarithm of the ratio, in its place. It keeps the digits of a ratio close to 1.
     """
 
-    def __init__(self, pmf: ArrayLike, ratio: float = 0.0, *, mean: float | None = None) -> None:
+    def __init__(
+        self,
+        pmf: ArrayLike,
+        ratio: float = 0.0,
+        *,
+        mean: float | None = None,
+        log_ratio: float | None = None,
+    ) -> None:
         head = np.asarray(pmf, dtype=float)
         if head.ndim != 1 or not np.isfinite(head).all() or not (head > 0).any():
             raise ValueError(f"pmf must be a list of probabilities, not all 0, got {pmf!r}")
         if not 0 <= ratio < 1:
             raise ValueError(f"ratio must be at least 0 and below 1, got {ratio}")
+        if log_ratio is None:
+            log_ratio = math.log(ratio) if ratio else -math.inf
+        if not log_ratio < 0:
+            raise ValueError(f"log_ratio must be below 0, got {log_ratio}")
         head = np.maximum(head, 0)
-        self._ratio = float(ratio) if head[-1] > 0 else 0.0
+        self._log_ratio = float(log_ratio) if head[-1] > 0 else -math.inf
+        self._ratio = math.exp(self._log_ratio)
         head = head[: np.flatnonzero(head)[-1] + 1]
-        rest = head[-1] * self._ratio / (1 - self._ratio)
+        rest = head[-1] * self._odds
         total = head.sum() + rest
         self._head = head / total
         self._above = np.minimum(np.cumsum(np.append(rest, head[:0:-1]))[::-1] / total, 1)
@@ -48,13 +62,18 @@ class Counts(Distribution):
     def _last(self) -> int:
         return self._head.size - 1
 
+    @property
+    def _odds(self) -> float:
+        return self._ratio / -math.expm1(self._log_ratio)
+
     def _support(self) -> tuple[float, float]:
         return float(np.argmax(self._head > 0)), math.inf if self._ratio else float(self._last)
 
     def _look_up(self, table: Floats, n: Floats) -> Floats:
         """Entry n of a table that goes on geometrically."""
         index = np.clip(n, 0, self._last).astype(np.intp)
-        return table[index] * self._ratio ** np.maximum(n - self._last, 0)
+        steps = np.maximum(n - self._last, 0)
+        return table[index] * (np.exp(steps * self._log_ratio) if self._ratio else steps == 0)
 
     def _below(self) -> Floats:
         below = np.where(self._above < 0.5, 1 - self._above, np.cumsum(self._head))
@@ -68,7 +87,7 @@ class Counts(Distribution):
         below = self._below()[np.clip(n, 0, self._last).astype(np.intp)]
         if self._ratio:
             steps = np.maximum(n - self._last, 0)
-            below -= self._above[-1] * np.expm1(steps * math.log(self._ratio))
+            below -= self._above[-1] * np.expm1(steps * self._log_ratio)
         return np.where(x < 0, 0.0, np.where(x == math.inf, 1.0, np.minimum(below, 1)))
 
     def _pmf(self, x: Floats) -> Floats:
@@ -84,7 +103,7 @@ class Counts(Distribution):
         """Carry on into the tail those searches that ran off the end of the head."""
         beyond = index > self._last
         if self._ratio and beyond.any():
-            steps = log_sf[beyond] / math.log(self._ratio)
+            steps = log_sf[beyond] / self._log_ratio
             index[beyond] = self._last + np.maximum(np.ceil(steps), 1)
         return np.clip(index, *self._support())
 
@@ -106,7 +125,7 @@ class Counts(Distribution):
 
     def _about(self, centre: float, k: int) -> float:
         """E[(N - centre)^k]. In the tail N is last + G, with G geometric on 1, 2, ..."""
-        odds = self._ratio / (1 - self._ratio)
+        odds = self._odds
         with np.errstate(over="ignore"):
             total = float(self._head @ (np.arange(self._head.size, dtype=float) - centre) ** k)
             if not odds:
@@ -130,5 +149,5 @@ class Counts(Distribution):
     def _lst(self, s: Floats) -> Floats:
         z = np.exp(-s)
         head = np.array([self._head @ point ** np.arange(self._head.size) for point in z])
-        step = self._ratio * z / ((1 - self._ratio) - self._ratio * np.expm1(-s))
+        step = self._ratio * z / -np.expm1(self._log_ratio - s)
         return np.minimum(head + self._head[-1] * z**self._last * step, 1)

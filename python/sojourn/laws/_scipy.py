@@ -1,10 +1,13 @@
 """scipy's distributions as laws. `scipy.stats` is never imported here: the caller already has."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
 from sojourn.laws._continuous import (
     Exponential,
@@ -15,6 +18,7 @@ from sojourn.laws._continuous import (
     Uniform,
     Weibull,
 )
+from sojourn.laws._density_tail import density_tail
 from sojourn.laws._discrete import Discrete
 from sojourn.laws._law import Law
 from sojourn.laws._mixture import Mixture
@@ -85,28 +89,78 @@ class ScipyContinuous(Law):
         return points[(points > 0) & (points < math.inf)]
 
     def _typical_size(self) -> float:
-        return float(self._source.call("ppf", np.array([0.5]))[0]) - self._support()[0]
+        return self._source.median - self._support()[0]
 
-    def _inside(self, method: str, x: Floats, before: float, after: float) -> Floats:
+    @cached_property
+    def _tail(self) -> tuple[float, Callable[[Floats], Floats] | None]:
+        """A point, and the survival function from there on as the integral of the density.
+
+        Many of scipy's survival functions are 1 - cdf, which is 0 from 1e-16 down and so cuts a
+        heavy tail short; and with only a density, scipy integrates afresh for each point.
+        """
+        source, (low, high) = self._source, self._support()
+        if not source.defines("pdf") or (high < math.inf and source.defines("cdf")):
+            return high, None
+        start, size, mass = low, source.median - low, 1.0
+        if source.defines("cdf"):
+            start = float(source.call("ppf", np.array([0.99]))[0])
+            size, mass = start - source.median, float(source.call("sf", np.array([start]))[0])
+        if not 0 < size < math.inf:
+            return high, None
+        try:
+            table = density_tail(partial(source.call, "pdf"), start, size, high, source.corners())
+        except (ValueError, ArithmeticError):
+            return high, None
+        total = table(np.array([start]))[0]
+        if not abs(total - mass) < 1e-8:
+            return high, None
+        return start, lambda x: table(x) * (mass / total)
+
+    def _probability(self, x: Floats, *, above: bool) -> Floats:
         low, high = self._support()
-        values = np.where(x <= low, before, after)
-        inside = (x > low) & (x < high)
-        values[inside] = self._source.call(method, x[inside])
-        return values
+        start, tail = self._tail
+        values = np.where(x <= low, float(above), float(not above))
+        far = (x > start) & (x < high)
+        near = (x > low) & (x < high) & ~far
+        if tail:
+            values[far] = tail(x[far]) if above else 1 - tail(x[far])
+        values[near] = self._source.call("sf" if above else "cdf", x[near])
+        # Some formulas overflow next to the low end.
+        values[np.isnan(values) & (x < low + 1e-6 * self._typical_size())] = above
+        if np.isnan(values).any():
+            raise ValueError(
+                f"{self._source} gave NaN as a probability, at {x[np.isnan(values)][0]}"
+            )
+        return np.clip(values, 0, 1)
 
     def _sf(self, x: Floats) -> Floats:
-        return np.clip(self._inside("sf", x, 1.0, 0.0), 0, 1)
+        return self._probability(x, above=True)
 
     def _cdf(self, x: Floats) -> Floats:
-        return np.clip(self._inside("cdf", x, 0.0, 1.0), 0, 1)
+        return self._probability(x, above=False)
 
     def _pdf(self, x: Floats) -> Floats:
-        return np.where(np.isinf(x), 0.0, self._source.call("pdf", x))
+        values = self._source.call("pdf", x)
+        return np.where(np.isnan(values) | np.isinf(x), 0.0, values)
 
     def _moment(self, k: int) -> float:
         if k not in self._moments:
             self._moments[k] = super()._moment(k)
+            self._check_tail(k)
         return self._moments[k]
 
+    def _check_tail(self, k: int) -> None:
+        """Warn if rounding ends the tail while it still adds to a moment."""
+        if self._tail[1] or self._support()[1] < math.inf or self._moments[k] == math.inf:
+            return
+        far = self.isf(1e-15)
+        if self.sf(1e3 * far) == 0 and far * 1e-15 ** (1 / k) > (1e-8 * self._moments[k]) ** (
+            1 / k
+        ):
+            warn_accuracy(
+                f"{self._source} rounds its heavy tail to 0 past {far:.3g}, so moment {k} may be "
+                "too small; give the distribution its own survival function or density"
+            )
+
     def var(self) -> float:
-        return self._adaptor.default_variance()
+        return math.inf if self._moment(2) == math.inf else self._adaptor.default_variance()

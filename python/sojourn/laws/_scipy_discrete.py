@@ -47,7 +47,7 @@ class ScipyDiscrete(NativeLaw):
 
 
 def _tabulate(source: Source, low: float, high: float) -> Law:
-    middle = float(source.call("ppf", np.array([0.5]))[0])
+    middle = source.median
     first = middle + np.ceil(max(low, source.low, 0) - middle)
     last = middle + np.floor(min(high, source.high) - middle)
     if first > last:

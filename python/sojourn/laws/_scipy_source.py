@@ -1,5 +1,6 @@
 """One face for scipy's two interfaces, frozen and new style."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from sojourn._typing import Floats
 from sojourn.laws._law import shown
 
 _NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+_SLOW_CDFS = ("geninvgauss", "irwinhall")
 
 
 def _derives_from(given: object, *names: str) -> bool:
@@ -37,8 +39,9 @@ class Source:
             names = (self.generic.shapes or "").replace(",", " ").split()
             self.parameters = dict(zip([*names, "loc", "scale"], given.args, strict=False))
             self.parameters |= given.kwds
-            if type(self.generic).__module__.endswith(("_continuous_distns", "_discrete_distns")):
-                self.family = type(self.generic).__name__.removesuffix("_gen")
+            kind = type(self.generic)
+            if kind.__module__.startswith("scipy.") and kind.__name__.endswith("_gen"):
+                self.family = kind.__name__.removesuffix("_gen")
         self._text = self._describe()
         if self.generic is not None:
             self.parameters = {"loc": 0} | ({} if self.discrete else {"scale": 1}) | self.parameters
@@ -59,15 +62,19 @@ class Source:
         if self.generic is None:
             return str(self.given)
         listed = ", ".join(f"{name}={shown(value)}" for name, value in self.parameters.items())
-        return f"{self.generic.name if self.family else type(self.generic).__name__}({listed})"
+        return f"{self.family or type(self.generic).__name__}({listed})"
 
     def __str__(self) -> str:
         return self._text
 
     def key(self) -> object:
         """Equal for equal distributions, as far as their names and parameters tell."""
-        if self.family and not self.family.startswith("rv_"):
+        if self.family:
             return self.family, *sorted((k, *np.ravel(v)) for k, v in self.parameters.items())
+        if hasattr(self.generic, "_hbins"):
+            return self.corners().tobytes(), self.generic._hpdf.tobytes()
+        if self.generic is None and type(self.given).__module__.endswith("_new_distributions"):
+            return repr(self.given)
         return self.given
 
     def reduce(self) -> tuple[Any, ...]:
@@ -82,6 +89,19 @@ class Source:
         name = method if self.generic is not None else _NEW_NAMES.get(method, method)
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self.given, name)(x), dtype=float)
+
+    @cached_property
+    def median(self) -> float:
+        return float(self.call("ppf", np.array([0.5]))[0])
+
+    def defines(self, method: str) -> bool:
+        """Whether `pdf` or `cdf` has its own formula, rather than scipy's numerical stand-in."""
+        if self.generic is None:
+            return True
+        if method == "cdf" and self.family in _SLOW_CDFS:
+            return False
+        owner = next(kind for kind in type(self.generic).__mro__ if f"_{method}" in vars(kind))
+        return owner.__name__ not in ("rv_continuous", "rv_generic")
 
     def corners(self) -> Floats:
         """The points inside the support where the density is known to jump or bend."""

@@ -14,6 +14,7 @@ from typing import Any
 
 from sojourn import laws
 from sojourn._units import parse_duration
+from sojourn.laws._arguments import bare_number
 from sojourn.laws._law import Law
 
 _DEEPEST = 16
@@ -34,12 +35,8 @@ _quoted = _quoting.repr
 
 def parse_law(text: str) -> tuple[Law, bool]:
     """The law, and whether its times had units. If they had, the law is in seconds."""
-    if _number(text) is not None:
-        bare = text.strip()
-        raise ValueError(
-            f"a bare number ({bare}) is not a law; write Exponential(mean={bare}) for random "
-            f"times, or Deterministic({bare}) for constant ones"
-        )
+    if _is_bare(text):
+        raise bare_number(text.strip())
     parser = _Parser(text)
     try:
         found = parser.law(0)
@@ -47,6 +44,14 @@ def parse_law(text: str) -> tuple[Law, bool]:
     except ValueError as error:
         raise ValueError(f"cannot read the law {_quoted(text)}: {error}") from None
     return found, True in parser.first_with_unit
+
+
+def _is_bare(text: str) -> bool:
+    try:
+        parse_duration(text)
+    except ValueError:
+        return _number(text) is not None
+    return True
 
 
 def _families() -> dict[str, type[Law]]:
@@ -67,7 +72,7 @@ def _number(word: str) -> float | None:
         return None
 
 
-def _rate(word: str, name: str) -> float:
+def parse_rate(word: str, name: str) -> float:
     """The count per second in `200/h` or `100/30min`."""
     count, _, period = (part.strip() for part in word.partition("/"))
     if (number := _number(count)) is not None and period:
@@ -177,7 +182,7 @@ class _Parser:
         if number is not None:
             return number
         if dimension < 0:
-            return _rate(word, name)
+            return parse_rate(word, name)
         return -parse_duration(word[1:], name) if word[0] == "-" else parse_duration(word, name)
 
     def _note_unit(self, shown: str, *, has_unit: bool) -> None:
