@@ -1,0 +1,175 @@
+"""M/M/c, GI/M/c and GI/M/c/K: a customer who waits sees departures at a constant rate."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn._core import chains
+from sojourn._formulas.erlang import erlang_c
+from sojourn._typing import Floats
+from sojourn.laws import Deterministic, Distribution, Law
+from sojourn.laws._gph import GPH
+from sojourn.laws._poisson_counts import geometric_root, poisson_counts
+from sojourn.model import Queue
+from sojourn.solvers._solved import QUADRATURE, ROUNDING, OutOfReachError, Solved, sensitivity
+from sojourn.solvers._waits import ExponentialSojourn, ExponentialWait
+
+MOST_SERVERS = 20_000
+MOST_LEVELS = 2_000_000
+_MOST_WORK = 2e9
+
+
+def tick_counts(law: Law, rate: float, needed: int) -> tuple[Floats, Floats]:
+    """P(N = k) and P(N > k) for the Poisson events N in a time from `law`, while they matter."""
+    mean = rate * law.mean()
+    length = min(needed, int(min(2 * mean, needed)) + 128)
+    while True:
+        pmf, at_least = poisson_counts(law, rate, length)
+        tail = at_least[1:]
+        kept = max(1, np.count_nonzero(tail > 1e-30 * tail[0]))
+        if kept < length or length == needed:
+            kept = min(kept + 1, length)
+            return pmf[:kept], tail[:kept]
+        length = min(needed, 8 * length)
+
+
+def found_with_finite_room(pmf: Floats, tail: Floats, servers: int, capacity: int) -> Floats:
+    """The probabilities that an arrival finds `capacity`, one fewer, and so on while they matter."""
+    if capacity > MOST_LEVELS or (capacity - servers) * len(tail) > _MOST_WORK:
+        raise OutOfReachError(f"a capacity of {capacity:,} is too large for these laws")
+    weights = chains.found_with_finite_room(pmf, tail, servers, capacity)
+    return weights / float(weights.sum())
+
+
+def birth_and_death(erlangs: float, servers: int, top: int) -> Floats:
+    """Weights of 0 to `top` present with Poisson arrivals; the largest is 1."""
+    ratios = erlangs / np.minimum(np.arange(1, top + 1), servers)
+    mode = np.count_nonzero(ratios > 1)
+    return np.concatenate(
+        [np.cumprod(1 / ratios[:mode][::-1])[::-1], [1], np.cumprod(ratios[mode:])]
+    )
+
+
+def _time_average(queue: Queue, admitted: Floats, ratio: float) -> Floats:
+    """The numbers present at a random instant, from those that admitted arrivals find.
+
+    Each level is left downwards as often as it is reached from below.
+    """
+    busy = np.minimum(np.arange(1, len(admitted) + 1), queue.servers)
+    pmf = queue.load * queue.servers * admitted / busy
+    return np.append(max(0.0, 1 - pmf.sum() - pmf[-1] * ratio / (1 - ratio)), pmf)
+
+
+class UnlimitedRoom(Solved):
+    """The number ahead of a customer who waits is geometric, so the wait is exponential."""
+
+    def __init__(self, queue: Queue, method: str, error: float, p_wait: float, rate: float) -> None:
+        super().__init__(queue, method=method, error=error, p_wait=p_wait)
+        self._decay = rate
+
+    def service_level(self, t: ArrayLike) -> Any:
+        # Sizing asks for little else, many times over.
+        if isinstance(t, float | int) and t >= 0:
+            return (1 - self.p_wait) - self.p_wait * math.expm1(-self._decay * t)
+        return super().service_level(t)
+
+    def _wait(self) -> Distribution:
+        return ExponentialWait(self.p_wait, self._decay)
+
+    def _sojourn(self) -> Distribution:
+        return ExponentialSojourn(self.wait, 1 / self.queue.service.mean())
+
+
+class PoissonArrivals(UnlimitedRoom):
+    def _present(self) -> tuple[Floats, float]:
+        load, servers = self.queue.load, self.queue.servers
+        return birth_and_death(load * servers, servers, servers), load
+
+
+class RenewalArrivals(UnlimitedRoom):
+    def __init__(self, queue: Queue) -> None:
+        servers = queue.servers
+        rate = servers / queue.service.mean()
+        self._ratio, complement = geometric_root(queue.interarrival, rate)
+        free = np.ones(1)
+        if servers > 1:
+            ticks = tick_counts(queue.interarrival, rate, chains.ticks_to_drain(servers, 1))
+            free = chains.found_with_unlimited_room(*ticks, servers, self._ratio)
+        busy = free[0] * self._ratio / complement
+        total = free.sum() + busy
+        self._found = np.append(np.zeros(servers - len(free)), free[::-1]) / total
+        error = QUADRATURE * sensitivity(queue)
+        super().__init__(queue, "GI/M/c", error, busy / total, rate * complement)
+
+    def _present(self) -> tuple[Floats, float]:
+        return _time_average(self.queue, self._found, self._ratio), self._ratio
+
+
+class FiniteRoom(Solved):
+    """A customer who finds j others waiting waits for j + 1 departures."""
+
+    def __init__(self, queue: Queue, found: Floats, error: float) -> None:
+        """`found` holds the probabilities that an arrival finds 0, 1, ... and, last, no room."""
+        self._found = found
+        admitted = found[:-1].sum()
+        super().__init__(
+            queue,
+            method="GI/M/c/K",
+            error=error,
+            p_wait=found[queue.servers : -1].sum() / admitted,
+            p_block=found[-1],
+            served=admitted,
+        )
+
+    def _wait(self) -> Distribution:
+        if not self.p_wait:
+            return Deterministic(0)
+        servers = self.queue.servers
+        awaited = np.append(self._found[:servers].sum(), self._found[servers:-1]) / self._served
+        return GPH(rate=servers / self.queue.service.mean(), pmf=np.trim_zeros(awaited, "b"))
+
+    def _sojourn(self) -> Distribution:
+        if not isinstance(wait := self.wait, GPH):
+            return self.queue.service
+        # Each later departure is the customer's own with this probability.
+        own = 1 / self.queue.servers
+        terms = np.append(0, own * wait.probs)
+        pmf = chains.linear_recurrence(np.full(len(terms), 1 - own), terms)
+        return GPH(rate=wait.rate, pmf=pmf, escape=own)
+
+    def _present(self) -> tuple[Floats, float]:
+        if self.queue.interarrival._exponential_rate() is not None:
+            return self._found, 0.0
+        return _time_average(self.queue, self._found[:-1], 0.0), 0.0
+
+
+def solve_poisson_arrivals(queue: Queue) -> Solved:
+    servers, mean = queue.servers, queue.service.mean()
+    erlangs = mean / queue.interarrival.mean()
+    spare = servers - erlangs
+    p_wait = erlang_c(servers, erlangs)
+    error = ROUNDING * (math.sqrt(servers) + servers / spare + (min(spare, 800.0) if p_wait else 0))
+    return PoissonArrivals(queue, "M/M/c", error, p_wait, spare / mean)
+
+
+def solve_finite_room(queue: Queue) -> Solved:
+    assert queue.capacity is not None
+    servers, capacity = queue.servers, queue.capacity
+    rate = servers / queue.service.mean()
+    if queue.load < 1 and capacity > servers + 10_000:
+        # Room that is reached with a probability too small for a float might as well not be there.
+        complement = geometric_root(queue.interarrival, rate)[1]
+        capacity = int(min(capacity, servers + 750 / complement))
+
+    if queue.interarrival._exponential_rate() is not None and capacity <= MOST_LEVELS:
+        weights = birth_and_death(queue.load * servers, servers, capacity)
+        return FiniteRoom(queue, weights / weights.sum(), 10 * ROUNDING * sensitivity(queue))
+    if servers > MOST_SERVERS:
+        raise OutOfReachError(f"it is limited to {MOST_SERVERS:,} servers")
+    needed = min(capacity - servers, MOST_LEVELS) + chains.ticks_to_drain(servers, 1)
+    ticks = tick_counts(queue.interarrival, rate, needed)
+    from_top = found_with_finite_room(*ticks, servers, capacity)
+    found = np.append(np.zeros(capacity + 1 - len(from_top)), from_top[::-1])
+    return FiniteRoom(queue, found, QUADRATURE * sensitivity(queue))

@@ -1,0 +1,86 @@
+"""Laws on a lattice, and their sums."""
+
+import math
+
+import numpy as np
+
+from sojourn._core.convolution import convolve
+from sojourn._typing import Floats
+from sojourn.laws import Distribution
+
+_MOST_DIRECT_PRODUCTS = 1_200_000
+
+
+def common_unit(points: Floats) -> float | None:
+    """The largest number that divides all the points, rounding aside, if it is not minute."""
+    points = points[(points > 0) & (points < math.inf)]
+    if not points.size:
+        return None
+    largest = unit = float(points.max())
+    while True:
+        remainders = np.abs(points - np.rint(points / unit) * unit)
+        remainders = remainders[remainders > 1e-13 * largest]
+        if not remainders.size:
+            return unit
+        smallest = float(remainders.min())
+        if smallest < 1e-7 * largest:
+            return None
+        # Euclid's step. Dividing the largest point afresh stops rounding errors from growing.
+        larger = unit
+        while smallest > 1e-8 * largest:
+            larger, smallest = smallest, abs(math.remainder(larger, smallest))
+        finer = largest / round(largest / larger)
+        if not 1e-7 * largest <= finer < unit:
+            return None
+        unit = finer
+
+
+def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats]:
+    """P(X > x) at the start of each cell, averaged over it, and at its end.
+
+    On a lattice the averages are the tail of the law whose mass is split linearly between
+    neighbouring points, which has the same mean.
+    """
+    widths = np.diff(edges)
+    inset = 1e-14 * edges[1:]
+    start, end = law._sf(edges[:-1] + inset), law._sf(edges[1:] - inset)
+    # Whichever of the two integrals is the smaller loses fewer digits to its differences.
+    split = min(int(np.searchsorted(edges, law.mean() / 2)), len(widths))
+    early = widths[:split] - np.diff(law._shortfall(edges[: split + 1]))
+    areas = np.append(early, -np.diff(law._stop_loss(edges[split:])))
+    return start, np.clip(areas / widths, end, start), end
+
+
+def convolved(a: Floats, b: Floats, length: int) -> Floats:
+    """At most the first `length` terms of a convolution.
+
+    Direct sums keep small terms accurate, so they are used whenever they are cheap.
+    """
+    in_a, in_b = np.flatnonzero(a), np.flatnonzero(b)
+    if not in_a.size or not in_b.size or in_a[0] + in_b[0] >= length:
+        return np.zeros(1)
+    offset = in_a[0] + in_b[0]
+    a = a[in_a[0] : in_a[-1] + 1][: length - offset]
+    b = b[in_b[0] : in_b[-1] + 1][: length - offset]
+    direct = len(a) * len(b) <= _MOST_DIRECT_PRODUCTS
+    terms = (np.convolve(a, b) if direct else convolve(a, b))[: length - offset]
+    terms[np.abs(terms) < 1e-140] = 0  # Their products would be subnormal, which is very slow.
+    return np.concatenate([np.zeros(offset), terms])
+
+
+def convolution_power(pmf: Floats, count: int, length: int) -> Floats:
+    """At most the first `length` terms of `count` copies convolved."""
+    power = pmf[:length]
+    for digit in f"{count:b}"[1:]:
+        power = convolved(power, power, length)
+        if digit == "1":
+            power = convolved(power, pmf, length)
+    return power
+
+
+def added(a: Floats, b: Floats) -> Floats:
+    """The sum of two sequences that go on as zeros."""
+    a, b = (a, b) if len(a) >= len(b) else (b, a)
+    total = a.copy()
+    total[: len(b)] += b
+    return total

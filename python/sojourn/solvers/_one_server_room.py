@@ -1,0 +1,247 @@
+"""M/G/1/K, for any service law and any load.
+
+A customer who finds j others waits for the rest of a service and j - 1 whole ones. The embedded
+chain gives the probabilities and the mean wait exactly; the two tails are summed on lattices.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammainc
+
+from sojourn._core.chains import linear_recurrence
+from sojourn._typing import Floats
+from sojourn.laws import Deterministic, Distribution, Law
+from sojourn.model import Queue
+from sojourn.solvers._exponential_service import (
+    MOST_LEVELS,
+    found_with_finite_room,
+    tick_counts,
+)
+from sojourn.solvers._lattice import added, cell_tails, common_unit, convolved
+from sojourn.solvers._solved import QUADRATURE, OutOfReachError, Solved, sensitivity
+from sojourn.solvers._tabulate import Curve, tabulate
+from sojourn.solvers._waits import NEGLIGIBLE_DECAY, Time
+
+MOST_LIKELY_LEVELS = 20_000
+_MOST_CELLS = 2**21
+_MOST_WORK = 2e7
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Part of a law on a lattice: its total probability, and its tail at each point."""
+
+    mass: float
+    tail: Floats
+
+
+class _Services:
+    """Sums of 1, 2, 4, ... service times on the first `length` points of a lattice."""
+
+    def __init__(self, tail: Floats, length: int) -> None:
+        self._length = length
+        self._sums = [(-np.diff(tail, prepend=1.0, append=0.0)[:length], tail)]
+
+    def after(self, part: _Part, doublings: int) -> _Part:
+        """The part, lengthened by 2^doublings services."""
+        while len(self._sums) <= doublings:
+            pmf, tail = self._sums[-1]
+            doubled = added(tail, convolved(pmf, tail, self._length))
+            self._sums.append((convolved(pmf, pmf, self._length), doubled))
+        pmf, tail = self._sums[doublings]
+        return _Part(part.mass, added(part.mass * tail, convolved(pmf, part.tail, self._length)))
+
+    def total(self, parts: Iterator[_Part], count: int) -> _Part:
+        """The next `count` parts together, each lengthened by one more service than the last."""
+        if count == 1:
+            return next(parts)
+        doublings = (count - 1).bit_length() - 1
+        first = self.total(parts, 2**doublings)
+        rest = self.after(self.total(parts, count - 2**doublings), doublings)
+        return _Part(first.mass + rest.mass, added(first.tail, rest.tail))
+
+
+class _Tails:
+    """The tails of the wait and the sojourn time, among customers who wait, on any lattice."""
+
+    def __init__(self, queue: Queue, left: Floats) -> None:
+        self._service, self._rate = queue.service, queue.arrival_rate
+        found = left[1:] / left[1:].sum()
+        likely = np.flatnonzero(found > 1e-19)
+        self._skipped = int(likely[0])
+        self._found = found[likely[0] : likely[-1] + 1]
+        if len(self._found) > MOST_LIKELY_LEVELS:
+            raise OutOfReachError(
+                f"the number present ranges over more than {MOST_LIKELY_LEVELS:,} values"
+            )
+        self._starts = self._found.copy()
+        if not self._skipped:
+            self._starts[0] += left[0] / left[1:].sum()
+        self._longest = float(queue.service.isf(1e-30))
+
+    def _edges(self, step: float, cells: int) -> Floats:
+        """The lattice as far as a service can reach, then wider cells for what lies beyond."""
+        edges = step * np.arange(int(min(cells, self._longest / step + 1)) + 1)
+        arrivals = len(self._found) + 10 * math.sqrt(len(self._found)) + NEGLIGIBLE_DECAY
+        end = min(self._longest, edges[-1] + arrivals / self._rate)
+        growth = 8 / cells
+        beyond = math.ceil(math.log(max(end / edges[-1], 1)) / growth)
+        return np.append(edges, edges[-1] * np.exp(growth * np.arange(1, beyond + 1)))
+
+    def _rests(self, widths: Floats, tails: tuple[Floats, ...], length: int) -> Iterator[_Part]:
+        """For each number found, the rest of the service under way.
+
+        Its tail at x is the mean, at x plus the time since the last arrival, of the tail for one
+        fewer and of the tail of a service that started with this number. The arrays run backwards.
+        """
+        arrivals = self._rate * widths[::-1]
+        start, average, end = (tail[::-1] for tail in tails)
+        none, some = np.exp(-arrivals), -np.expm1(-arrivals)
+        far = gammainc(2, arrivals) / arrivals
+        near = some - far
+        fresh = average * some + (start - end) * (near - far) / 2
+        rest = np.zeros(len(widths))
+        for found, starts in zip(self._found, self._starts, strict=True):
+            terms = starts * fresh + near * rest
+            terms[1:] += far[1:] * rest[:-1]
+            rest = linear_recurrence(none, terms)
+            rest[-1] = found
+            yield _Part(found, rest[::-1][:length])
+
+    def __call__(self, step: float, cells: int) -> Floats:
+        edges, length = self._edges(step, cells), cells + 1
+        tails = cell_tails(self._service, edges)
+        on_lattice = tails[1][:cells]
+        if len(edges) > length:
+            last = cell_tails(self._service, step * np.array([cells, length]))[1]
+            on_lattice = np.append(on_lattice, last)
+        services = _Services(on_lattice, length)
+        wait = services.total(self._rests(np.diff(edges), tails, length), len(self._found))
+        for doublings in range(self._skipped.bit_length()):
+            if self._skipped >> doublings & 1:
+                wait = services.after(wait, doublings)
+        zeros = np.zeros(length)
+        return np.array([added(zeros, wait.tail), added(zeros, services.after(wait, 0).tail)])
+
+    def affordable(self, step: float, cells: int) -> bool:
+        levels = len(self._found)
+        per_level = min(cells, (self._longest / step + 1) * levels.bit_length())
+        return cells <= _MOST_CELLS and levels * per_level <= _MOST_WORK
+
+    def span(self, mean_sojourn: float) -> float:
+        """Where both tails have died out, chosen so that lattices hold the service law's corners."""
+        service = self._service
+        unit = common_unit(np.append(service._atoms()[0], service._break_points())) or mean_sojourn
+        span = unit * 2.0 ** math.ceil(math.log2(max(mean_sojourn, service.isf(1e-16)) / unit))
+        while self(span / 128, 128)[1, -1] > 1e-16:
+            span *= 2
+        return span
+
+
+class _Tabulated(Time):
+    """The time `at_once` for those who need not wait, and a curve for those who must."""
+
+    def __init__(
+        self, at_once: Law, shares: tuple[float, float], curve: Curve, mean: float, queue: Queue
+    ) -> None:
+        self._at_once = at_once
+        self._p_free, self._p_wait = shares
+        self._curve = curve
+        self._mean = mean
+        self._service = queue.service
+        services = (queue.capacity or 0) - (at_once is not queue.service)
+        self._longest = services * queue.service._support()[1]
+
+    def _support(self) -> tuple[float, float]:
+        return self._at_once._support()[0], self._longest
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        points, masses = self._at_once._atoms()
+        return points, self._p_free * masses
+
+    def _break_points(self) -> Floats:
+        return np.union1d(super()._break_points(), self._service._break_points())
+
+    def _sf(self, x: Floats) -> Floats:
+        delayed = self._curve(x)
+        end = self._curve.knots[-1:]
+        if (beyond := x > end).any():
+            # So far out, a long time is the work of one long service.
+            delayed[beyond] *= self._service._sf(x[beyond]) / max(self._service._sf(end)[0], 1e-300)
+        tail = np.minimum(self._p_free * self._at_once._sf(x) + self._p_wait * delayed, 1)
+        return np.where(x < self._support()[0], 1.0, np.where(x < self._longest, tail, 0.0))
+
+    def _pdf(self, x: Floats) -> Floats:
+        inside = (x >= 0) & (x < min(self._longest, self._curve.knots[-1]))
+        density = np.where(inside, self._p_wait * self._curve.descent(x), 0.0)
+        if self._at_once._atoms()[1].sum() < 1 - 1e-12:
+            density += self._p_free * self._at_once._pdf(x)
+        return density
+
+    def _pmf(self, x: Floats) -> Floats:
+        return self._p_free * self._at_once._pmf(x)
+
+    def _moment(self, k: int) -> float:
+        if k == 1:
+            return self._mean
+        return super()._moment(k) if math.isfinite(self._service.moment(k)) else math.inf
+
+
+def _refused_per_service(queue: Queue, left: Floats, tail: Floats, room: int) -> float:
+    """The mean number of arrivals refused during a service, without subtracting from the load."""
+    last, rate = len(tail), queue.arrival_rate
+    beyond = 0.0
+    if tail[-1] > 1e-30 * tail[0]:
+        beyond = queue.service._expect(
+            lambda s: rate * s * gammainc(last, rate * s) - last * gammainc(last + 1, rate * s)
+        )
+    excess = np.cumsum(np.append(tail, beyond)[::-1])[::-1]
+    places = room - np.maximum(np.arange(len(left)) - 1, 0)
+    return float(left @ excess[np.minimum(places, last)])
+
+
+class OneServerRoom(Solved):
+    def __init__(self, queue: Queue, tol: float) -> None:
+        assert queue.capacity is not None
+        room, rate = queue.capacity - 1, queue.arrival_rate
+        pmf, tail = tick_counts(queue.service, rate, min(room, MOST_LEVELS) + 1)
+        # The places left free by departures behave as the numbers found by arrivals to GI/M/1/(K-1).
+        left = found_with_finite_room(pmf, tail, 1, room) if room else np.ones(1)
+        refused = _refused_per_service(queue, left, tail, room)
+        self._weights = np.append(left, refused) if len(left) > room else left
+        p_wait = min(float(left[1:].sum()), 1.0)
+
+        self._times: tuple[Distribution, Distribution] = Deterministic(0), queue.service
+        error = QUADRATURE * sensitivity(queue)
+        if p_wait:
+            mean = float(np.arange(len(left) - 1) @ left[1:] + room * refused) / rate
+            sojourn = mean + queue.service.mean()
+            tails = _Tails(queue, left)
+            target = max(tol - error, 1e-13)
+            curves, _, missed = tabulate(tails, tails.span(sojourn), target, tails.affordable)
+            shares = float(left[0]), p_wait
+            self._times = (
+                _Tabulated(Deterministic(0), shares, curves[0], mean, queue),
+                _Tabulated(queue.service, shares, curves[1], sojourn, queue),
+            )
+            error += p_wait * missed
+        super().__init__(
+            queue,
+            method="M/G/1/K",
+            error=error,
+            p_wait=p_wait,
+            p_block=refused / (1 + refused),
+            served=1 / (1 + refused),
+        )
+
+    def _wait(self) -> Distribution:
+        return self._times[0]
+
+    def _sojourn(self) -> Distribution:
+        return self._times[1]
+
+    def _present(self) -> tuple[Floats, float]:
+        return self._weights, 0.0

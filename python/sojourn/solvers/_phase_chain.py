@@ -1,0 +1,223 @@
+"""The Markov chain of PH/PH/c and PH/PH/c/K, and its steady state.
+
+A level is a number present. Within it, a state is the phase of the arrival process and a
+configuration: how many servers are in each phase of service.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.special import binom
+
+from sojourn._typing import Floats
+
+_MOST_ENTRIES = 2**23
+
+
+def configurations(busy: int, phases: int) -> int:
+    """The ways to share `busy` identical servers among the phases."""
+    return math.comb(busy + phases - 1, phases - 1)
+
+
+@dataclass(frozen=True)
+class Phases:
+    """A phase-type law: where it starts, its rates between phases, and its rates of ending."""
+
+    start: Floats
+    moves: Floats
+    exits: Floats
+
+    @classmethod
+    def of(cls, alpha: Floats, generator: Floats, unit: float) -> "Phases":
+        """From a law's own parameters, with times measured in `unit`."""
+        exits = np.maximum(-generator.sum(axis=1), 0)
+        return cls(alpha, unit * (generator - np.diag(np.diag(generator))), unit * exits)
+
+    @property
+    def generator(self) -> Floats:
+        return -outflow(self.moves, self.exits)
+
+
+def outflow(moves: Floats, exits: Floats) -> Floats:
+    """Minus the generator. Its diagonal is a sum of rates, so no digits cancel."""
+    matrix = -moves
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, exits - matrix.sum(axis=1))
+    return matrix
+
+
+def _kron(a: Floats, b: Floats) -> Floats:
+    """np.kron for matrices, without its overhead."""
+    return (a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1)
+
+
+class Servers:
+    """The rates between configurations, for each number of busy servers.
+
+    Configurations are ranked in the combinatorial number system, by the running totals of all
+    their counts but the last. A rank then does not depend on how many are busy.
+    """
+
+    def __init__(self, service: Phases, count: int) -> None:
+        self.service = service
+        self.count = count
+        self._phases = phases = len(service.start)
+        totals = np.array(
+            sorted(combinations_with_replacement(range(count), phases - 1), key=lambda t: t[::-1]),
+            dtype=float,
+        )
+        place = np.arange(phases - 1)
+        gains = np.rint(binom(totals + place, place))
+        steps = np.zeros((len(totals), phases))
+        steps[:, :-1] = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
+        # _joined[n, i] is the rank of configuration n with one more server in phase i.
+        self._joined = (np.arange(len(totals))[:, None] + steps).astype(np.intp)
+        edge = np.zeros((len(totals), 1))
+        self._counts = np.diff(np.hstack([edge, totals, edge]))
+
+    def rates(self, busy: int) -> tuple[Floats, Floats, Floats]:
+        """How a service starts (to `busy`), changes phase, and ends (from `busy`)."""
+        fewer, size = configurations(busy - 1, self._phases), configurations(busy, self._phases)
+        joined, rank = self._joined[:fewer], np.arange(fewer)[:, None]
+        counts = self._counts[:fewer] + 1
+        counts[:, -1] += busy - 1
+        starts, moves, ends = (
+            np.zeros((fewer, size)),
+            np.zeros((size, size)),
+            np.zeros((size, fewer)),
+        )
+        starts[rank, joined] = self.service.start
+        source, target = np.nonzero(self.service.moves)
+        moves[joined[:, source], joined[:, target]] = (
+            counts[:, source] * self.service.moves[source, target]
+        )
+        ends[joined, rank] = counts * self.service.exits
+        return starts, moves, ends
+
+    @cached_property
+    def all_busy(self) -> tuple[Floats, Floats]:
+        """Phase changes, and departures with the next service started, while others wait."""
+        starts, moves, ends = self.rates(self.count)
+        return moves, ends @ starts
+
+
+class _Level:
+    """The rates within one level and down from it."""
+
+    def __init__(self, arrivals: Phases, starts: Floats, moves: Floats, ends: Floats) -> None:
+        same_arrival = np.eye(len(arrivals.start))
+        self.arrival_rates = arrivals.exits[:, None]
+        self.entry = _kron(arrivals.start[None, :], starts)
+        self.moves = _kron(arrivals.moves, np.eye(len(moves))) + _kron(same_arrival, moves)
+        self.down = _kron(same_arrival, ends)
+        self.exits = self.down.sum(axis=1)
+
+    def stays(self, returns: Floats) -> Floats:
+        """The mean time in each state, from entering the level to first going below it.
+
+        `returns[n]` is the law of the state in which the level is next seen, after an arrival
+        that finds configuration n. The rows of the result are the configurations found on entry.
+        """
+        matrix = outflow(self.moves + _kron(self.arrival_rates, returns), self.exits)
+        # The transpose is diagonally dominant by columns, so elimination keeps every sign.
+        return np.maximum(np.linalg.solve(matrix.T, self.entry.T).T, 0)
+
+    def returns_without_limit(self) -> Floats:
+        """`returns` when this level repeats for ever, by shifted cyclic reduction.
+
+        The shift moves the known eigenvalue 1 of the first-passage matrix to 0, so that neither
+        speed nor accuracy is lost as the load nears 1 (He, Meini and Rhee).
+        """
+        up = _kron(self.arrival_rates, self.entry)
+        size, rising = len(up), up.sum(axis=1)
+        within = outflow(self.moves, self.exits + rising) - rising[:, None] / size
+        first_down = down = self.down - self.exits[:, None] / size
+        reduced = within
+        for _ in range(64):
+            solved = np.linalg.solve(within, np.hstack([down, up]))
+            from_up, from_down = up @ solved, down @ solved
+            reduced = reduced - from_up[:, :size]
+            if (np.abs(from_up[:, :size]).sum(axis=1) <= 1e-17 * np.abs(reduced).sum(axis=1)).all():
+                break
+            within = within - from_up[:, :size] - from_down[:, size:]
+            down, up = from_down[:, :size], from_up[:, size:]
+        passage = np.linalg.solve(reduced, first_down) + 1 / size
+        returns: Floats = np.maximum(self.entry @ passage, 0)
+        return returns / returns.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """Weights in proportion to the steady state, up to the capacity or else the last server.
+
+    With unlimited room, the next level has `found[-1] @ growth` and `found[-1] @ dwell`.
+    """
+
+    found: list[Floats]
+    """For each level, the rate of arrivals who find each configuration."""
+    present: Floats
+    """For each level, the time spent there."""
+    growth: Floats
+    dwell: Floats
+
+    def numbers_present(self) -> tuple[Floats, float]:
+        """Weights of the first numbers present, and the ratio of the geometric rest."""
+        if not self.dwell.size or not self.found[-1].any():
+            return self.present, 0.0
+        onwards = np.linalg.solve(np.eye(len(self.dwell)) - self.growth, self.dwell)
+        rows, leap = self.found[-1][None], self.growth
+        while True:
+            # Each round doubles the levels known, until the configurations have settled.
+            rows = np.vstack([rows, rows @ leap])
+            weights, rest = rows @ self.dwell, rows @ onwards
+            if rest[-1] < 1e-200:
+                return np.append(self.present, weights), 0.0
+            ending = weights[[len(rows) // 2 - 1, -2, -1]] / rest[[len(rows) // 2 - 1, -2, -1]]
+            settled = len(rows) > 8 and np.ptp(ending) < 1e-11 * ending[-1]
+            if settled or rows.size > _MOST_ENTRIES:
+                return np.append(self.present, weights), max(0.0, 1 - float(ending[-1]))
+            leap = leap @ leap
+
+
+def steady_state(arrivals: Phases, servers: Servers, capacity: int | None) -> SteadyState:
+    """Fold the levels into one another from the top, then unfold the probabilities from level 0."""
+    moves, departures = servers.all_busy
+    waiting = _Level(arrivals, np.eye(len(moves)), moves, departures)
+
+    def arriving(times: Floats) -> Floats:
+        return arrivals.exits @ times.reshape(*times.shape[:-1], len(arrivals.exits), -1)
+
+    growth, dwell = np.empty((0, 0)), np.empty(0)
+    if capacity is None:
+        returns = waiting.returns_without_limit()
+        repeating = waiting.stays(returns)
+        growth, dwell = arriving(repeating), repeating.sum(axis=1)
+    else:
+        returns = waiting.entry
+
+    steps = []
+    for number in range(capacity or servers.count, 0, -1):
+        level = waiting if number > servers.count else _Level(arrivals, *servers.rates(number))
+        stays = level.stays(returns)
+        steps.append((arriving(stays), stays.sum(axis=1)))
+        returns = stays @ level.down
+
+    found, scales = [np.ones(1)], [0]
+    present = [np.linalg.solve(-arrivals.generator.T, returns[0]).sum()]
+    for onward, time in reversed(steps):
+        rates = found[-1] @ onward
+        spent = found[-1] @ time
+        exponent = math.frexp(spent)[1]
+        found.append(np.ldexp(rates, -exponent))
+        present.append(math.ldexp(spent, -exponent))
+        scales.append(scales[-1] + exponent)
+    units = np.ldexp(1.0, np.maximum(np.array(scales) - max(scales), -2000))
+    return SteadyState(
+        [rates * unit for rates, unit in zip(found, units, strict=True)],
+        present * units,
+        growth,
+        dwell,
+    )

@@ -1,0 +1,183 @@
+"""PH/PH/c and PH/PH/c/K: the waits that follow from the chain's steady state.
+
+While every server is busy, departures form a Markov process on the configurations, and a customer
+who finds j others waiting waits for j + 1 of them. The wait is therefore of phase type too.
+"""
+
+import numpy as np
+
+from sojourn._typing import Floats
+from sojourn.laws import Deterministic, Distribution, PhaseType
+from sojourn.laws._gph import GPH
+from sojourn.model import Queue
+from sojourn.solvers._phase_chain import Phases, Servers, configurations, outflow, steady_state
+from sojourn.solvers._solved import ROUNDING, OutOfReachError, Solved, sensitivity
+from sojourn.solvers._waits import NEGLIGIBLE_DECAY
+
+MOST_STATES = 1000
+"""In one level."""
+MOST_SQUARED_STATES = 40_000_000
+"""Summed over the levels."""
+MOST_LEVELS = 50_000
+_FEW_PHASES = 64
+_MOST_TICK_WORK = 3e10
+_NEGLIGIBLE = 1e-22
+
+
+def states_per_level(queue: Queue) -> int:
+    """The states of the chain for each number present, once every server is busy."""
+    return queue.interarrival._phases() * configurations(queue.servers, queue.service._phases())
+
+
+def _require_within_limits(queue: Queue) -> None:
+    levels, phases = queue.capacity or queue.servers, queue.service._phases()
+    if levels > MOST_LEVELS:
+        raise OutOfReachError(f"it is limited to {MOST_LEVELS:,} servers or places")
+    # The sojourn time adds the phases of one service to those of the wait.
+    widest = max(states_per_level(queue), configurations(queue.servers, phases) + phases)
+    if widest > MOST_STATES:
+        raise OutOfReachError(f"its chain has more than {MOST_STATES:,} states in a level")
+    squares = sum(configurations(busy, phases) ** 2 for busy in range(queue.servers + 1))
+    squares += (levels - queue.servers) * configurations(queue.servers, phases) ** 2
+    if squares * queue.interarrival._phases() ** 2 > MOST_SQUARED_STATES:
+        raise OutOfReachError(
+            f"the squares of its levels' sizes add up to more than {MOST_SQUARED_STATES:,}"
+        )
+
+
+def _as_law(time: Phases, unit: float) -> Distribution:
+    alpha, generator = time.start, time.generator / unit
+    if len(alpha) > _FEW_PHASES:
+        try:
+            return GPH.from_phase_type(alpha, generator)
+        except ValueError:  # Too stiff to count in ticks; matrix powers take longer but serve.
+            pass
+    return PhaseType(alpha=alpha, generator=generator)
+
+
+def _followed_by(first: Phases, second: Phases) -> Phases:
+    size = len(first.start)
+    moves = np.zeros((size + len(second.start),) * 2)
+    moves[:size, :size], moves[size:, size:] = first.moves, second.moves
+    moves[:size, size:] = np.outer(first.exits, second.start)
+    start = np.append(first.start, max(0.0, 1 - first.start.sum()) * second.start)
+    return Phases(start, moves, np.append(np.zeros(size), second.exits))
+
+
+class _Line:
+    """The wait when room is finite. `found[j]` is for arrivals who find j others waiting."""
+
+    def __init__(self, found: Floats, moves: Floats, departures: Floats) -> None:
+        kept = np.flatnonzero(found.sum(axis=1) > _NEGLIGIBLE * found.sum())[-1] + 1
+        self._found, self._moves, self._departures = found[:kept], moves, departures
+        self._outflow = outflow(moves, departures.sum(axis=1))
+        self.rate = float(self._outflow.diagonal().max())
+
+    def tick_work(self, servers: int) -> float:
+        """About how many operations `ticks` takes, counting the overhead of each step."""
+        levels, size = self._found.shape
+        longest_gap = np.linalg.solve(self._outflow, np.ones(size)).max()
+        ticks = self.rate * (levels / servers + NEGLIGIBLE_DECAY * longest_gap)
+        return float(ticks * (5e4 + levels * size * (size + 20)))
+
+    def ticks(self) -> Floats:
+        """The probabilities that the wait lasts 1, 2, ... ticks of a Poisson clock at `rate`."""
+        stay = np.eye(len(self._moves)) - self._outflow / self.rate
+        advance, state = self._departures / self.rate, self._found
+        floor, ends = _NEGLIGIBLE**2 * state.sum(), []
+        while len(state):
+            advanced = state @ advance
+            ends.append(advanced[0].sum())
+            state = state @ stay
+            state[:-1] += advanced[1:]
+            if len(ends) % 16 == 0:
+                state[state < floor] = 0
+                likely = np.flatnonzero(state.max(axis=1) > floor / _NEGLIGIBLE)
+                state = state[: likely[-1] + 1 if likely.size else 0]
+        return np.array(ends)
+
+    def phases(self) -> Phases:
+        levels, size = self._found.shape
+        moves = np.kron(np.eye(levels), self._moves)
+        moves += np.kron(np.eye(levels, k=-1), self._departures)
+        exits = np.append(self._departures.sum(axis=1), np.zeros((levels - 1) * size))
+        return Phases(self._found.ravel(), moves, exits)
+
+    def cheapest_form(self, servers: Servers) -> "Phases | _Line":
+        order = self._found.size + len(servers.service.start)
+        if order > _FEW_PHASES and self.tick_work(servers.count) <= _MOST_TICK_WORK:
+            return self
+        if order > MOST_STATES:
+            raise OutOfReachError("its phases differ too much in speed for so long a line")
+        return self.phases()
+
+
+def _endless_line(first: Floats, growth: Floats, moves: Floats, departures: Floats) -> Phases:
+    """The wait of those who find `first @ growth^j`, in one phase for each configuration.
+
+    Its density is first exp(T t) leaving, where T adds `growth @ departures` to the generator of
+    the moves (Sengupta). Scaling each phase by all that is still to come from it makes T a
+    generator.
+    """
+    onwards = np.linalg.solve(np.eye(len(first)) - growth, np.ones(len(first)))
+    rates = (moves + growth @ departures) * onwards / onwards[:, None]
+    np.fill_diagonal(rates, 0)
+    return Phases(first * onwards, rates, departures.sum(axis=1) / onwards)
+
+
+class PhaseChain(Solved):
+    def __init__(self, queue: Queue) -> None:
+        _require_within_limits(queue)
+        count, unit = queue.servers, queue.service.mean()
+        arrivals = Phases.of(*queue.interarrival._phase_type(), unit)
+        self._service = Phases.of(*queue.service._phase_type(), unit)
+        servers = Servers(self._service, count)
+        self._state = state = steady_state(arrivals, servers, queue.capacity)
+        free = float(np.concatenate(state.found[:count]).sum())
+
+        self._line: Phases | _Line | None = None
+        if queue.capacity is None:
+            line = _endless_line(state.found[-1], state.growth, *servers.all_busy)
+            delayed, refused = float(line.start.sum()), 0.0
+            if delayed / (free + delayed) > 1e-300:
+                self._line = Phases(line.start / (free + delayed), line.moves, line.exits)
+        else:
+            found = np.array(state.found[count:])
+            delayed, refused = float(found[:-1].sum()), float(found[-1].sum())
+            if delayed / (free + delayed) > 1e-250:
+                finite = _Line(found[:-1] / (free + delayed), *servers.all_busy)
+                self._line = finite.cheapest_form(servers)
+        self._p_free, arriving = free / (free + delayed), free + delayed + refused
+        super().__init__(
+            queue,
+            method="PH/PH/c",
+            error=self._rounding(queue, arrivals),
+            p_wait=delayed / (free + delayed),
+            p_block=refused / arriving,
+            served=(free + delayed) / arriving,
+        )
+
+    def _rounding(self, queue: Queue, arrivals: Phases) -> float:
+        """Rounding grows with the chain, the load, and the spread of the phases' speeds."""
+        spread = sum(
+            float(-phases.generator.min()) * law.moment(2) / law.mean() / queue.service.mean()
+            for phases, law in ((arrivals, queue.interarrival), (self._service, queue.service))
+        )
+        return ROUNDING * sensitivity(queue) * (10 + states_per_level(queue) + spread)
+
+    def _wait(self) -> Distribution:
+        unit = self.queue.service.mean()
+        if isinstance(self._line, _Line):
+            return GPH(rate=self._line.rate / unit, pmf=np.append(self._p_free, self._line.ticks()))
+        return Deterministic(0) if self._line is None else _as_law(self._line, unit)
+
+    def _sojourn(self) -> Distribution:
+        if isinstance(self._line, _Line):
+            assert isinstance(self.wait, GPH)
+            return self.wait + GPH.from_phase_type(self.queue.service)
+        if self._line is None:
+            return self.queue.service
+        return _as_law(_followed_by(self._line, self._service), self.queue.service.mean())
+
+    def _present(self) -> tuple[Floats, float]:
+        return self._state.numbers_present()

@@ -1,0 +1,95 @@
+"""`solve`: check the request, then take the first route that can answer it."""
+
+from contextlib import suppress
+
+from sojourn import _checks
+from sojourn._errors import warn_accuracy
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.solvers._routes import ROUTES, Route
+from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError, Solved
+
+
+def _named(method: object, queue: Queue) -> Route:
+    for route in ROUTES:
+        if isinstance(method, str) and route.name.lower() == method.lower():
+            break
+    else:
+        names = ", ".join(repr(route.name) for route in ROUTES)
+        raise ValueError(f"method must be None or one of {names}, got {method!r}")
+    if unmet := [need.text for need in route.needs if not need.met(queue)]:
+        others = ", ".join(repr(other.name) for other in ROUTES if other.applies(queue))
+        raise ValueError(
+            f"method {route.name!r} needs {' and '.join(unmet)}; for this queue, leave method out "
+            f"or choose from {others}"
+        )
+    return route
+
+
+def _by_best_route(queue: Queue, tol: float | None) -> Result:
+    for route in ROUTES:
+        with suppress(OutOfReachError):
+            if route.applies(queue) and route.by_default(queue):
+                return route.run(queue, tol, None)
+    raise AssertionError("the last route takes every queue")
+
+
+def solve(
+    queue: Queue, *, tol: float | None = None, method: str | None = None, rate: float | None = None
+) -> Result:
+    """The steady state of a queue, by the best route there is.
+
+    Parameters
+    ----------
+    queue
+        Any queue that has a steady state.
+    tol
+        The error to stay within: absolute for probabilities, relative for the mean wait. None
+        means 1e-6 on a numerical route, and a fixed effort where the queue has to be simulated.
+    method
+        A route to take instead of the best one, as `Result.method` names it.
+    rate
+        For the methods "gph" and "gph-iteration", the rate of the approximating laws.
+
+    Raises
+    ------
+    UnstableQueueError
+        If room and patience are unlimited and the load is 1 or more.
+    ValueError
+        If the method asked for does not apply to the queue.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance cannot be met. The result's `error` says what was reached.
+    """
+    if not isinstance(queue, Queue):
+        raise ValueError(f"queue must be a Queue(interarrival, service, ...), got {queue!r}")
+    if tol is not None:
+        tol = _checks.open_probability("tol", tol)
+    route = None if method is None else _named(method, queue)
+    if rate is not None:
+        rate = _checks.positive("rate", rate)
+        if route is None or not route.takes_rate:
+            names = " or ".join(repr(route.name) for route in ROUTES if route.takes_rate)
+            raise ValueError(f"rate={rate:g} goes only with method {names}, got method={method!r}")
+    queue._require_steady_state()
+
+    if route is None:
+        result = _by_best_route(queue, tol)
+    else:
+        try:
+            result = route.run(queue, tol, rate)
+        except OutOfReachError as error:
+            raise ValueError(
+                f"method {route.name!r} cannot take this queue: {error}; leave method out"
+            ) from None
+    if isinstance(result, Solved):
+        result._tol = tol or DEFAULT_TOL
+    # The simulated and the GPH routes give their own warnings, which say more.
+    if not result.method.startswith(("simulation", "gph")) and result.error > (tol or DEFAULT_TOL):
+        warn_accuracy(
+            f"method {result.method!r} reached an error of {result.error:.1e}, not "
+            f"tol={tol or DEFAULT_TOL:g}; ask for a larger tol if that is enough"
+        )
+    return result

@@ -1,0 +1,147 @@
+"""Tails that are computed on a lattice: refined to a tolerance, then interpolated."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._typing import Floats
+
+_BLOCK = 4
+_TO_POWERS = np.linalg.inv(np.vander(np.arange(_BLOCK + 1.0), increasing=True))
+_TO_MIDPOINTS = np.vander(np.arange(_BLOCK) + 0.5, _BLOCK + 1, increasing=True) @ _TO_POWERS
+
+_FEWEST_CELLS = 128
+_ZOOM = 8
+_MOST_ZONES = 60
+# Small values are refined to this relative accuracy too, but only while that is cheap.
+_RELATIVE = 1e-3
+_RELATIVE_FLOOR = 1e-15
+_CHEAP_CELLS = 4096
+
+Sampler = Callable[[float, int], Floats]
+"""Gives rows of falling functions at 0, step, ..., cells * step, with errors of order step^2."""
+
+
+class Curve:
+    """A falling function, as one quartic through each block of four equal cells.
+
+    No quartic reaches across the edge of a block, so a kink there costs no accuracy.
+    """
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        self.knots = knots
+        self.values = np.minimum.accumulate(values)
+
+    def _locate(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The cell's end values, the block's coefficients, and the position and cell width."""
+        cell = np.clip(np.searchsorted(self.knots, x, side="right") - 1, 0, len(self.knots) - 2)
+        first = cell - cell % _BLOCK
+        width = (self.knots[first + _BLOCK] - self.knots[first]) / _BLOCK
+        position = (np.clip(x, 0, self.knots[-1]) - self.knots[first]) / width
+        block = self.values[first + np.arange(_BLOCK + 1)[:, None]]
+        powers = _TO_POWERS @ (block - block[0])
+        powers[0] = block[0]
+        return self.values[[cell + 1, cell]], powers, position, width
+
+    def __call__(self, x: Floats) -> Floats:
+        ends, (a, b, c, d, e), u, _ = self._locate(x)
+        values: Floats = np.clip(a + u * (b + u * (c + u * (d + u * e))), ends[0], ends[1])
+        return values
+
+    def descent(self, x: Floats) -> Floats:
+        """Minus the slope."""
+        _, (_, b, c, d, e), u, width = self._locate(x)
+        slope: Floats = (b + u * (2 * c + u * (3 * d + u * 4 * e))) / width
+        return np.maximum(-slope, 0)
+
+    @cached_property
+    def _areas(self) -> Floats:
+        """The integral up to the start of each block, by Boole's rule."""
+        blocks = np.lib.stride_tricks.sliding_window_view(self.values, _BLOCK + 1)[::_BLOCK]
+        areas = blocks @ np.array([7, 32, 12, 32, 7]) / 90 * np.diff(self.knots[::_BLOCK])
+        return np.append(0, np.cumsum(areas[:-1]))
+
+    def integral(self, x: Floats) -> Floats:
+        """From 0 to x, or to the last knot if that comes first."""
+        _, (a, b, c, d, e), u, width = self._locate(x)
+        block = np.maximum(np.searchsorted(self.knots[:-1:_BLOCK], x, side="right") - 1, 0)
+        within = width * u * (a + u * (b / 2 + u * (c / 3 + u * (d / 4 + u * e / 5))))
+        areas: Floats = self._areas[block] + within
+        return areas
+
+
+class Table(NamedTuple):
+    curves: list[Curve]
+    rougher: list[Curve]
+    """The same curves, from lattices half as fine."""
+    error: float
+
+
+def _interleaved(values: Floats, midpoints: Floats) -> Floats:
+    merged = np.empty((len(values), 2 * values.shape[1] - 1))
+    merged[:, ::2], merged[:, 1::2] = values, midpoints
+    return merged
+
+
+def _interpolated(values: Floats) -> Floats:
+    """What a Curve through the values gives on a lattice twice as fine."""
+    blocks = np.lib.stride_tricks.sliding_window_view(values, _BLOCK + 1, axis=1)[:, ::_BLOCK]
+    return _interleaved(values, (blocks @ _TO_MIDPOINTS.T).reshape(len(values), -1))
+
+
+def _extrapolated(coarse: Floats, fine: Floats) -> Floats:
+    """Richardson's step, on the finer lattice."""
+    correction = (fine[:, ::2] - coarse) / 3
+    return fine + _interleaved(correction, (correction[:, 1:] + correction[:, :-1]) / 2)
+
+
+def _refine(
+    sample: Sampler, span: float, tol: float, affordable: Callable[[float, int], bool]
+) -> tuple[Floats, Floats, bool]:
+    """Values on [0, span], good past its first eighth; rougher ones; whether that part is good."""
+    cells = 2 * _FEWEST_CELLS
+    raw = sample(span / cells, cells)
+    values = _extrapolated(sample(2 * span / cells, cells // 2), raw)
+    while True:
+        cells *= 2
+        coarse, raw = raw, sample(span / cells, cells)
+        before, values = values, _extrapolated(coarse, raw)
+        # Twice the change is enough even where convergence is only of first order.
+        rougher = _interpolated(before)
+        errors = 2 * np.abs(values - rougher)
+        close = (errors <= tol).all(axis=0)
+        good = close & (errors <= 2 * _RELATIVE * np.abs(values) + _RELATIVE_FLOOR).all(axis=0)
+        near = cells // _ZOOM
+        enough = close if cells >= _CHEAP_CELLS else good
+        if enough[near:].all() or not affordable(span / cells / 2, 2 * cells):
+            return values, rougher, bool(good[:near].all())
+
+
+def tabulate(
+    sample: Sampler,
+    span: float,
+    tol: float,
+    affordable: Callable[[float, int], bool],
+    floor: float = 0.0,
+) -> Table:
+    """Curves on [0, span] that fall from at most `floor` + 1 to at least `floor`.
+
+    Each zone is an eighth as long as the last, until one is also good near 0. That serves heavy
+    tails, mixed scales and densities infinite at 0. Every step is `span` over a power of 2.
+    """
+    knots, zones, error = [], [], 0.0
+    for remaining in reversed(range(_MOST_ZONES)):
+        values, rougher, finished = _refine(sample, span, max(tol, error), affordable)
+        cells = values.shape[1] - 1
+        first = 0 if finished or not remaining else cells // _ZOOM + 1
+        knots.append(np.arange(first, cells + 1) * (span / cells))
+        zones.append(np.vstack([values, rougher])[:, first:])
+        error = max(error, 2 * np.abs(values - rougher)[:, max(first - 1, 0) :].max())
+        if not first:
+            break
+        span /= _ZOOM
+    points = np.concatenate(knots[::-1])
+    curves = [Curve(points, row) for row in np.clip(np.hstack(zones[::-1]), floor, floor + 1)]
+    return Table(curves[: len(values)], curves[len(values) :], float(error))
