@@ -1,5 +1,6 @@
 #include "common.hpp"
 #include "gph/approximate.hpp"
+#include "gph/queue.hpp"
 #include "gph/uniformise.hpp"
 #include "sojourn/poisson.hpp"
 
@@ -15,6 +16,13 @@ const Gph& gph(const Law& law) { return dynamic_cast<const Gph&>(law); }
 template <typename Make>
 Held made(const Make& make) {
   return without_gil([&] { return std::make_shared<Gph>(make(signal_poll())); });
+}
+
+template <auto solve>
+py::tuple solved(const Law& interarrival, const Law& service, double setting) {
+  detail::GphWait found =
+      without_gil([&] { return solve(gph(interarrival), gph(service), setting, signal_poll()); });
+  return py::make_tuple(Held(std::make_shared<Gph>(std::move(found.wait))), found.error);
 }
 
 void bind(py::module_& module) {
@@ -50,6 +58,8 @@ void bind(py::module_& module) {
   module.def("positive_difference", [](const Law& a, const Law& b) {
     return made([&](const Poll& poll) { return positive_difference(gph(a), gph(b), poll); });
   });
+  module.def("factorise_queue", solved<detail::factorise_queue>);
+  module.def("iterate_queue", solved<detail::iterate_queue>);
 }
 
 const Topic topic("gph", bind);

@@ -13,11 +13,13 @@ from sojourn.laws._continuous import (
 )
 from sojourn.laws._discrete import Deterministic, Discrete, Empirical
 from sojourn.laws._distribution import Distribution
+from sojourn.laws._gph import GPH
 from sojourn.laws._law import Law
 from sojourn.laws._mixture import Mixture
 from sojourn.laws._phases import HyperExponential, HypoExponential, PhaseType
 
 __all__ = [
+    "GPH",
     "Deterministic",
     "Discrete",
     "Distribution",

@@ -1,0 +1,42 @@
+// Lindley's recursion W' = max(W + step, 0), for laws on the integers.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace sojourn::detail {
+
+/// values[i] is the probability of first + i.
+struct Masses {
+  std::int64_t first = 0;
+  std::vector<double> values;
+
+  [[nodiscard]] std::int64_t end() const { return first + std::ssize(values); }
+  /// The sum of each point times its mass.
+  [[nodiscard]] double moment() const;
+  void add(const Masses& other);
+  /// Removes and returns the masses at `point` and above.
+  Masses split(std::int64_t point);
+  /// Moves whatever lies below `point` up to it, and returns the moment gained.
+  double raise_to(std::int64_t point);
+  /// Gathers up to `mass` from each end onto the last point kept.
+  void trim(double mass);
+};
+
+/// The law of a draw from `up` less a draw from `down`.
+Masses difference(std::span<const double> up, std::span<const double> down);
+
+/// Adds independent steps of one law, keeping its transform from one call to the next.
+class Stepper {
+ public:
+  explicit Stepper(Masses step) : step_(std::move(step)) {}
+  [[nodiscard]] const Masses& step() const { return step_; }
+  void apply(Masses& state);
+
+ private:
+  Masses step_;
+  std::vector<double> spectrum_;
+};
+
+}  // namespace sojourn::detail

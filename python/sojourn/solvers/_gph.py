@@ -1,0 +1,132 @@
+"""One server with GPH times: exact for phase-type laws, or approximated at a chosen rate."""
+
+import math
+
+import numpy as np
+from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
+
+from sojourn._core import gph as _core
+from sojourn._errors import hold_accuracy_warnings, warn_accuracy
+from sojourn.laws import GPH, Distribution, Law
+from sojourn.laws._distance import cdf_distance
+from sojourn.laws._gph import is_phase_type
+from sojourn.model import Queue
+from sojourn.results import Result
+
+_QUICK_PHASES = 4000
+# Where a service's endless tail is dropped: for an exact solution, and at a chosen rate.
+_EXACT_FLOOR, _ROUGH_FLOOR = 1e-26, 1e-14
+
+
+class GphResult(Result):
+    """The steady state of the queue whose laws are `interarrival` and `service`."""
+
+    def __init__(
+        self, queue: Queue, method: str, error: float, interarrival: GPH, service: GPH, wait: GPH
+    ) -> None:
+        super().__init__(queue, method=method, error=error, p_wait=wait.sf(0.0))
+        self._interarrival, self._service, self._waited = interarrival, service, wait
+
+    def _wait(self) -> GPH:
+        return self._waited
+
+    def _sojourn(self) -> GPH:
+        return self._waited + self._service
+
+    def _number_present(self, time: Distribution) -> Distribution:
+        from sojourn.solvers._little import number_present
+
+        return number_present(time, self.queue.interarrival, min(max(self.error, 1e-10), 1e-6))
+
+    def _in_system(self) -> Distribution:
+        return self._number_present(self.sojourn)
+
+    def _in_queue(self) -> Distribution:
+        return self._number_present(self.wait)
+
+    def _idle(self) -> GPH:
+        # A gap that outlasts the sojourn before it, less that sojourn.
+        left = self._interarrival._excess_over(self._service)._excess_over(self._waited)
+        return GPH(
+            rate=left.rate, pmf=np.append(0, left.probs[1:] / left.sf(0.0)), escape=left.escape
+        )
+
+
+def is_quick(queue: Queue) -> bool:
+    """Whether both laws are of phase type, with few enough phases to beat the general solver."""
+    for law in (queue.service, queue.interarrival):
+        fastest, slowest, count = _core.phase_rates(law._native)
+        length = count if fastest == slowest else fastest * (law.mean() + 60 / slowest)
+        if not 0 < length <= _QUICK_PHASES:
+            return False
+    return True
+
+
+def _as_gph(name: str, law: Law, rate: float | None) -> GPH:
+    if rate is not None:
+        return GPH.approximate(law, rate=rate)
+    if not is_phase_type(law):
+        raise ValueError(
+            f"without a rate, the GPH methods need phase-type laws, and {name} is {law!r}; give "
+            "rate= to approximate both laws, or leave method out"
+        )
+    return GPH.from_phase_type(law)
+
+
+def _discretisation_error(result: Result, rate: float) -> float:
+    """How far a result is from the general solver's, whose own error is counted in."""
+    from sojourn.solvers._single_server import solve_single_server
+
+    tol = min(max(1e-3 / (rate * result.queue.interarrival.mean()), 1e-7), 1e-4)
+    with hold_accuracy_warnings():
+        truth = solve_single_server(result.queue, tol)
+        mean, true_mean = result.wait.mean(), truth.wait.mean()
+        if 0 < true_mean < math.inf:
+            gap = abs(mean / true_mean - 1)
+        else:
+            gap = 0.0 if mean == true_mean else math.inf
+        for field in ("wait", "sojourn", "idle"):
+            gap = max(gap, cdf_distance(getattr(truth, field), getattr(result, field)))
+    return gap + (1 + gap) * max(truth.error, 1e-12)
+
+
+def solve_gph(
+    queue: Queue, tol: float | None, rate: float | None, *, iterate: bool = False
+) -> Result:
+    """Solve by factorisation, or by iteration. A rate alone sets no tolerance on its own error."""
+    method, wanted = "gph-iteration" if iterate else "gph", tol or DEFAULT_TOL
+    try:
+        gaps = _as_gph("interarrival", queue.interarrival, rate)
+        service = _as_gph("service", queue.service, rate)
+        if service.mean() >= gaps.mean():
+            way_out = "leave method out" if rate is None else f"choose a rate above {rate:g}"
+            raise ValueError(
+                f"as GPH laws the service has mean {service.mean():.6g} and the gaps "
+                f"{gaps.mean():.6g}, which is no longer stable; {way_out}"
+            )
+        if iterate:
+            wait, error = _core.iterate_queue(gaps._native, service._native, wanted / 100)
+        else:
+            floor = _EXACT_FLOOR if rate is None else _ROUGH_FLOOR
+            wait, error = _core.factorise_queue(gaps._native, service._native, floor)
+    except ValueError as failure:
+        if "size limit" not in str(failure):
+            raise
+        asked = "" if rate is None or "rate=" in str(failure) else f"at rate={rate:g} "
+        raise OutOfReachError(f"{asked}{failure}") from None
+
+    result = GphResult(queue, method, error, gaps, service, GPH._of(wait))
+    if rate is not None:
+        result.error = _discretisation_error(result, rate)
+    if iterate and error > wanted:
+        warn_accuracy(
+            f"the iteration stopped up to {error:.1e} short of its limit, not within "
+            f"tol={wanted:g}; method='gph' reaches that limit directly"
+        )
+    elif result.error > wanted and (rate is None or tol is not None):
+        way_out = "ask for a larger tol" if rate is None else "raise the rate, or leave method out"
+        warn_accuracy(
+            f"method {method!r} reached an error of {result.error:.1e}, not tol={wanted:g}; "
+            f"{way_out}"
+        )
+    return result
