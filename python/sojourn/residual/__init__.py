@@ -1,0 +1,17 @@
+"""What remains of an interarrival or a service time when a queue first reaches a level."""
+
+from sojourn.residual._queues import (
+    EmptySystem,
+    empty_system,
+    idle_period,
+    remaining_interarrival,
+    remaining_service,
+)
+
+__all__ = [
+    "EmptySystem",
+    "empty_system",
+    "idle_period",
+    "remaining_interarrival",
+    "remaining_service",
+]

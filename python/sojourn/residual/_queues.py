@@ -1,0 +1,121 @@
+"""Each question about a queue, as the first emptying of a GI/M/1/K queue."""
+
+import math
+
+from sojourn import _checks
+from sojourn._formulas import assumptions
+from sojourn.laws import Distribution, Law
+from sojourn.laws._panels import Panels
+from sojourn.model import Queue
+from sojourn.residual._remaining import Remaining, remaining_time
+from sojourn.residual._visits import visits_before_emptying
+
+
+def _on_emptying(gaps: Law, rate: float, found: int, capacity: float) -> Distribution:
+    if gaps._exponential_rate() is not None:
+        return gaps
+    visits = visits_before_emptying(gaps, rate, int(min(found + 1, capacity)), capacity)
+    return remaining_time(Panels(gaps), rate, visits)
+
+
+def _single_server(formula: str, queue: Queue) -> float:
+    """Check what every formula here assumes, and give the capacity."""
+    assumptions.patient_customers(formula, queue)
+    assumptions.one_server(formula, queue.servers)
+    return math.inf if queue.capacity is None else queue.capacity
+
+
+def _exponential_server(formula: str, queue: Queue) -> tuple[float, float]:
+    """The service rate and the capacity of a GI/M/1 or GI/M/1/K queue."""
+    capacity = _single_server(formula, queue)
+    rate = assumptions.exponential(formula, "service", queue.service)
+    queue._require_steady_state()
+    return rate, capacity
+
+
+def remaining_interarrival(queue: Queue, found: int = 0, level: int = 0) -> Distribution:
+    """The time to the next arrival when the number present first falls to `level`.
+
+    Parameters
+    ----------
+    queue
+        One exponential server, with any arrivals. With a capacity, any load is allowed.
+    found
+        How many were present before the arrival from which the queue is watched. For any
+        departure that leaves `level` behind, make it equal to `level`.
+    level
+        At most `found`, and below the capacity.
+    """
+    rate, capacity = _exponential_server("remaining_interarrival", queue)
+    found, level = _checks.whole("found", found, 0), _checks.whole("level", level, 0)
+    if level >= capacity:
+        raise ValueError(
+            f"level must be below capacity={capacity} for the queue to fall to it, got {level}"
+        )
+    if found > capacity:
+        raise ValueError(f"found must be at most capacity={capacity}, got {found}")
+    if level > found:
+        raise ValueError(
+            f"level must be at most found={found} for the queue to fall to it, got {level}; for a "
+            f"departure that leaves {level} behind, give found={level}"
+        )
+    return _on_emptying(queue.interarrival, rate, found - level, capacity - level)
+
+
+def idle_period(queue: Queue) -> Distribution:
+    """The length of an idle period of one exponential server, with or without a capacity."""
+    rate, capacity = _exponential_server("idle_period", queue)
+    return _on_emptying(queue.interarrival, rate, 0, capacity)
+
+
+class EmptySystem(Remaining):
+    """The time to the next arrival, seen from a random instant at which the system is empty.
+
+    Attributes
+    ----------
+    probability
+        The share of time that the system is empty. The empty-system transform,
+        E[exp(-s time); empty], is `probability * lst(s)`.
+    """
+
+    def __init__(self, idle: Remaining, probability: float) -> None:
+        kernel = idle._cumulative.times(1 / (idle._rate * idle.mean()))
+        super().__init__(idle._panels, idle._rate, kernel, growth=0)
+        self.probability = probability
+
+
+def empty_system(queue: Queue) -> EmptySystem:
+    """The time to the next arrival while one exponential server is idle, at a random instant."""
+    rate, capacity = _exponential_server("empty_system", queue)
+    visits = visits_before_emptying(queue.interarrival, rate, 1, capacity)
+    idle = remaining_time(Panels(queue.interarrival), rate, visits)
+    # A cycle holds one idle period and, by Wald's identity, one mean gap for each visit.
+    share = idle.mean() * queue.arrival_rate * math.exp(-visits.log_total())
+    return EmptySystem(idle, min(share, 1.0))
+
+
+def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distribution:
+    """The service time that remains when the number present first rises to `level`.
+
+    Parameters
+    ----------
+    queue
+        Poisson arrivals at one server, with any service law and any load.
+    left
+        How many the departure from which the queue is watched leaves behind.
+    level
+        At least 2, above `left`, and at most the capacity.
+    """
+    capacity = _single_server("remaining_service", queue)
+    rate = assumptions.exponential("remaining_service", "interarrival", queue.interarrival)
+    left, level = _checks.whole("left", left, 0), _checks.whole("level", level, 2)
+    if left >= level:
+        raise ValueError(
+            f"level must be above left={left} for the queue to rise to it, got {level}"
+        )
+    if level > capacity:
+        raise ValueError(f"level must be at most capacity={capacity}, got {level}")
+    if queue.service.mean() == 0:
+        raise ValueError(f"service takes no time, so nobody ever waits; got {queue.service!r}")
+    # Count the free places below `level`: arrivals use them up, and each departure brings one.
+    return _on_emptying(queue.service, rate, level - 1 - left, level - 1)
