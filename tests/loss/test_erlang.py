@@ -3,10 +3,10 @@ import math
 import mpmath
 import numpy as np
 import pytest
-import references
 from hypothesis import given
 from hypothesis import strategies as st
 
+import references
 from sojourn import UnstableQueueError, loss
 
 

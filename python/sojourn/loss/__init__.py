@@ -1,5 +1,19 @@
 """Loss systems: Erlang's formulas, limits on service time, and a group with an overflow."""
 
 from sojourn._formulas.erlang import erlang_b, erlang_c, erlangs_for, servers_for
+from sojourn._formulas.time_limit import TimeLimit, time_limit
+from sojourn.loss._two_groups import TwoGroups, two_groups
+from sojourn.loss._two_limits import TwoLimits, two_group_limits
 
-__all__ = ["erlang_b", "erlang_c", "erlangs_for", "servers_for"]
+__all__ = [
+    "TimeLimit",
+    "TwoGroups",
+    "TwoLimits",
+    "erlang_b",
+    "erlang_c",
+    "erlangs_for",
+    "servers_for",
+    "time_limit",
+    "two_group_limits",
+    "two_groups",
+]
