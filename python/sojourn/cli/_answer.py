@@ -16,16 +16,18 @@ if TYPE_CHECKING:
 def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -> None:
     """Print first, so that a plot that fails does not cost the figures."""
     if args.json:
-        _output.print_json({**answer.to_dict(), "unit": "s" if times.in_seconds else None})
+        _output.print_json({**answer.to_dict(), "unit": times.unit})
     else:
         _output.show(answer)
-        if times.in_seconds:
+        if times.unit:
             _output.print_text()
-            _output.print_text("Times are in seconds, and rates per second.", style="dim")
+            _output.print_text(
+                f"Times are in {times.unit}, and rates per {times.unit[:-1]}.", style="dim"
+            )
 
     def draw(ax: "Axes") -> None:
         answer.plot(ax)
-        if times.in_seconds:
-            ax.set_xlabel(f"{ax.get_xlabel()} (seconds)")
+        if times.unit:
+            ax.set_xlabel(f"{ax.get_xlabel()} ({times.unit})")
 
     _output.save_plot(draw, args.plot)

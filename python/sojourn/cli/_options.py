@@ -59,14 +59,17 @@ def add_queue_options(parser: argparse.ArgumentParser) -> None:
 
 
 def queue_from(args: argparse.Namespace, times: Times) -> "Queue":
+    """The queue. Read every other time first: see `Times.laws`."""
     from sojourn.model import Queue
 
+    texts = {f"--{name}": getattr(args, name) for name in ("interarrival", "service", "patience")}
+    laws = times.laws({option: text for option, text in texts.items() if text is not None})
     return Queue(
-        times.law("--interarrival", args.interarrival),
-        times.law("--service", args.service),
+        laws["--interarrival"],
+        laws["--service"],
         servers=args.servers,
         capacity=args.capacity,
-        patience=None if args.patience is None else times.law("--patience", args.patience),
+        patience=laws.get("--patience"),
     )
 
 
@@ -132,7 +135,9 @@ def target_from(args: argparse.Namespace, times: Times) -> "Target | None":
     return Target(**parts) if any(value is not None for value in parts.values()) else None
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
+def add_output_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    group = parser.add_argument_group("output")
+    add = group.add_argument
     add("--json", action="store_true", help="print JSON alone on standard output")
     add("--plot", metavar="FILE", help="also draw a picture: .png, .svg or .pdf")
+    return group

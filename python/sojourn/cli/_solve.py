@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> None:
 
     _output.check_plot(args.plot)
     times = Times(args.unit)
-    queue = _options.queue_from(args, times)
     options = _options.solver_options_from(args, times)
+    queue = _options.queue_from(args, times)
     with _output.progress("solving"):
         result = solve(queue, **options)
     deliver(result, args, times)

@@ -4,7 +4,7 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-from sojourn._units import parse_duration, parse_unit
+from sojourn._units import parse_duration, parse_unit, unit_name
 
 if TYPE_CHECKING:
     from sojourn.laws import Law
@@ -20,10 +20,17 @@ class Times:
     def __init__(self, unit: str | None = None) -> None:
         self._unit = None if unit is None else parse_unit(unit, "--unit")
         self._first: dict[bool, str] = {}
+        self._header_unit: float | None = None
 
     @property
     def in_seconds(self) -> bool:
         return self._unit is not None or True in self._first
+
+    @property
+    def unit(self) -> str | None:
+        """The plural name of the answer's unit, if it is known."""
+        seconds = 1.0 if self.in_seconds else self._header_unit
+        return None if seconds is None else unit_name(seconds)
 
     def time(self, option: str, text: str) -> float:
         value = parse_duration(text, option)
@@ -31,14 +38,42 @@ class Times:
         return value and value * self._scale(option, text, has_unit=not _is_number(text))
 
     def rate(self, option: str, text: str) -> float:
+        from sojourn.laws._text import parse_rate
+
         if _is_number(text):
             return float(text) / self._scale(option, text, has_unit=False)
-        return _parse_rate(text, option) * self._scale(option, text, has_unit=True)
+        return parse_rate(text, option) * self._scale(option, text, has_unit=True)
 
     def law(self, option: str, text: str) -> "Law":
-        from sojourn.laws import law
+        return self.laws({option: text})[option]
 
-        return law(text)
+    def laws(self, texts: dict[str, str]) -> dict[str, "Law"]:
+        """Each option's law. Call this last, as the other times decide the unit of a file.
+
+        A unit named in a file's header is converted only if it has to be: where nothing else
+        has a different one, it is taken for the unit of the bare times too.
+        """
+        if list(texts.values()).count("-") > 1:
+            raise ValueError("standard input ('-') can be read for one law only")
+        read = {option: _read_law(option, text) for option, text in texts.items()}
+        files = [option for option in texts if _is_file(texts[option])]
+        factors = {
+            option: self._scale(option, texts[option], has_unit=unit is not None)
+            for option, (_, unit) in read.items()
+            if option not in files
+        }
+        headers = {read[option][1] for option in files} - {None}
+        if self.in_seconds or len(headers) > 1:
+            for option in files:
+                unit = read[option][1]
+                bare = self._scale(option, texts[option], has_unit=unit is not None)
+                factors[option] = unit or bare
+        elif headers:
+            [self._header_unit] = headers
+        return {
+            option: law if factors.get(option, 1) == 1 else law.scaled(factors[option])
+            for option, (law, _) in read.items()
+        }
 
     def _scale(self, option: str, text: str, *, has_unit: bool) -> float:
         """The factor that brings a value to the command's unit."""
@@ -61,11 +96,25 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _parse_rate(text: str, name: str) -> float:
-    """The count per second in `200/h` or `100/30min`."""
-    count, _, period = (part.strip() for part in text.partition("/"))
-    if _is_number(count) and period and not _is_number(period):
-        seconds = parse_duration(period if re.match(r"[\d.]", period) else f"1{period}", name)
-        if seconds:
-            return float(count) / seconds
-    raise ValueError(f"{name} must be a rate, such as 5, 200/h or 100/30min, got {text!r}")
+def _is_file(text: str) -> bool:
+    """Whether the text names a file, or looks as though it was meant to."""
+    if text == "-" or os.path.exists(os.path.expanduser(text)):
+        return True
+    return re.fullmatch(r".*\.[A-Za-z]\w*|[~.]*[/\\].*|[^\W\d][^(]*[/\\][^(]*", text) is not None
+
+
+def _read_law(option: str, text: str) -> tuple["Law", float | None]:
+    """A law, and the seconds in the unit of its times if that is given."""
+    from sojourn.laws import Empirical
+    from sojourn.laws._text import parse_law
+
+    try:
+        if _is_file(text):
+            from sojourn.logs._read._numbers import numbers_and_unit
+
+            numbers, unit = numbers_and_unit(text)
+            return Empirical(numbers), unit
+        law, has_unit = parse_law(text)
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
+    return law, 1.0 if has_unit else None

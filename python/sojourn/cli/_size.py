@@ -1,0 +1,63 @@
+"""`sojourn size`."""
+
+import argparse
+
+from sojourn.cli import _options, _output
+from sojourn.cli._answer import deliver
+from sojourn.cli._parser import Subparsers, add_command
+from sojourn.cli._times import Times
+
+_VARIED = ("servers", "capacity", "arrival_rate", "service_speed", "service_limit")
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = add_command(
+        subparsers,
+        "size",
+        run,
+        summary="find the servers, room or speed that a target takes",
+        details=_options.LAWS,
+        examples=[
+            "sojourn size --interarrival 'exponential(rate=200/h)' \\\n"
+            "      --service 'exponential(mean=3min)' --wait 20s --probability 80%",
+            "sojourn size --interarrival 'exponential(mean=1)' --service times.txt \\\n"
+            "      --sojourn 5 --probability 0.99 --vary arrival_rate",
+        ],
+    )
+    _options.add_queue_options(parser)
+    _options.add_target_options(parser)
+    add = parser.add_argument_group("the search").add_argument
+    add(
+        "--vary",
+        metavar="WHAT",
+        type=lambda text: text.replace("-", "_"),
+        choices=_VARIED,
+        default="servers",
+        help=f"{', '.join(_VARIED)} (default: servers)",
+    )
+    add(
+        "--kind",
+        choices=("cutoff", "conditional"),
+        default="cutoff",
+        help="whether a service limit cuts long services short (the default) or rules them out",
+    )
+    _options.add_solver_options(parser)
+    _options.add_output_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from sojourn.sizing import size
+
+    _output.check_plot(args.plot)
+    times = Times(args.unit)
+    target = _options.target_from(args, times)
+    if target is None:
+        raise ValueError(
+            "size needs a target: --wait or --sojourn with --probability, or --mean-wait, "
+            "--p-block, --p-abandon or --utilization"
+        )
+    options = _options.solver_options_from(args, times)
+    queue = _options.queue_from(args, times)
+    with _output.progress("sizing"):
+        sizing = size(queue, target, args.vary, kind=args.kind, **options)
+    deliver(sizing, args, times)

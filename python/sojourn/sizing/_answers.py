@@ -1,0 +1,139 @@
+"""For each thing that can be varied: where to look for the answer, and what to say about it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sojourn.sizing import _capacity, _erlang
+from sojourn.sizing._search import greatest_real, least_integer, least_real
+from sojourn.sizing._target import Target, percent, require_reachable
+from sojourn.sizing._trials import Trials
+from sojourn.sizing._variables import Vary
+
+STEP = 1e-3  # one step of a real variable, as a share of its value
+
+_LIGHTEST_LOAD = 1e-9
+_HEAVIEST_LOAD = 1e3
+
+
+class Answer(NamedTuple):
+    """The value found, the value solved for it, and the value one step short, if there is one."""
+
+    value: float
+    solved: float
+    short: float | None
+    notes: tuple[str, ...] = ()
+
+
+def _servers(trials: Trials) -> Answer:
+    queue, goals = trials.queue, trials.goals
+    require_reachable(goals, queue.service)
+    erlangs = queue.load * queue.servers
+    guess = _guess_servers(trials, erlangs)
+    highest = 10 * guess + 10_000
+    servers = least_integer(trials.margin, start=guess, low=1, high=highest)
+    if servers is None:
+        raise trials.unreachable(f"even with {highest} servers, {trials.at(highest).misses()}")
+    notes = []
+    if queue.capacity is not None and queue.servers < queue.capacity < servers:
+        notes.append(f"capacity counts those in service, so it rose from {queue.capacity}")
+    return Answer(servers, servers, servers - 1 or None, tuple(notes))
+
+
+def _guess_servers(trials: Trials, erlangs: float) -> int:
+    """What Erlang C would say, or else square-root staffing."""
+    if not erlangs:
+        return 1
+    guesses = []
+    for goal in trials.goals:
+        if goal.name == "wait":
+            target = Target(wait=goal.time, probability=goal.goal)
+        elif goal.name in ("mean_wait", "utilization"):
+            target = Target(**{goal.name: goal.goal})
+        else:
+            guesses.append(math.ceil(erlangs + math.sqrt(erlangs)))
+            continue
+        guesses.append(_erlang.servers_needed(erlangs, trials.queue.service.mean(), target))
+    return max(guesses)
+
+
+def _room(trials: Trials) -> Answer:
+    require_reachable(trials.goals, trials.queue.service)
+    if _capacity.needs_room(trials.goals):
+        least = _capacity.least_capacity(trials)
+        notes = ["more room lengthens the waits, so a larger capacity may miss the target"]
+        only_blocking = all(goal.name == "p_block" for goal in trials.goals)
+        short = least - 1 if least > trials.queue.servers else None
+        return Answer(least, least, short, () if only_blocking else tuple(notes))
+    most = _capacity.most_capacity(trials)
+    if most == math.inf:
+        return Answer(most, most, None, ("the target is met with unlimited room",))
+    return Answer(most, most, most + 1, ("this is the largest capacity that meets the target",))
+
+
+def _loads(trials: Trials) -> tuple[float, float, float]:
+    """The lightest load to try, the first, and the heaviest."""
+    if not trials.queue.load:
+        raise ValueError(f"service takes no time, so {trials.vary} makes no difference")
+    # At load L at least 1 - 1/L are lost, so any limit on losses is passed by the heaviest.
+    losses = [goal.goal for goal in trials.goals if goal.name in ("p_block", "p_abandon")]
+    return _LIGHTEST_LOAD, 0.75, max([_HEAVIEST_LOAD, *(10 / (1 - loss) for loss in losses)])
+
+
+def _precision(trials: Trials, start: float) -> float:
+    result = trials.at(start).result
+    return STEP if result is not None and result.method == "simulation" else 1e-8
+
+
+def _arrival_rate(trials: Trials) -> Answer:
+    require_reachable(trials.goals, trials.queue.service)
+    loads = _loads(trials)
+    low, start, high = (trials.queue.arrival_rate * load / trials.queue.load for load in loads)
+    rtol = _precision(trials, start)
+    rate = greatest_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    if rate is None:
+        raise trials.unreachable(f"even at load {loads[0]:g}, {trials.at(low).misses()}")
+    if rate == high:
+        note = f"the target is met at every rate tried, up to load {loads[2]:g}"
+        return Answer(math.inf, rate, None, (note,))
+    return Answer(rate, rate, rate * (1 + STEP))
+
+
+def _service_speed(trials: Trials) -> Answer:
+    loads = _loads(trials)
+    high, start, low = (trials.queue.load / load for load in loads)
+    rtol = _precision(trials, start)
+    speed = least_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    if speed is None:
+        raise trials.unreachable(f"even at load {loads[0]:g}, {trials.at(high).misses()}")
+    if speed == low:
+        note = f"the target is met at every speed tried, down to the one for load {loads[2]:g}"
+        return Answer(0.0, speed, None, (note,))
+    return Answer(speed, speed, speed * (1 - STEP))
+
+
+def _service_limit(trials: Trials) -> Answer:
+    if trials.margin(math.inf) >= 0:
+        return Answer(math.inf, math.inf, None, ("the target is met with no limit on service",))
+    service, load = trials.queue.service, trials.queue.load
+    low = service.mean() * _LIGHTEST_LOAD / max(1, load)
+    if trials.kind == "conditional":
+        low = max(low, service.ppf(1e-9))
+    high = max(low, service.isf(1e-15))
+    start = min(max(service.mean() * 0.75 / max(0.75, load), low), high)
+    rtol = _precision(trials, start)
+    limit = greatest_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    if limit is None:
+        raise trials.unreachable(f"even with a limit of {low:.4g}, {trials.at(low).misses()}")
+    fate = "are cut short" if trials.kind == "cutoff" else "are ruled out"
+    note = f"{percent(service.sf(limit))} of services pass this limit and {fate}"
+    return Answer(limit, limit, limit * (1 + STEP), (note,))
+
+
+SEARCHES: dict[Vary, Callable[[Trials], Answer]] = {
+    "servers": _servers,
+    "capacity": _room,
+    "arrival_rate": _arrival_rate,
+    "service_speed": _service_speed,
+    "service_limit": _service_limit,
+}

@@ -1,0 +1,84 @@
+"""Sizing the room, where more is not always better: fewer are refused, but they wait longer."""
+
+import math
+
+from sojourn.sizing._search import greatest_integer, least_integer
+from sojourn.sizing._target import Condition, percent
+from sojourn.sizing._trials import Trial, Trials
+
+MAX_ROOM = 10**6
+
+
+def needs_room(goals: tuple[Condition, ...]) -> bool:
+    """Whether refusals count against the target. If not, it only gains from less room."""
+    return any(goal.name in ("p_block", "wait", "sojourn") for goal in goals)
+
+
+def most_capacity(trials: Trials) -> float:
+    """The largest capacity that meets conditions which more room can only harm."""
+    servers = trials.queue.servers
+    if trials.margin(math.inf) >= 0:
+        return math.inf
+    found = greatest_integer(trials.margin, start=servers, low=servers, high=servers + MAX_ROOM)
+    if found is None:
+        raise trials.unreachable(
+            f"even with no waiting room, {trials.at(servers).misses()}; add servers"
+        )
+    if found == servers + MAX_ROOM:
+        raise ValueError(f"the capacity is past the limit of {MAX_ROOM:,} waiting places")
+    return found
+
+
+def least_capacity(trials: Trials) -> int:
+    """The smallest capacity that meets every condition.
+
+    A service level is the share admitted, which rises with capacity, times the share of those who
+    are in time, which falls. So each miss bounds the blocking of any larger capacity that could
+    succeed, and the search moves to the first capacity within that bound, passing over none.
+    """
+    queue = trials.queue
+    floor = max(0, 1 - 1 / queue.load) if queue.patience is None and queue.load else 0
+    capacity, highest = queue.servers, queue.servers + MAX_ROOM
+    while (trial := trials.at(capacity)).margin < 0:
+        allowed = _blocking_allowed(trial)
+        if floor and allowed <= floor and capacity == queue.servers:
+            raise trials.unreachable(
+                f"at load {queue.load:.4g}, at least {percent(floor)} of arrivals are refused "
+                f"whatever the capacity; add servers"
+            )
+        if allowed <= floor:
+            less = "less refuses too many; " if capacity > queue.servers else ""
+            raise trials.unreachable(
+                f"at capacity {capacity}, {trial.misses()}; {less}more only lengthens the waits; "
+                "add servers"
+            )
+        found = _first_within(trials, allowed, capacity + 1, highest)
+        if found is None:
+            raise ValueError(f"the capacity is past the limit of {MAX_ROOM:,} waiting places")
+        capacity = found
+    return capacity
+
+
+def _blocking(trial: Trial) -> float:
+    return 1 if trial.result is None else trial.result.p_block
+
+
+def _blocking_allowed(trial: Trial) -> float:
+    """The most blocking with which a capacity larger than this trial's could meet the target."""
+    allowed = 1.0
+    for each in trial.checks:
+        goal = each.condition
+        if goal.name == "p_block":
+            allowed = min(allowed, goal.goal)
+        elif goal.time is not None and each.achieved > 0:
+            allowed = min(allowed, 1 - goal.goal * (1 - _blocking(trial)) / each.achieved)
+        elif not each.met:
+            return 0
+    return allowed
+
+
+def _first_within(trials: Trials, allowed: float, low: int, high: int) -> int | None:
+    bound = Condition("p_block", allowed)
+    return least_integer(
+        lambda capacity: bound.margin(_blocking(trials.at(capacity))), start=low, low=low, high=high
+    )

@@ -1,0 +1,157 @@
+"""The answer to a sizing question."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sojourn._errors import UnstableQueueError
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.results._display import Tabular, format_number
+from sojourn.sizing._target import Target, conditions, describe
+from sojourn.sizing._trials import measure
+from sojourn.sizing._variables import Vary, changed
+from sojourn.solvers import solve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Sizing(Tabular):
+    """What `size` found.
+
+    Attributes
+    ----------
+    value
+        The answer: an integer for servers and capacity, and `inf` where no limit is needed.
+    vary, targets
+        What was asked.
+    short_value
+        The value one step short: the next integer, or 0.1% away, on the side that misses the
+        target. None if there is no such value.
+    decided
+        False if the results' error leaves room for another answer.
+    notes
+        Sentences to read with the answer.
+    """
+
+    decided = True
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        queue: Queue,
+        targets: tuple[Target, ...],
+        vary: Vary,
+        value: float,
+        short_value: float | None,
+    ) -> None:
+        self._asked = queue
+        self.targets = targets
+        self.vary = vary
+        self.value = value
+        self.short_value = short_value
+
+    # A search sets these two. An answer that came from a formula solves on first use.
+
+    @cached_property
+    def result(self) -> Result:
+        """The result at `value`; its `queue` is the sized queue."""
+        return solve(changed(self._asked, self.vary, self.value, "cutoff"))
+
+    @cached_property
+    def short(self) -> Result | None:
+        """The result at `short_value`; None if there is none, or that queue is overloaded."""
+        if self.short_value is None:
+            return None
+        try:
+            return solve(changed(self._asked, self.vary, self.short_value, "cutoff"))
+        except UnstableQueueError:
+            return None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer, each condition with what was achieved, and both results, as plain values."""
+        goals = conditions(self.targets)
+        short = [None] * len(goals)
+        return {
+            "vary": self.vary,
+            "value": self.value,
+            "short_value": self.short_value,
+            "decided": self.decided,
+            "notes": list(self.notes),
+            "conditions": [
+                {
+                    **each.condition._asdict(),
+                    "achieved": float(each.achieved),
+                    "achieved_short": None if missed is None else float(missed.achieved),
+                }
+                for each, missed in zip(
+                    measure(goals, self.result),
+                    short if self.short is None else measure(goals, self.short),
+                    strict=True,
+                )
+            ],
+            "result": self.result.to_dict(),
+            "short": None if self.short is None else self.short.to_dict(),
+        }
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the tail of the wait at the answer and one step short, and mark the target."""
+        from sojourn._plotting import plot_tails
+
+        goals = conditions(self.targets)
+        names = {goal.name for goal in goals}
+        field = "sojourn" if "sojourn" in names and "wait" not in names else "wait"
+        shown = {self.value: self.result}
+        if self.vary in ("servers", "capacity") and self.short and self.short_value:
+            shown[self.short_value] = self.short
+        tails = {
+            f"{field}, {self.vary} {_shown(value)}": getattr(result, field)
+            for value, result in shown.items()
+        }
+        ax = plot_tails(tails, ax)
+        # The tails are of those served, so a share of all arrivals has a place only if all are.
+        lossless = self.result.queue.capacity is None and self.result.queue.patience is None
+        for goal in goals:
+            if lossless and goal.name == field and goal.time is not None:
+                ax.plot(goal.time, 1 - goal.goal, "kx", label=f"target: {goal}", clip_on=False)
+        ax.legend()
+        return ax
+
+    def _title(self) -> str:
+        answer = f"{self.vary} = {_shown(self.value)} for {describe(conditions(self.targets))}"
+        return "\n".join([answer, *(f"Note: {note}." for note in self.notes)])
+
+    def _tables(self) -> list[list[list[str]]]:
+        goals = conditions(self.targets)
+        wanted = [f"{'<=' if goal.time is None else '>='} {goal.goal:.10g}" for goal in goals]
+        answer = self._column(self.result)
+        columns = [
+            ["", self.vary, *answer],
+            ["target", "", *wanted, *[""] * (len(answer) - len(wanted))],
+            ["answer", _shown(self.value), *answer.values()],
+        ]
+        if self.short_value is not None:
+            blank = ["overloaded", *[""] * (len(answer) - 1)]
+            short = blank if self.short is None else list(self._column(self.short).values())
+            columns.append(["one step short", _shown(self.short_value), *short])
+        return [[list(row) for row in zip(*columns, strict=True)]]
+
+    def _column(self, result: Result) -> dict[str, str]:
+        checks = measure(conditions(self.targets), result)
+        figures = {"mean wait": result.wait.mean(), "p99 wait": result.wait.ppf(0.99)}
+        if self._asked.capacity is not None or self.vary == "capacity":
+            figures["share refused"] = result.p_block
+        if self._asked.patience is not None:
+            figures["share who give up"] = result.p_abandon
+        figures["utilization"] = result.utilization
+        column = {each.condition.label: format_number(each.achieved) for each in checks}
+        for label, figure in figures.items():
+            column.setdefault(label, format_number(figure))
+        return column | {"method": result.method, "error": f"{result.error:.1e}"}
+
+
+def _shown(value: float) -> str:
+    if value == math.inf:
+        return "unlimited"
+    return str(value) if isinstance(value, int) else format_number(value)
