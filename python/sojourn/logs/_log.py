@@ -159,7 +159,7 @@ class Log(Tabular):
         if self.service_law is not None:
             used.append(f"service: the law {self.service_law!r}")
         if self.filters:
-            used.append(f"kept {'; '.join(self.filters)} ({self.filtered_rows:,} rows removed)")
+            used.append(f"kept {'; '.join(self.filters)} (rows removed: {self.filtered_rows:,})")
         loud = [f"CAUTION: {line}" for line in (*self.cautions, *self.unusable)]
         return [printable(line) for line in (*loud, *used, *self.notes)]
 

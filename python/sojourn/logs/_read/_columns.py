@@ -62,16 +62,28 @@ class _Guesser:
             mine = "date"
         if mine == "number" and "date" in _names.words(name):
             mine = "date"
+        if mine == "number":
+            dates = [date for date in self.dates() if self._is_clock_of(name, date)]
+            return (dates[0], name) if len(dates) == 1 else (name,)
         if mine not in ("date", "clock"):
             return (name,)
         others = self.free(("clock",)) if mine == "date" else self.dates()
+        others = [other for other in others if other != name and not _names.is_birth(other)]
+        if mine == "date":  # Digits such as 0930 are a time of day only under a matching name.
+            others += [n for n in self.free(("number",)) if self._is_clock_of(n, name)]
         partners = [other for other in others if _names.stem(other) == _names.stem(name)]
         if not partners and anywhere:
-            partners = [other for other in others if self.roles[other] == "time"]
-            partners = [other for other in partners if "birth" not in _names.words(other)]
+            partners = [o for o in others if self.roles[o] in ("time", "arrival")]
+            partners = partners or [o for o in others if mine == "clock" and not self.roles[o]]
         if len(partners) != 1:
             return (name,)
         return (name, partners[0]) if mine == "date" else (partners[0], name)
+
+    def _is_clock_of(self, name: str, date: str) -> bool:
+        shape = r"^([0-2]?\d\.?[0-5]\d(\.0)?|0[.,]\d{4,})$"
+        digits = self.table.sample[name].cast(str).str.contains(shape)
+        alike = _names.stem(name) == _names.stem(date) and "time" in _names.words(name)
+        return alike and not _names.header_unit(name) and 2 * digits.sum() >= digits.count() > 0
 
     def dates(self) -> list[str]:
         """Free columns of dates, which a frame or a sheet may hold as midnights or serials."""
@@ -91,6 +103,7 @@ class _Guesser:
         """Take the only candidate for a point in time. Timestamps outrank bare numbers."""
         names = [n for n in names if self.forms[n] in ("stamp", "clock")] or names
         found = list(dict.fromkeys(self.paired(name, role == "arrival") for name in names))
+        found = [f for f in found if not any(set(f) < set(other) for other in found)]
         if len(found) == 1:
             self.picks[role] = Pick(found[0], guessed=True)
         elif found and needed:
@@ -116,6 +129,12 @@ class _Guesser:
         timed = [n for n in timed if self.forms[n] == "stamp" or self._is_plain_time(n)] or timed
         has_start = bool(starts) or "start" in self.picks
         if self.point("arrival", [n for n in timed if n not in self.dates()] or bare, needed=True):
+            return
+        # Beside `answered`, a column such as `call_started` is the arrival.
+        answers = [name for name in starts if _names.is_answer(name)]
+        if (answers or "start" in self.picks) and self.point(
+            "arrival", [name for name in starts if name not in answers], needed=True
+        ):
             return
         if has_start:
             if "start" in self.picks:
@@ -162,6 +181,8 @@ class _Guesser:
         if scaled and self.span("service", [n for n in self.free(_SPANS) if _names.is_output(n)]):
             return
         spans = self.free(_SPANS, "service") or self.free(_SPANS, "presence")
+        if "service" not in map(self.roles.get, spans):
+            spans += [n for n in self.free(("number",)) if _names.words(n) == ["request", "time"]]
         sure = [n for n in spans if _names.header_unit(n) or self.forms[n] != "number"]
         dated = [name for name in ends if self.forms[name] != "number"]
         if not sure and (dated or not spans) and self.point("end", ends, needed=not spans):
@@ -194,6 +215,12 @@ def choose_columns(
             picks[role] = Pick(both, guessed=len(both) > 1)
     if "arrival" not in picks and "gaps" not in picks:
         guess.arrival()
+    arrival = picks["arrival"].names if "arrival" in picks else ()
+    if len(arrival) == 1 and guess.forms[arrival[0]] == "clock" and (dates := guess.dates()):
+        remarks.cautions.append(
+            f"{quoted(arrival[0])} was read without a date; if one of {listed(dates)} is its "
+            f"date, set {option('arrival', 'DATE+TIME')}"
+        )
     if "start" not in picks:
         guess.point("start", guess.like_arrival("start"), needed=False)
     if "service" not in picks and not has_law:

@@ -10,7 +10,7 @@ from sojourn.logs._read._layout import SPACES, find_layout, is_remark, records
 from sojourn.logs._read._remarks import Remarks
 from sojourn.logs._read._source import check_rows
 from sojourn.logs._read._table import FAULT, FAULTS, LINE, RAGGED, TOTALS, Table
-from sojourn.logs._read._text import BLOCK, Text
+from sojourn.logs._read._text import BLOCK, Text, count_lines
 
 _SUMMARY = re.compile(
     r"(?i)\W*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|average|mean|"
@@ -53,7 +53,7 @@ class Delimited(Table):
                         block, held = block[:cut], block[cut:]
             if block:
                 yield line, block
-                line += block.count(b"\n")
+                line += count_lines(block)
                 check_rows(line - self._layout.first_line)
         if held:
             yield line, held
@@ -61,7 +61,9 @@ class Delimited(Table):
     def _quickly(self, block: bytes, columns: dict[str, int]) -> pl.DataFrame | None:
         """The block's rows, if polars finds one on each line."""
         delimiter = self._layout.delimiter
-        if delimiter == SPACES or (b'"' in block and f'{delimiter} "'.encode() in block):
+        if delimiter == SPACES and (b"  " in block or b"\n " in block or block[:1] == b" "):
+            return None
+        if b'"' in block and f'{delimiter} "'.encode() in block:
             return None
         width = len(self.names)
         header = delimiter.join(f"c{i}" for i in range(width + 2)).encode() + b"\n"
@@ -75,7 +77,7 @@ class Delimited(Table):
             )
         except pl.exceptions.PolarsError:
             return None
-        if rows.height != block.count(b"\n"):
+        if rows.height != count_lines(block):
             return None
         beyond = [pl.col(f"c{i}").str.strip_chars() != "" for i in (width, width + 1)]
         return rows.select(
@@ -102,7 +104,8 @@ class Delimited(Table):
         if rows is None:
             rows = self._slowly(block, columns)
         empty = pl.all_horizontal(pl.col(list(columns)).str.strip_chars().fill_null("") == "")
-        if suspects := rows.filter(empty)[LINE].to_list():
+        unfilled = (pl.first() < "!").fill_null(True)  # A quick test that spares most rows.
+        if suspects := rows.filter(unfilled).filter(empty)[LINE].to_list():
             # A row that is empty only in these columns is unusable; a blank one is no row at all.
             lines, filler = block.split(b"\n"), f' \t"{self._layout.delimiter}'
             texts = ((i, lines[i].decode()) for i in suspects)
@@ -112,8 +115,8 @@ class Delimited(Table):
 
     def _totals(self, first: int, block: bytes) -> list[int]:
         """The lines among a block's last that are labelled as totals."""
-        tail = block.rstrip(b'\n\t ,;"').rsplit(b"\n", 6)[-6:]
-        last = first + block.rstrip(b'\n\t ,;"').count(b"\n")
+        block = block.rstrip(b'\n\t ,;"')
+        tail, last = block.rsplit(b"\n", 6)[-6:], first + count_lines(block)
         return [
             last - back
             for back, line in enumerate(reversed(tail))

@@ -7,6 +7,7 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._log import printable
+from sojourn.logs._read._access import AccessLog, is_access_log
 from sojourn.logs._read._delimited import Delimited
 from sojourn.logs._read._frames import frame_table, parquet_table
 from sojourn.logs._read._json import Json, is_json
@@ -49,7 +50,11 @@ def open_table(
                 yield Delimited(text, ",", expected, remarks)
             else:
                 text = Text(file, encoding, expected, remarks)
-                as_json = delimiter is None and is_json(text.start())
-                yield Json(text) if as_json else Delimited(text, delimiter, expected, remarks)
+                if delimiter is None and is_json(text.start()):
+                    yield Json(text)
+                elif delimiter is None and is_access_log(text.start()):
+                    yield AccessLog(text, remarks)
+                else:
+                    yield Delimited(text, delimiter, expected, remarks)
     except LogError as error:
         raise LogError(printable(f"{name}: {error}")) from None

@@ -9,9 +9,8 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._read._layout import is_remark
-from sojourn.logs._read._source import check_rows
 from sojourn.logs._read._table import FAULT, FAULTS, LINE, NOT_JSON, SAMPLE_ROWS, Table
-from sojourn.logs._read._text import Text
+from sojourn.logs._read._text import Text, count_lines
 
 MAX_DOCUMENT_BYTES = 2**28
 
@@ -109,7 +108,7 @@ class Json(Table):
             except pl.exceptions.PolarsError:
                 pass
             else:
-                if rows.height == block.count(b"\n"):
+                if rows.height == count_lines(block):
                     lines = pl.int_range(pl.len(), dtype=pl.Int32).alias(LINE)
                     return rows.with_columns(lines, pl.lit(None, FAULTS).alias(FAULT))
         return _frame(list(_records(block.decode().split("\n"))), names)
@@ -117,9 +116,8 @@ class Json(Table):
     def load(self, names: Sequence[str]) -> pl.DataFrame:
         if self._items is not None:
             return _frame(self._items, names)
-        parts, line = [], 1
-        for block in self._text.blocks():
-            parts.append(self._rows(block, names).with_columns(pl.col(LINE) + line))
-            line += block.count(b"\n")
-            check_rows(line - 1)
+        parts = [
+            self._rows(block, names).with_columns(pl.col(LINE) + first)
+            for first, block in self._text.numbered_blocks()
+        ]
         return pl.concat(parts, rechunk=False)

@@ -37,7 +37,7 @@ class Layout:
 
 def is_remark(line: str) -> bool:
     """Whether a line is a comment or a code fence. A spreadsheet's `#REF!` is neither."""
-    return bool(re.match(r"```|// |#(?![A-Z/0]+[!?]|N/A)(?:\s|#|$)", line))
+    return bool(re.match(r"```|// |#(?:\s|#|$|[A-Z][a-zA-Z-]+: )", line))
 
 
 def records(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -125,7 +125,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _unit(cell: str) -> str:
-    return folded(cell).strip("()[] ")
+    return folded(cell).strip("()[] -+:=")
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -135,6 +135,11 @@ def _is_units(cells: list[str]) -> bool:
         or re.fullmatch(r"[(\[].*[)\]]|[-ymdhs:/. ]+|\W+|tokens|bytes|utc|kg|kwh?|count", cell)
         for cell in filled
     )
+
+
+def _is_missing(cells: list[str]) -> bool:
+    """Whether a row says that its values are missing, rather than that they have no unit."""
+    return any(cell.strip() for cell in cells) and all(folded(cell) in MISSING for cell in cells)
 
 
 def _header(rows: list[list[str]], expected: Sequence[str]) -> tuple[int | None, int]:
@@ -178,6 +183,10 @@ def find_layout(
     lines = start.split("\n")[: 2 * SAMPLE_ROWS]
     if declared := re.fullmatch(r'"?sep=([^"\w ])"?[,;\t ]*', lines[0]):
         delimiter, lines[0] = delimiter or declared[1], ""
+    # The W3C format of IIS and CloudFront names its fields in a directive.
+    if fields := next((i + 1 for i, x in enumerate(lines[:9]) if x.startswith("#Fields: ")), 0):
+        delimiter = delimiter or ("\t" if "\t" in "".join(lines[fields:]) else SPACES)
+        lines[fields - 1] = delimiter.join(lines[fields - 1].split()[1:])
     delimiter = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(delimiter or "", delimiter)
     delimiter = delimiter or _delimiter(lines)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
@@ -208,7 +217,7 @@ def find_layout(
         names = [""] * Counter(map(len, rows[body:])).most_common(1)[0][0]
     else:
         names = rows[header]
-        if body < len(rows) and _is_units(rows[body]) and folded(rows[body][0]) not in MISSING[1:]:
+        if body < len(rows) and _is_units(rows[body]) and not _is_missing(rows[body]):
             units = rows[body] + [""] * len(names)
             names = [
                 f"{name} ({_unit(unit)})" if _unit(unit) and _unit(unit) not in name else name

@@ -9,17 +9,22 @@ from sojourn._units import SECONDS
 _VOCABULARY = {
     "gaps": "gap gaps interarrival interarrivals iat between",
     "arrival": "arrival arrivals arrive arrived arrivaltime created received submitted submit "
-    "enqueued enqueue queued checkin opened entered entry offered admitted admission",
-    "start": "start started starttime begin began answered dequeued seen pickup connected",
+    "enqueued enqueue queued checkin opened entered entry offered admitted admission "
+    "ankunft eingang arrivee llegada",
+    "start": "start started starttime begin began answered dequeued seen pickup connected "
+    "beginn debut inicio",
     "departure": "departure departed depart leave left exit checkout discharge discharged",
     "end": "end ended endtime finish finished completed completion stop stopped done closed "
-    "resolved hangup",
-    "wait": "wait waits waiting waited waittime queue queueing queuing delay",
-    "presence": "stay sojourn latency response elapsed los turnaround dwell system rt",
+    "resolved hangup disconnect disconnected ende fin",
+    "wait": "wait waits waiting waited waittime queue queueing queuing delay ringing "
+    "wartezeit attente espera",
+    "presence": "stay sojourn latency response elapsed los turnaround dwell system rt taken",
     "extra": "wrap wrapup acw hold",
-    "service": "service servicetime svc duration dur handle handling aht talk talktime processing "
-    "runtime exec execution consultation consult treatment",
-    "time": "timestamp ts time datetime date t when day epoch",
+    "service": "service servicetime svc duration dur handle handling aht talk talking talktime processing "
+    "runtime exec execution consultation consult treatment dauer gesprachsdauer "
+    "bearbeitungszeit duree duracion",
+    "time": "timestamp ts time datetime date t when day epoch datum uhrzeit zeit zeitstempel "
+    "heure fecha hora",
 }
 _ROLES = {role: set(words.split()) for role, words in _VOCABULARY.items()}
 _WORK = {"token", "tokens", "bytes", "size", "length", "len", "pages", "words", "items", "count"}
@@ -29,10 +34,10 @@ _QUANTITY = {"time", "duration", "dur"}
 
 
 def words(name: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", name[:200])
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200]))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
     text = re.sub(r"\b(check|inter|hang|pick|run)[\W_]+(?=in|out|arr|up|time)", r"\1", text)
-    return re.findall(r"[^\W\d_]+", text)
+    return re.findall(r"[^\W\d_]+", re.sub(r"time[\W_]+stamp", "timestamp", text))
 
 
 def header_unit(name: str) -> float | None:
@@ -56,13 +61,15 @@ def is_work(name: str) -> bool:
     """Whether a column counts work, such as tokens or bytes, and so holds no time."""
     parts = set(words(name))
     sized = bool(parts & _WORK) or "".join(words(name)).endswith("tokens")
-    timed = parts & (_QUANTITY | {"stay", "call", "service", "visit"})
+    timed = parts & (_QUANTITY | {"stay", "call", "service", "visit", "wait", "talk"})
     return sized and not timed and header_unit(name) is None
 
 
 def is_output(name: str) -> bool:
     """Whether a column counts the tokens that a language model produced."""
-    return is_work(name) and bool(re.search("generated|output|completion|decode", name.casefold()))
+    return is_work(name) and bool(
+        re.search("generated|output|completion|decode|response.?tokens", name.casefold())
+    )
 
 
 def role(name: str) -> str | None:
@@ -70,6 +77,8 @@ def role(name: str) -> str | None:
     parts |= {re.sub(r"(?:time|date)?(?:ms|secs?|seconds|mins?|minutes)?$", "", p) for p in parts}
     if parts & _NOT_A_TIME or is_work(name):
         return None
+    if parts >= {"speed", "answer"}:
+        return "wait"
     found = [role for role, known in _ROLES.items() if parts & known]
     if "wait" in found and found[0] in ("start", "end", "departure"):
         return "arrival" if found[0] == "start" else "start"
@@ -79,6 +88,15 @@ def role(name: str) -> str | None:
 def is_familiar(name: str) -> bool:
     """Whether a cell reads like the name of a column of a log."""
     return role(name) is not None or is_work(name) or header_unit(name) is not None
+
+
+def is_answer(name: str) -> bool:
+    """Whether a start can only be that of service, unlike the start of a call or a visit."""
+    return bool(set(words(name)) & {"answered", "seen", "connected", "pickup", "service"})
+
+
+def is_birth(name: str) -> bool:
+    return bool(re.search(r"birth|\bdob\b|born|geburt|naissance|nacimiento", " ".join(words(name))))
 
 
 def stem(name: str) -> list[str]:

@@ -1,16 +1,20 @@
 """Timestamps in text, split into a reading of the wall clock and its offset from UTC."""
 
 import re
+from datetime import date
 
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._read._calendar import day_number, find_order, read_tail
+from sojourn.logs._read._calendar import FIRST_YEAR, LAST_YEAR, day_number, find_order, read_tail
 from sojourn.logs._read._remarks import option
-from sojourn.logs._read._values import Conventions, by_distinct, tidy
+from sojourn.logs._read._values import Conventions, by_distinct, only, tidy
 
 SECOND = 10**9
 DAY = 86400 * SECOND
+EARLIEST, LATEST = (
+    (date(y, 1, 1) - date(1970, 1, 1)).days * DAY for y in (FIRST_YEAR, LAST_YEAR + 1)
+)
 
 _SLICE = 2**20
 _ISO = r"(?:19[5-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
@@ -23,6 +27,7 @@ _REWRITES = {
     r"^([0-9]{8})[T _-]?([0-9]{2})([0-9]{2})$": "$1 $2:$3",
     r"^([^:]{8,})[ T_]([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})([.,][0-9]+)?$": "$1 $2:$3:$4$5",
     r"^([^:]{8,}) ([0-9]{1,2})[.h]([0-9]{2})$": "$1 $2:$3",
+    r"^([0-9]{1,2})h([0-9]{2})$": "$1:$2",
     r"^(\pL.*) ([0-9]{1,2}:[0-9:.]+(?: \pL+)?(?: [-+][0-9]{4})?) ([0-9]{4})$": "$1 $3 $2",
 }
 """Into the usual shape: 20240131T093000, 31.01.2024 09.30, Wed Jan 31 09:30:00 2024."""
@@ -50,6 +55,26 @@ def _iso(text: pl.Series) -> pl.DataFrame | None:
         return rows
     offset = by_distinct(rows["offset"], lambda t: (read_tail(t) or (None, None))[1], pl.Int32())
     return rows.with_columns(wall=rows["wall"].set(offset.is_null(), None), offset=offset)
+
+
+def _year_last(text: pl.Series, style: Conventions) -> pl.DataFrame | None:
+    """Read a column that is all like `31/01/2024 09:30:00` at polars' own speed."""
+    shape = r"[0-9]{2}([-./])[0-9]{2}[-./][0-9]{4} [0-9]{2}:[0-9]{2}(:[0-9]{2})?"
+    found = re.fullmatch(shape, next(iter(text.head(20).drop_nulls()), ""))
+    if not found or style.date_order == "ymd" or not (text.str.len_bytes() == len(found[0])).all():
+        return None
+    dates = _runs(text.str.head(10)).drop_nulls().unique(maintain_order=True)
+    order = style.date_order or find_order(dates.to_list(), text.name)
+    fields = ("%m", "%d", "%Y") if order == "mdy" else ("%d", "%m", "%Y")
+    pattern = found[1].join(fields) + (" %H:%M:%S" if found[2] else " %H:%M")
+    micros = text.str.to_datetime(pattern, time_unit="us", strict=False).cast(pl.Int64)
+    wall = only(micros, (micros >= EARLIEST // 1000) & (micros < LATEST // 1000)) * 1000
+    style.date_order = order
+    return pl.DataFrame({"wall": wall}).with_columns(offset=pl.lit(None, pl.Int32))
+
+
+def _runs(text: pl.Series) -> pl.Series:
+    return text.filter(text.ne_missing(text.shift()))
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
@@ -118,6 +143,8 @@ def read_stamps(text: pl.Series, style: Conventions) -> tuple[pl.DataFrame, str]
     if style.time_format:
         text = _formatted(text, style.time_format)
     rows = _iso(text)
+    if rows is None:
+        rows = _year_last(text, style)
     if rows is None:
         return _general(text, style)
     rest = (rows["wall"].is_null() & text.is_not_null()).arg_true()

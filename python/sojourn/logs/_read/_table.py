@@ -18,7 +18,8 @@ FAULT = "\0fault"
 RAGGED = "more fields than the header has"
 TOTALS = "a row of totals"
 NOT_JSON = "not a JSON object"
-FAULTS = pl.Enum([RAGGED, TOTALS, NOT_JSON])
+NOT_ACCESS = "not a line of an access log"
+FAULTS = pl.Enum([RAGGED, TOTALS, NOT_JSON, NOT_ACCESS])
 SAMPLE_ROWS = 500
 
 

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import IO
 
+import numpy as np
+
 from sojourn._errors import LogError
 from sojourn.logs._read import _source
 from sojourn.logs._read._remarks import Remarks, option
@@ -20,6 +22,14 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
 _CODE_PAGES += ["cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac_roman"]
+
+
+def count_lines(block: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    codes = np.frombuffer(block, np.uint8)
+    return sum(
+        int(np.count_nonzero(codes[i : i + 2**18] == 10)) for i in range(0, len(codes), 2**18)
+    )
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -77,7 +87,7 @@ class Text:
         if file.seek(0, io.SEEK_END) > _source.MAX_ROWS:
             file.seek(0)
             pieces = iter(lambda: file.read(2**20), b"")
-            _source.check_rows(sum(piece.count(b"\n") for piece in pieces) - 1)
+            _source.check_rows(sum(map(count_lines, pieces)) - 1)
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         self._file.seek(0)
@@ -110,9 +120,11 @@ class Text:
             block = block.replace(b"\r\n", b"\n")
             if b"\r" in block:
                 block = block.replace(b"\r", b"\n")
+        if b"\0" in block:
+            block = block.replace(b"\0", b"")
         if b"\xef" in block:
             block = block.replace(codecs.BOM_UTF8, b"")
-        return self._utf8(block.replace(b"\0", b"").rstrip(b"\x1a"))
+        return self._utf8(block.rstrip(b"\x1a"))
 
     def blocks(self, size: int = 0, *, longest_line: int = BLOCK) -> Iterator[bytes]:
         rest = b""
@@ -127,6 +139,14 @@ class Text:
                 raise LogError(f"a line is over the limit of {longest_line // 2**20} MiB")
         if rest:
             yield self._tidy(rest).removesuffix(b"\n") + b"\n"
+
+    def numbered_blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Each block with the number of its first line."""
+        line = 1
+        for block in self.blocks():
+            yield line, block
+            line += count_lines(block)
+            _source.check_rows(line - 1)
 
     def start(self) -> str:
         """The first lines: enough to tell the layout by."""

@@ -9,13 +9,13 @@ from sojourn._errors import LogError
 from sojourn._units import unit_name
 from sojourn.logs._read._names import header_unit, words
 from sojourn.logs._read._remarks import option, quoted
-from sojourn.logs._read._stamps import DAY, SECOND, read_stamps
+from sojourn.logs._read._stamps import DAY, EARLIEST, LATEST, SECOND, read_stamps
 from sojourn.logs._read._values import (
     Conventions,
     durations,
-    finite,
     in_seconds,
-    number_text,
+    only,
+    plain_numbers,
     scaled,
     tidy,
 )
@@ -106,28 +106,26 @@ def _in_utc(utc: pl.Series, reading: str, zone: str | None) -> Times:
 
 
 def _mostly_within(values: pl.Series, low: float, high: float) -> bool:
-    values = values.filter(values > 0)
-    return len(values) > 0 and values.is_between(low, high).sum() >= 0.95 * len(values)
+    positive = (values > 0).sum()
+    return positive > 0 and ((values >= low) & (values <= high)).sum() >= 0.95 * positive
 
 
 def _epoch_nanoseconds(column: pl.Series, values: pl.Series, unit: float) -> pl.Series:
     """Whole units and their fraction are kept apart: a float cannot hold both to the nanosecond."""
-    sound = values.is_between(1e8 / unit, 7e9 / unit).fill_null(False)
+    sound, size = (values >= 1e8 / unit) & (values <= 7e9 / unit), round(unit * SECOND)
+    if not column.dtype.is_float():
+        exact = column.cast(pl.Int64, strict=False)
+        if exact.count() == values.count():
+            return only(exact, sound) * size
     whole = values.floor().cast(pl.Int64, strict=False)
     fraction = values - values.floor()
-    if column.dtype.is_integer():
-        whole = column.cast(pl.Int64, strict=False)
-    elif column.dtype == pl.String:
-        exact = column.cast(pl.Int64, strict=False)
-        if exact.count() < values.count():
-            parts = column.str.split_exact(".", 1).struct.unnest()
-            plain = ~column.str.contains("[eE]")
-            exact = parts.to_series(0).cast(pl.Int64, strict=False).set(~plain, None)
-            digits = ("0." + parts.to_series(1)).cast(pl.Float64, strict=False).fill_null(0)
-            fraction = digits.zip_with(exact.is_not_null(), fraction)
+    if column.dtype == pl.String:
+        parts = column.str.split_exact(".", 1).struct.unnest()
+        exact = only(parts.to_series(0).cast(pl.Int64, strict=False), ~column.str.contains("[eE]"))
+        digits = ("0." + parts.to_series(1)).cast(pl.Float64, strict=False).fill_null(0)
+        fraction = digits.zip_with(exact.is_not_null(), fraction)
         whole = exact.fill_null(whole)
-    size = round(unit * SECOND)
-    return whole.set(~sound, None) * size + (fraction * size).round().cast(pl.Int64)
+    return only(whole, sound) * size + (fraction * size).round().cast(pl.Int64)
 
 
 def _is_serial(values: pl.Series, name: str) -> bool:
@@ -150,11 +148,10 @@ def _is_serial(values: pl.Series, name: str) -> bool:
 
 def _numeric(column: pl.Series, style: Conventions, fallback: float) -> Times:
     name = column.name
-    plain = number_text(column, style) if column.dtype == pl.String else column
-    values = finite(plain)
+    plain, values = plain_numbers(column, style)
     unit = style.time_unit or header_unit(name)
     if unit == "excel" or (unit is None and _is_serial(values, name)):
-        days = values.set(~values.is_between(18264, 109574), None) - _SERIAL_1970
+        days = only(values, values.is_between(18264, 84000)) - _SERIAL_1970
         wall = (days * 86_400_000).round().cast(pl.Int64) * 10**6
         rows = pl.DataFrame({"wall": wall}).with_columns(offset=pl.lit(None, pl.Int32))
         times = _placed(rows, "stamp" if (wall % DAY).sum() else "date", name, style)
@@ -180,8 +177,9 @@ def form(sample: pl.Series) -> str | None:
         "date": r"^(\pL+\W+)?(\d{1,4}([-/]|\. ?|\pL ?)\d\d?([-/]|\. ?|\pL ?)(\d\d?|\d{4})\pL?\.?"
         r"|\d\d?\w*\W\pL{3,}\W+\d+|\pL{3,}\W+\d+\w*\W+\d+|20\d\d(0\d|1[0-2])[0-3]\d)$",
         "number": r"^[-+]?[.,]?\d([\d.,'\u2019]| \d{3})*([eE][-+]?\d+)?$",
-        "clock": r"^([01]?\d|2[0-3]):\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?|Z)?$",
-        "duration": r"^(\d+ days?,? )?\d+:\d\d?(:\d\d?)?([.,]\d+)?$"
+        "clock": r"^([01]?\d|2[0-3]):\d\d(:\d\d([.,]\d+)?)? ?([AaPp]\.?[Mm]\.?|Z)?$"
+        r"|^[0-2]?\dh[0-5]\d$",
+        "duration": r"^(\d+( days?,? |[-.]))?\d+:\d\d?(:\d\d?)?([.,]\d+)?$"
         r"|^(?i:pt?)?([\d.,]+ ?(?i:[nu\u03bcm]?s|sec\w*|m|min\w*|h|hrs?|hours?|d|days?|t)\.? ?)+$",
         "stamp": r"\d\W+\w+\W+\d.*\d[:.h-]\d\d|\pL{3}\W+\d.*\d:\d\d|\d\pL\d+\pL.*\d:\d\d",
     }
@@ -200,9 +198,9 @@ def read_times(column: pl.Series, style: Conventions, fallback: float = 1.0) -> 
     """Read a column of times. `fallback` is the unit assumed for numbers that have none."""
     name = column.name
     if isinstance(column.dtype, pl.Datetime):
-        sound = column.dt.year().is_between(1950, 2199).fill_null(False)
-        ticks = {"ns": 1, "us": 10**3, "ms": 10**6}[column.dtype.time_unit]
-        values = column.cast(pl.Int64).set(~sound, None) * ticks
+        tick = {"ns": 1, "us": 10**3, "ms": 10**6}[column.dtype.time_unit]
+        counts = column.cast(pl.Int64)
+        values = only(counts, (counts >= EARLIEST // tick) & (counts < LATEST // tick)) * tick
         if column.dtype.time_zone:
             return _in_utc(values, "as timestamps", style.timezone or column.dtype.time_zone)
         rows = pl.DataFrame({"wall": values}).with_columns(offset=pl.lit(None, pl.Int32))
@@ -220,11 +218,37 @@ def read_times(column: pl.Series, style: Conventions, fallback: float = 1.0) -> 
     return _placed(rows, kind, name, style)
 
 
+def _digits_as_clock(text: pl.Series) -> pl.Series:
+    """Times of day written as 0930, 09.30 or a fraction of a day, if all can be that."""
+    clock = text.str.strip_chars().str.replace(r"\.0$", "")
+    digits = clock.filter(clock.str.contains(r"^[\d.,]+$"))
+    if digits.str.contains(r"^0([.,]\d+)?$").all() and digits.str.contains(r"\d{4}").any():
+        days = clock.str.replace(",", ".").cast(pl.Float64, strict=False)
+        millis = (only(days, days.is_between(0, 1)) * 86_400_000).round().cast(pl.Int64)
+        return millis.clip(0, 86_399_999).cast(pl.Datetime("ms")).dt.to_string("%H:%M:%S%.3f")
+    if digits.str.contains(r"^([01]?\d|2[0-4])\.[0-5]\d$").all():
+        return clock.str.replace(".", ":", literal=True)
+    if (
+        digits.str.contains(r"^(\d|([01]?\d|2[0-4])?[0-5]\d)$").all()
+        and digits.str.contains(r"\d{3}").any()
+    ):
+        return clock.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", "$1:$2")
+    raise LogError(f"{quoted(text.name)} must hold times of day, such as 09:30 or 0930")
+
+
 def joined(dates: Times, clocks: pl.Series, style: Conventions) -> Times:
     """Times from a column of dates and a column of times of day."""
-    rows, kind = read_stamps(clocks.cast(pl.String), replace(style, time_format=None))
-    if kind != "clock" or dates.kind not in ("date", "stamp"):
-        raise LogError("two columns make a time only as a date and then a time of day, like 09:30")
+    if dates.kind not in ("date", "stamp"):
+        raise LogError(
+            f"the column before {quoted(clocks.name)} must hold dates, but reads {dates.reading}; "
+            f"{option('time_format')} gives their pattern, such as %y%m%d"
+        )
+    text = clocks.cast(pl.String)
+    if form(text.drop_nulls().head(500)) == "number":
+        text = _digits_as_clock(text)
+    rows, kind = read_stamps(text, replace(style, time_format=None))
+    if kind != "clock":
+        raise LogError(f"{quoted(clocks.name)} must hold times of day, such as 09:30")
     rows = rows.with_columns(wall=dates.wall() // DAY * DAY + rows["wall"])
     return _placed(rows, "stamp", clocks.name, style)
 

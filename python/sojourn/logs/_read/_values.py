@@ -19,7 +19,7 @@ _FRACTION = {
     r"(?:[eE][-+]?\d+)?$"
     for mark, other in (".,", ",.")
 }
-_CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?$"
+_CLOCK = r"^(?:(\d+)(?: days?,? |[-.]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?$"
 
 
 @dataclass
@@ -53,7 +53,9 @@ def by_distinct(text: pl.Series, parse: Callable[[str], object], kind: pl.DataTy
 
 def scaled(values: pl.Series, unit: float) -> pl.Series:
     """Values in seconds. NumPy divides with one rounding; polars would multiply by 1/1000."""
-    if unit >= 1 or round(1 / unit) * unit != 1:
+    if unit == 1:
+        return values
+    if unit > 1 or round(1 / unit) * unit != 1:
         return values * unit
     return pl.Series(values.to_numpy() / round(1 / unit), nan_to_null=True)
 
@@ -98,13 +100,7 @@ def _decimal_mark(text: pl.Series, name: str, style: Conventions) -> str:
     )
 
 
-def number_text(column: pl.Series, style: Conventions) -> pl.Series:
-    """A column of text with its numbers in plain notation."""
-    plain = column.cast(pl.Float64, strict=False)
-    if style.decimal != "," and plain.null_count() == column.null_count():
-        points_are_sure = style.decimal or style.table.decimal or style.table.delimiter == ","
-        if points_are_sure or _decimal_mark(column, column.name, style) == ".":
-            return column
+def _plain_notation(column: pl.Series, style: Conventions) -> pl.Series:
     text = tidy(column)
     spaced = text.str.contains(r"^[-+]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?$")
     if spaced.any():
@@ -121,13 +117,31 @@ def number_text(column: pl.Series, style: Conventions) -> pl.Series:
     return text.to_frame().select(ungrouped.str.replace(mark, ".", literal=True)).to_series()
 
 
+def only(values: pl.Series, sound: pl.Series) -> pl.Series:
+    """The values, with null wherever they are not sound."""
+    return values if sound.all() else values.set(~sound.fill_null(False), None)
+
+
 def finite(values: pl.Series) -> pl.Series:
     values = values.cast(pl.Float64, strict=False)
-    return values.set(values.is_infinite() | values.is_nan(), None)
+    return only(values, values.is_finite())
+
+
+def plain_numbers(column: pl.Series, style: Conventions) -> tuple[pl.Series, pl.Series]:
+    """A column with its numbers in plain notation, where they keep every digit, and as floats."""
+    values = column.cast(pl.Float64, strict=False)
+    if column.dtype != pl.String:
+        return column, finite(values)
+    if style.decimal != "," and values.null_count() == column.null_count():
+        points_are_sure = style.decimal or style.table.decimal or style.table.delimiter == ","
+        if points_are_sure or _decimal_mark(column, column.name, style) == ".":
+            return column, finite(values)
+    plain = _plain_notation(column, style)
+    return plain, finite(plain)
 
 
 def numbers(column: pl.Series, style: Conventions) -> pl.Series:
-    return finite(number_text(column, style) if column.dtype == pl.String else column)
+    return plain_numbers(column, style)[1]
 
 
 def _spelled(text: str) -> float | None:
@@ -145,7 +159,7 @@ def _clock_seconds(text: pl.Series, name: str, unit: float | None) -> pl.Series:
     parts = text.str.extract_groups(_CLOCK).struct.unnest()
     days, first, second, third = (parts[str(i)].cast(pl.Float64) for i in (1, 2, 3, 4))
     fraction = ("0." + parts["5"]).cast(pl.Float64).fill_null(0)
-    short = first * 60 + second + fraction
+    short = only(first * 60 + second + fraction, days.is_null())
     if first.count() > third.count():
         # Beside h:mm:ss, or with a fraction, two fields are minutes and seconds.
         if re.search(r"(?i)h:mm(?!:)", name) or unit == 3600:

@@ -1,0 +1,81 @@
+"""Reading and replaying ten million rows, beside polars reading and parsing the same file."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from harness import Row, cpu_seconds
+
+import sojourn as sj
+
+SERVERS = 8
+SPELLINGS = {"ISO": "%Y-%m-%d %H:%M:%S%.6f", "day first": "%d/%m/%Y %H:%M:%S", "epoch ms": None}
+
+
+def write_log(path, rows, spelling):
+    """Ten arrivals a second at a load of 0.85, with two columns that are not needed."""
+    rng = np.random.default_rng(1)
+    micros = 1_710_406_800_000_000 + np.cumsum(rng.exponential(1e5, rows)).astype(np.int64)
+    frame = pl.DataFrame(
+        {
+            "id": np.arange(rows),
+            "timestamp": pl.Series(micros).cast(pl.Datetime("us")) if spelling else micros // 1000,
+            "duration_s": rng.exponential(0.085 * SERVERS, rows).round(4),
+            "status": rng.choice([200, 404, 500], rows),
+        }
+    )
+    if path.suffix == ".csv":
+        frame.write_csv(path, datetime_format=spelling)
+    elif path.suffix == ".jsonl":
+        frame.write_ndjson(path)
+    else:
+        frame.write_parquet(path)
+
+
+def ours(path):
+    log = sj.read_log(path)
+    return sj.replay(log.arrivals, log.service, servers=SERVERS).waits
+
+
+def theirs(path, spelling):
+    """Polars is told the columns and the format, which `read_log` has to find."""
+    scan = {".csv": pl.scan_csv, ".jsonl": pl.scan_ndjson, ".parquet": pl.scan_parquet}[path.suffix]
+    time = pl.col("timestamp")
+    if spelling and path.suffix != ".parquet":
+        time = time.str.to_datetime(spelling.replace("%.6f", "%.f"))
+    return scan(path).select(time, "duration_s").collect()
+
+
+def peak_gigabytes(path):
+    """The most memory that a new process holds while it reads and replays. Needs Linux."""
+    run = subprocess.run([sys.executable, __file__, path], capture_output=True, check=True)
+    return int(run.stdout) * 1024 / 1e9
+
+
+def measure(folder, name, suffix, spelling):
+    path, costs = Path(folder) / f"log{suffix}", {}
+    for count, least in ((10**6, 3), (10**7, 1)):
+        write_log(path, count, spelling)
+        costs[count] = cpu_seconds(lambda: ours(path), least=least)
+    peer = cpu_seconds(lambda: theirs(path, spelling), least=1)
+    yield Row(f"1e7 rows, {name}", costs[10**7], "polars, read and parse", peer, 1 / 5)
+    yield Row("  growth", costs[10**7], "our 1e6 rows, times 12", 12 * costs[10**6], 1)
+    if sys.platform == "linux":
+        yield Row("  peak memory", peak_gigabytes(path), "the limit", 2, 1, unit="GB")
+    path.unlink()
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as folder:
+        for name, spelling in SPELLINGS.items():
+            yield from measure(folder, f"CSV, {name}", ".csv", spelling)
+        yield from measure(folder, "JSON Lines", ".jsonl", SPELLINGS["ISO"])
+        yield from measure(folder, "Parquet", ".parquet", SPELLINGS["ISO"])
+
+
+if __name__ == "__main__":
+    ours(sys.argv[1])
+    print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
