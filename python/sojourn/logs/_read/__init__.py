@@ -4,7 +4,7 @@
 `_measures` turns them into times, and `_assemble` filters and sorts those into a `Log`.
 """
 
-from sojourn.logs._read._numbers import read_numbers
+from sojourn.logs._read._numbers import numbers_and_unit, read_numbers
 from sojourn.logs._read._read_log import read_log
 
-__all__ = ["read_log", "read_numbers"]
+__all__ = ["numbers_and_unit", "read_log", "read_numbers"]

@@ -20,8 +20,8 @@ _VOCABULARY = {
     "wartezeit attente espera",
     "presence": "stay sojourn latency response elapsed los turnaround dwell system rt taken",
     "extra": "wrap wrapup acw hold",
-    "service": "service servicetime svc duration dur handle handling aht talk talking talktime processing "
-    "runtime exec execution consultation consult treatment dauer gesprachsdauer "
+    "service": "service servicetime svc duration dur handle handling aht talk talking talktime "
+    "processing runtime exec execution consultation consult treatment dauer gesprachsdauer "
     "bearbeitungszeit duree duracion",
     "time": "timestamp ts time datetime date t when day epoch datum uhrzeit zeit zeitstempel "
     "heure fecha hora",

@@ -22,28 +22,33 @@ _Columns = str | Sequence[str] | None
 _Moment = str | float | date | timedelta | None
 
 
-def _service_law(service: Any, table: "Table", unit: float | None) -> "tuple[Law, float] | None":
-    """The law that `service` stands for, with the seconds in its unit, unless it names columns."""
+def _is_law(service: Any, table: "Table") -> bool:
+    """Whether `service` stands for a law, or a file of numbers, rather than for columns."""
     names = service if isinstance(service, list | tuple) else [service]
-    if service is None or all(isinstance(name, str) and table.find(name) for name in names):
-        return None
-    if len(names) > 1 and all(isinstance(name, str) for name in names):
-        return None
-    if isinstance(service, str | os.PathLike) and os.path.isfile(service):
-        service, own = numbers_and_unit(service)
-        unit = unit or own
-    elif isinstance(service, str):
-        if all(table.find(part) for part in re.split(r"[+,]", service)):
-            return None
-        if not re.fullmatch(r"\s*\w+\s*\(.*[\d=].*\)\s*", service, re.DOTALL):
-            return None
+    if service is None or not all(isinstance(name, str) for name in names):
+        return service is not None
+    if not isinstance(service, str) or table.find(service):
+        return False
+    if all(table.find(part) for part in re.split(r"[+,]", service)):
+        return False
+    return os.path.isfile(service) or bool(re.fullmatch(r"(?s)\s*\w+\s*\(.*[\d=].*\)\s*", service))
 
+
+def _service_law(service: Any, unit: float | None) -> "tuple[Law, float | None]":
+    """The law, and the seconds in its unit if anything gives them."""
     from sojourn.laws import law
+    from sojourn.laws._text import parse_law
 
+    if isinstance(service, os.PathLike) or (isinstance(service, str) and os.path.isfile(service)):
+        service, own = numbers_and_unit(service)
+        unit = own or unit
     try:
-        return law(service), unit or 1.0
+        if not isinstance(service, str):
+            return law(service), unit
+        found, had_units = parse_law(service)
     except ValueError as error:
         raise LogError(f"{option('service')} is neither a column nor a law: {error}") from None
+    return found, 1.0 if had_units else unit
 
 
 def _check_choices(decimal: str | None, date_order: str | None, timezone: str | None) -> None:
@@ -175,7 +180,8 @@ def read_log(
     with open_table(
         source, remarks, expected=typed, delimiter=delimiter, encoding=encoding, sheet=sheet
     ) as table:
-        if found := _service_law(service, table, unit):
+        found = _service_law(service, unit) if _is_law(service, table) else None
+        if found:
             given["service"] = None
             if end is not None:
                 raise LogError(f"give {option('end')} or a law for the service, not both")
@@ -202,9 +208,14 @@ def read_log(
                 f"no service times were found among {listed(table.names, 30)}; "
                 f"{option('service')} takes a column or a law"
             )
+        if found and not (found[1] or scale) and measures.arrivals.unit != 1:
+            remarks.cautions.append(
+                "the law of service was taken to be in seconds, unlike the arrivals; if it is "
+                f"not, set {option('service_unit')}"
+            )
         log = assemble(measures, rows[LINE], wanted, period, list(map(str, tests)), remarks)
     service_law = None
     if found:
-        factor = found[1] * (scale or 1)
+        factor = (found[1] or 1) * (scale or 1)
         service_law = found[0] if factor == 1 else found[0].scaled(factor)
     return replace(log, source=source_name(source), service_law=service_law)

@@ -76,9 +76,10 @@ class Text:
         self._page: str | None = None
         try:
             b"    ".decode(self._encoding or "utf-8", "replace")
+            next(self._pieces(4096), None)
         except (LookupError, UnicodeError):
             raise LogError(
-                f"{option('encoding')} must name an encoding such as cp1252, got {encoding!r}"
+                f"{option('encoding')} must be the file's, such as cp1252, got {encoding!r}"
             ) from None
         if not self._encoding and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > max(
             len(start) / 50, 4

@@ -1,0 +1,19 @@
+import pytest
+
+from sojourn import read_log
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save text or bytes, under a name that says nothing of the format."""
+
+    def save(content, name="log.dat"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
+def read(saved):
+    return lambda content, **options: read_log(saved(content), **options)
