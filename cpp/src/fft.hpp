@@ -6,7 +6,7 @@
 
 namespace sojourn::detail {
 
-/// The smallest even length of at least n whose transform is fast.
+/// An even length, n or a little more, whose transform is fast.
 std::size_t fast_length(std::size_t n);
 
 /// Replaces n real values (n even) by their transform sum_j x_j exp(-2 pi i j k / n), packed as
