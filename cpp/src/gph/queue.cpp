@@ -15,7 +15,7 @@ namespace sojourn::detail {
 namespace {
 
 // The iteration stops after transforming this many points.
-constexpr double kMostWork = 2.5e8;
+constexpr double kMostWork = 1.5e8;
 // A long gap is cut short where the wait's tail has fallen by this exponent.
 constexpr double kHarmless = 45;
 
@@ -90,7 +90,10 @@ GphWait iterate_queue(const Gph& interarrival, const Gph& service, double tol, c
   Stepper stepper(difference(walk.up, walk.down));
   Masses state{0, {1.0}};
   double error = 1.0, customers = 0.0, mean = 0.0;
-  for (double work = 0.0; error > tol && work < kMostWork;) {
+  // Where the customers needed are plainly too many, a long try would only delay saying so.
+  const double least_work = std::log(tol) / fading * (30 / decay);
+  const double budget = least_work > 100 * kMostWork ? kMostWork / 30 : kMostWork;
+  for (double work = 0.0; error > tol && work < budget;) {
     if (poll) poll();
     stepper.apply(state);
     work += static_cast<double>(state.values.size()) + 50;
