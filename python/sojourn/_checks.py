@@ -6,8 +6,14 @@ from numbers import Integral, Real
 
 
 def _number(name: str, value: object, wanted: str, accept: Callable[[float], bool]) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool) and accept(float(value)):
-        return float(value)
+    # Asking an abstract class is slow, so float and int come first.
+    if isinstance(value, (float, int, Real)) and type(value) is not bool:
+        try:
+            number = float(value)
+        except OverflowError:
+            raise ValueError(f"{name} is too large: it must be {wanted}") from None
+        if accept(number):
+            return number
     shown = value if isinstance(value, Real) else repr(value)
     raise ValueError(f"{name} must be {wanted}, got {shown}")
 
@@ -30,6 +36,8 @@ def open_probability(name: str, value: object) -> float:
 
 def whole(name: str, value: object, minimum: int = 1) -> int:
     """Accept 3 and 3.0 alike, so that counts such as 1e7 can be written as floats."""
+    if type(value) is int and minimum <= value < 2**53:
+        return value
     wanted = f"a whole number, {minimum} or more"
     number = _number(name, value, wanted, lambda x: x.is_integer() and x >= minimum)
     return int(value) if isinstance(value, Integral) else int(number)

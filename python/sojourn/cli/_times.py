@@ -110,7 +110,7 @@ def _read_law(option: str, text: str) -> tuple["Law", float | None]:
 
     try:
         if _is_file(text):
-            from sojourn.logs._read._numbers import numbers_and_unit
+            from sojourn.logs._read import numbers_and_unit
 
             numbers, unit = numbers_and_unit(text)
             return Empirical(numbers), unit

@@ -80,13 +80,14 @@ def size(
 def _by_erlang_c(queue: Queue, target: Targets) -> int | None:
     """The servers needed, if this is a question that Erlang C answers."""
     if (
-        type(queue.interarrival) is type(queue.service) is Exponential
+        type(queue.interarrival) is Exponential
+        and type(queue.service) is Exponential
         and queue.capacity is queue.patience is None
         and isinstance(target, Target)
         and target.sojourn is target.p_block is target.p_abandon is None
     ):
-        service = queue.service.mean()
-        return _erlang.servers_needed(service / queue.interarrival.mean(), service, target)
+        rate = queue.service.rate
+        return _erlang.servers_needed(queue.interarrival.rate / rate, 1 / rate, target)
     return None
 
 

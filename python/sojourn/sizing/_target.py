@@ -83,7 +83,7 @@ class Check(NamedTuple):
         return self.margin >= 0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Target:
     """What a queue must achieve. Every part that is given must hold.
 
@@ -115,21 +115,39 @@ class Target:
     p_abandon: float | None = None
     utilization: float | None = None
 
-    def __post_init__(self) -> None:
-        fields = vars(self)
-        for name, value in fields.items():
+    def __init__(
+        self,
+        *,
+        wait: float | None = None,
+        sojourn: float | None = None,
+        probability: float | None = None,
+        mean_wait: float | None = None,
+        p_block: float | None = None,
+        p_abandon: float | None = None,
+        utilization: float | None = None,
+    ) -> None:
+        given = vars(self)  # the parts left out fall back on the class's None
+        for name, value, checked in (
+            ("wait", wait, _checks.non_negative),
+            ("sojourn", sojourn, _checks.positive),
+            ("probability", probability, _checks.open_probability),
+            ("mean_wait", mean_wait, _checks.positive),
+            ("p_block", p_block, _checks.open_probability),
+            ("p_abandon", p_abandon, _checks.open_probability),
+            ("utilization", utilization, _checks.open_probability),
+        ):
             if value is not None:
-                fields[name] = _CHECKS.get(name, _checks.open_probability)(name, value)
-        if self.wait is not None or self.sojourn is not None:
-            if self.probability is None:
-                name = "wait" if self.wait is not None else "sojourn"
+                given[name] = checked(name, value)
+        if wait is not None or sojourn is not None:
+            if probability is None:
+                name = "wait" if wait is not None else "sojourn"
                 raise ValueError(
-                    f"{name}={fields[name]:g} needs a probability, such as 0.8 for 80% of "
+                    f"{name}={given[name]:g} needs a probability, such as 0.8 for 80% of "
                     "arrivals; for a limit on the mean wait use mean_wait"
                 )
-        elif self.probability is not None:
+        elif probability is not None:
             raise ValueError(f"probability={self.probability:g} needs a time: wait or sojourn")
-        elif not self.to_dict():
+        elif not given:
             raise ValueError(
                 "a target needs wait or sojourn with a probability, or mean_wait, p_block, "
                 "p_abandon or utilization"
@@ -137,7 +155,7 @@ class Target:
 
     def to_dict(self) -> dict[str, float]:
         """The parts that were given."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return dict(vars(self))
 
     def __repr__(self) -> str:
         return f"Target({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
@@ -145,12 +163,6 @@ class Target:
     def __str__(self) -> str:
         return describe(conditions(self))
 
-
-_CHECKS = {
-    "wait": _checks.non_negative,
-    "sojourn": _checks.positive,
-    "mean_wait": _checks.positive,
-}
 
 Targets: TypeAlias = Target | Iterable[Target]
 

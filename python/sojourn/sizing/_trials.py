@@ -27,18 +27,26 @@ def measure(goals: tuple[Condition, ...], result: Result) -> tuple[Check, ...]:
     )
 
 
+def _reach(figure: Estimate) -> float:
+    return max(abs(end - figure) for end in figure.interval(_LEVEL))
+
+
 def _uncertainty(each: Check, result: Result) -> float:
     """How far the true figure may be from the one achieved."""
     name, queue = each.condition.name, result.queue
     if name == "utilization" and queue.capacity is None and queue.patience is None:
         return 0
+    if math.isinf(each.achieved):
+        return 0
+    if getattr(result, "_doubts", None):  # a simulation whose intervals cannot be trusted
+        return result.error * (each.achieved if name == "mean_wait" and each.achieved else 1)
     parts = [each.achieved]
     if name == "sojourn" and each.condition.time is not None:
         parts = [result.sojourn.cdf(each.condition.time), result.p_block, result.p_abandon]
     if isinstance(parts[0], Estimate):
-        return sum(part._half_width(_LEVEL) for part in parts if isinstance(part, Estimate))
+        return sum(_reach(part) for part in parts if isinstance(part, Estimate))
     if name == "mean_wait":
-        return result.error * each.achieved if 0 < each.achieved < math.inf else 0
+        return result.error * each.achieved if each.achieved else 0
     return result.error
 
 
