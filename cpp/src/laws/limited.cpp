@@ -78,6 +78,8 @@ Truncated::Truncated(FullLawPtr base, double low, double high)
   // Each difference is taken in the tail where its terms are small.
   kept_ = above_ > 0.5 ? to_high_ - below_ : from_low_ - above_;
   require(kept_ > 1e-290, "the probability between low and high", "above 1e-290", kept_);
+  require(kept_ > 1e-10 * std::min(to_high_, from_low_), "the probability between low and high",
+          "large enough to survive rounding (widen the limits)", kept_);
   support_ = occupied(*base_, atoms, {std::max(low, whole.low), std::min(high, whole.high)});
 }
 

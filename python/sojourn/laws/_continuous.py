@@ -40,6 +40,12 @@ class Exponential(NativeLaw):
     def _exponential_rate(self) -> float:
         return self.rate
 
+    def _truncated(self, low: float, high: float) -> Law:
+        # Having no memory, the law starts afresh at a limit too improbable to divide by.
+        if low * self.rate > 100 and high > low:
+            return self.truncated(high=high - low).shifted(low)
+        return super()._truncated(low, high)
+
 
 class Uniform(NativeLaw):
     """Every time between `low` and `high` is equally likely."""

@@ -198,6 +198,8 @@ class Distribution(ABC):
     def moment(self, k: int) -> float:
         """E[X^k], or inf."""
         k = _checks.whole("k", k, minimum=0)
+        if k > 1000:
+            raise ValueError(f"k must be at most 1000, got {k}")
         return self._moment(k) if k else 1.0
 
     def mean(self) -> float:

@@ -53,6 +53,11 @@ def _tabulate(source: Source, low: float, high: float) -> Law:
     if first > last:
         raise ValueError(f"{source} takes no value between low={shown(low)} and high={shown(high)}")
     centre, reach = min(max(middle, first), last), 64
+    # scipy's own laws have one peak. Another may have gaps, which must not end the table.
+    needed = 0.0 if source.family else 1 - 1e-9
+    if needed and (low, high) != (-math.inf, math.inf):
+        needed, ends = 0.0, _tabulate(source, -math.inf, math.inf).support()
+        reach = max(reach, *(math.ceil(abs(end - centre)) for end in ends if end < math.inf))
     while True:
         start, end = max(first, centre - reach), min(last, centre + reach)
         if end - start > _MOST_VALUES:
@@ -64,9 +69,8 @@ def _tabulate(source: Source, low: float, high: float) -> Law:
         peak = logs.max()
         if np.isnan(peak):
             raise ValueError(f"{source} gave NaN as a probability")
-        # A long stretch must be negligible, and all the probability met, lest a gap end the table.
         seen = logs > peak - _NEGLIGIBLE
-        whole = (first, last) != (max(source.low, 0), source.high) or np.exp(logs).sum() > 1 - 1e-6
+        whole = np.exp(logs).sum() >= needed
         began = start == first or (whole and not seen[: reach // 4].any())
         ended = end == last or (whole and not seen[-reach // 4 :].any())
         if began and ended and peak == -math.inf:

@@ -9,6 +9,7 @@ import difflib
 import inspect
 import re
 import reprlib
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -36,13 +37,14 @@ _quoted = _quoting.repr
 def parse_law(text: str) -> tuple[Law, bool]:
     """The law, and whether its times had units. If they had, the law is in seconds."""
     if _is_bare(text):
-        raise bare_number(text.strip())
+        raise bare_number(" ".join(text.split())[:40])
     parser = _Parser(text)
     try:
         found = parser.law(0)
         parser.expect("")
     except ValueError as error:
-        raise ValueError(f"cannot read the law {_quoted(text)}: {error}") from None
+        problem = textwrap.shorten(str(error), 300, placeholder=" ...")
+        raise ValueError(f"cannot read the law {_quoted(text)}: {problem}") from None
     return found, True in parser.first_with_unit
 
 
