@@ -1,4 +1,6 @@
+#include <algorithm>
 #include <chrono>
+#include <string_view>
 
 #include "common.hpp"
 #include "sojourn/errors.hpp"
@@ -36,6 +38,9 @@ Poll signal_poll() {
 
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate_errors);
+  // Other topics extend the classes of this one, and the linker may have put it anywhere.
+  std::ranges::stable_partition(topics(),
+                                [](auto t) { return std::string_view(t.first) == "laws"; });
   for (const auto& [name, bind] : topics()) {
     py::module_ topic = module.def_submodule(name);
     bind(topic);

@@ -1,0 +1,110 @@
+#include <pybind11/stl.h>
+
+#include "common.hpp"
+#include "wiener_hopf/wait.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+using detail::Tabulated;
+using Held = std::shared_ptr<Law>;
+using HeldTable = std::shared_ptr<Tabulated>;
+using Pairs = std::vector<std::pair<double, Doubles>>;
+
+FullLawPtr full(const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); }
+
+template <typename Work>
+HeldTable run(double tol, double cdf_floor, const Work& work) {
+  return std::const_pointer_cast<Tabulated>(without_gil([&] {
+    return work(detail::Goal{.tol = tol, .cdf_floor = cdf_floor, .poll = signal_poll()});
+  }));
+}
+
+py::list store(const std::vector<detail::Zone>& zones) {
+  py::list stored;
+  for (const auto& [step, cells] : zones) stored.append(py::make_tuple(step, to_numpy(cells)));
+  return stored;
+}
+
+py::array_t<double> store(const std::vector<Atom>& atoms) {
+  std::vector<double> flat;
+  for (const auto [at, mass] : atoms) flat.insert(flat.end(), {at, mass});
+  return to_numpy(std::move(flat));
+}
+
+std::vector<detail::Zone> zones_from(const py::handle& stored) {
+  std::vector<detail::Zone> zones;
+  for (const auto& [step, cells] : stored.cast<Pairs>()) {
+    zones.push_back({.step = step, .cells = {cells.data(), cells.data() + cells.size()}});
+  }
+  return zones;
+}
+
+detail::Term term_from(const Held& law, const py::handle& stored) {
+  const auto flat = stored.cast<Doubles>();
+  detail::Term term{.law = full(law), .atoms = {}};
+  for (py::ssize_t i = 0; i + 1 < flat.size(); i += 2) {
+    term.atoms.push_back({.at = flat.at(i), .mass = flat.at(i + 1)});
+  }
+  return term;
+}
+
+// Pickles hold this dictionary, so `restore` must go on reading every key as it is written here.
+py::dict state(const Tabulated& law) {
+  using namespace py::literals;
+  const detail::Table& table = law.table();
+  return py::dict(
+      "zones"_a = store(table.zones), "whole"_a = store(table.whole), "weight"_a = table.weight,
+      "steps"_a = table.steps, "mean"_a = table.mean, "beyond"_a = static_cast<int>(table.beyond),
+      "decay"_a = table.decay, "error"_a = table.error, "mean_error"_a = table.mean_error,
+      "x_atoms"_a = store(law.exact().x.atoms), "y_atoms"_a = store(law.exact().y.atoms),
+      "subtract"_a = law.exact().subtract, "above_zero"_a = law.above_zero());
+}
+
+HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Held& shape) {
+  const auto number = [&](const char* key) { return state[key].cast<double>(); };
+  return std::make_shared<Tabulated>(
+      detail::Table{.zones = zones_from(state["zones"]),
+                    .whole = zones_from(state["whole"]),
+                    .weight = number("weight"),
+                    .steps = state["steps"].cast<bool>(),
+                    .mean = number("mean"),
+                    .beyond = static_cast<detail::Beyond>(state["beyond"].cast<int>()),
+                    .decay = number("decay"),
+                    .error = number("error"),
+                    .mean_error = number("mean_error")},
+      detail::ExactTerms{.x = term_from(x, state["x_atoms"]),
+                         .y = term_from(y, state["y_atoms"]),
+                         .subtract = state["subtract"].cast<bool>()},
+      full(shape), number("above_zero"));
+}
+
+void bind(py::module_& module) {
+  py::class_<Tabulated, Law, HeldTable>(module, "Tabulated")
+      .def(py::init(&restore))
+      .def("state", state)
+      .def_property_readonly("above_zero", &Tabulated::above_zero)
+      .def_property_readonly("error", [](const Tabulated& self) { return self.table().error; })
+      .def_property_readonly("mean_error",
+                             [](const Tabulated& self) { return self.table().mean_error; });
+  module.def("wait", [](const Held& interarrival, const Held& service, double tol, double floor) {
+    return run(tol, floor, [&](const detail::Goal& goal) {
+      return detail::stationary_wait(full(interarrival), full(service), goal);
+    });
+  });
+  module.def("sojourn", [](const HeldTable& wait, const Held& service, double tol, double floor) {
+    return run(tol, floor, [&](const detail::Goal& goal) {
+      return detail::sojourn_time(wait, full(service), goal);
+    });
+  });
+  module.def("idle", [](const Held& interarrival, const Held& sojourn, double tol, double floor) {
+    return run(tol, floor, [&](const detail::Goal& goal) {
+      return detail::idle_period(full(interarrival), full(sojourn), goal);
+    });
+  });
+}
+
+const Topic topic("single_server", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings

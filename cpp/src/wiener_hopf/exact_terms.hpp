@@ -1,0 +1,40 @@
+// The part of P(X + Y > t), or of P(X - Y > t), in which X or Y falls on one of its larger atoms.
+// It holds the sharpest jumps and kinks, so it is summed exactly and kept off the lattice.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "sojourn/laws.hpp"
+
+namespace sojourn::detail {
+
+/// A law, and those of its atoms that are taken exactly, ascending.
+struct Term {
+  FullLawPtr law;
+  std::vector<Atom> atoms;
+
+  /// The probability that is left for the lattice.
+  [[nodiscard]] double rest() const;
+  /// The lattice tail, and the lattice masses on as many points, without the atoms.
+  [[nodiscard]] std::vector<double> tail(double step, std::size_t cells) const;
+  [[nodiscard]] std::vector<double> pmf(double step, std::size_t cells) const;
+};
+
+/// At most `most` atoms, the largest, and none so small that the lattice may as well have it.
+std::vector<Atom> large_atoms(std::vector<Atom> atoms, std::size_t most);
+
+struct ExactTerms {
+  Term x;
+  Term y;
+  bool subtract = false;
+
+  [[nodiscard]] bool empty() const { return x.atoms.empty() && y.atoms.empty(); }
+  /// When one law is all atoms, those alone make every term exact; this drops the other's.
+  void simplify();
+  [[nodiscard]] double tail(double t) const;
+  [[nodiscard]] double density(double t) const;
+};
+
+}  // namespace sojourn::detail

@@ -1,0 +1,131 @@
+// The wait from a series of ever coarser lattices.
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "wiener_hopf/bands.hpp"
+#include "wiener_hopf/tabulated.hpp"
+#include "wiener_hopf/walk.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+constexpr std::size_t kMostZones = 128;
+
+// Far out, the jumps have the density P(service > x) / drift: the wait is long only because one
+// service was. This is where the zones hand over to that asymptote.
+struct Horizon {
+  std::size_t zones = 1;
+  double time = 0.0;
+  double error = 0.0;
+  double mean_error = 0.0;
+};
+
+Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
+  const Law& gaps = *walk.interarrival.law;
+  const Law& work = *walk.service.law;
+  const bool finite_mean = std::isfinite(work.variance());
+  const auto excess = [&](double time) {
+    return (value_at(gaps, &Law::stop_loss, time) + value_at(work, &Law::stop_loss, time)) /
+           walk.drift;
+  };
+  Horizon horizon{.time = walk.step * static_cast<double>(length / 4)};
+  // A time of the order of a typical wait, and of the lag in the asymptote: Kingman's bound, from
+  // the second moments up to the horizon.
+  double typical = 0.0;
+  double reached = 0.0;
+  for (double next = walk.step;; ++horizon.zones, horizon.time *= kBandRatio) {
+    for (; reached < horizon.time; reached = std::exchange(next, 2 * next)) {
+      typical += (next - reached) * excess((reached + next) / 2);
+    }
+    const double from = 0.7 * horizon.time;
+    const double rate = value_at(work, &Law::stop_loss, from) / walk.drift;
+    const double unseen = value_at(gaps, &Law::stop_loss, from) / walk.drift;
+    horizon.error = rate + std::exp(-from / typical) + (unseen > 0.25 ? unseen : 0.0);
+    const double mean = std::max(walk.least_mean, (1 - (walk.drift / gaps.mean())) * work.mean() *
+                                                      value_at(gaps, &Law::cdf, work.mean()) / 4);
+    horizon.mean_error = finite_mean ? rate * typical / mean : 0.0;
+    const bool enough = horizon.error < tol / 50 && horizon.mean_error < tol / 8;
+    if (enough || horizon.zones == kMostZones || horizon.time > 1e280) return horizon;
+  }
+}
+
+// Ends the table where the tail sinks towards the rounding errors, and says how it goes on.
+void end_tail(Table& table, const Walk& walk, double tol) {
+  const double floor = std::clamp(1e-3 * tol, 1e-11, 1e-9) * table.zones.front().cells.front();
+  for (std::size_t z = 0; z < table.zones.size(); ++z) {
+    std::vector<double>& cells = table.zones[z].cells;
+    const double start = z == 0 ? 0.0 : table.zones[z - 1].end() / table.zones[z].step;
+    const auto low = std::find_if(cells.begin() + std::llround(start) + 4, cells.end(),
+                                  [&](double value) { return value < floor; });
+    if (low == cells.end()) continue;
+    cells.erase(low, cells.end());
+    table.zones.resize(z + 1);
+  }
+  const auto& [step, cells] = table.zones.back();
+  const double asymptote =
+      value_at(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
+  if (asymptote > 0.1 * cells.back()) return;
+  const std::size_t back = (cells.size() / 8) + 1;
+  const double fall = std::log(cells[cells.size() - 1 - back] / cells.back());
+  table.beyond = Beyond::kExponential;
+  table.decay = (fall > 0.0 ? fall : 1.0) / (step * static_cast<double>(back));
+}
+
+}  // namespace
+
+Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
+  const Law& gaps = *walk.interarrival.law;
+  const Law& work = *walk.service.law;
+  const auto bands_for = [&](std::size_t length, std::size_t split, const Horizon& horizon) {
+    return banded_jumps(gaps, work, walk.step / static_cast<double>(split), length * split,
+                        horizon.zones, goal.poll);
+  };
+  // Nearly regular arrivals ring on for many gaps, and need longer grids.
+  std::size_t length = kShortestBand;
+  Horizon horizon = find_horizon(walk, length, goal.tol);
+  Bands first = bands_for(length, 1, horizon);
+  const double quiet = goal.tol / 20 * std::clamp(walk.least_mean / work.mean(), 1e-4, 1.0);
+  while (first.leak > quiet && 32 * length * (horizon.zones + 1) <= kMostPoints) {
+    length *= 2;
+    horizon = find_horizon(walk, length, goal.tol);
+    first = bands_for(length, 1, horizon);
+  }
+
+  const auto excess = [&](double time) {
+    return value_at(work, &Law::stop_loss, time) / walk.drift;
+  };
+  const double far_rate = excess(horizon.time);
+  const double far_mean = std::isinf(work.variance())
+                              ? std::numeric_limits<double>::infinity()
+                              : (horizon.time * far_rate) +
+                                    integral_to_infinity(excess, horizon.time, horizon.time / 16);
+  const auto sample = [&](std::size_t split) {
+    Bands bands = split == 1 ? std::move(first) : bands_for(length, split, horizon);
+    add_inner_zones(bands.zones, gaps, work, walk.inner_zones, split);
+    gather_jumps(bands.zones);
+    Table table{
+        .zones = {},
+        .whole = {},
+        .mean = far_mean,
+        .beyond = Beyond::kStopLoss,
+        .error = bands.leak + horizon.error,
+        .mean_error = bands.leak + horizon.mean_error,
+        .cost = split * ((length * (horizon.zones + 1)) + (4 * kInnerPoints * walk.inner_zones))};
+    // The last zone's final point stands for jumps up to half a step short of the horizon.
+    const auto& [step, rates] = bands.zones.back();
+    const double strip = excess(horizon.time - (step / 2)) - far_rate;
+    table.mean += strip * horizon.time;
+    for (std::size_t k = 0; k < rates.size(); ++k)
+      table.mean += static_cast<double>(k) * step * rates[k];
+    const double total = std::reduce(rates.begin(), rates.end()) + strip + far_rate;
+    for (const JumpZone& zone : bands.zones) table.zones.push_back(wait_cells(zone, total));
+    return table;
+  };
+  Table table = refine(sample, walk.orders, goal);
+  end_tail(table, walk, goal.tol);
+  return {.table = std::move(table), .exact = {}};
+}
+
+}  // namespace sojourn::detail

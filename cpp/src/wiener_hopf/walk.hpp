@@ -1,0 +1,51 @@
+// The random walk whose maximum is the wait, and the three ways to tabulate that maximum.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "wiener_hopf/exact_terms.hpp"
+#include "wiener_hopf/refine.hpp"
+
+namespace sojourn::detail {
+
+struct Walk {
+  Walk(const FullLawPtr& gaps, const FullLawPtr& work, double tol);
+
+  Term interarrival;
+  Term service;
+  /// The mean interarrival time less the mean service time.
+  double drift;
+  double least_mean;
+  /// Longer services change no probability by 1e-16.
+  double longest_service = 0.0;
+  /// The step of the coarsest lattice, and whether it divides every atom and break point.
+  double step = 0.0;
+  bool aligned = false;
+  /// For laws that are all atoms: the unit that divides them all, if there is one.
+  std::optional<double> unit;
+  std::vector<Atom> interarrival_atoms;
+  std::vector<Atom> service_atoms;
+  std::size_t inner_zones = 0;
+  std::vector<double> orders;
+};
+
+struct Tabulation {
+  Table table;
+  ExactTerms exact;
+};
+
+/// The longest gap that can be told from a longer one, unless that is more than `most`.
+std::optional<double> longest_gap(const Walk& walk, double most);
+
+/// Exactly, on the lattice of the walk's unit.
+Tabulation tabulate_exactly(const Walk& walk, double longest_gap, const Goal& goal);
+
+/// On one lattice that spans both laws. The tail keeps its relative accuracy.
+Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal);
+
+/// On ever coarser lattices, for laws of any reach. The accuracy is absolute.
+Tabulation tabulate_long(const Walk& walk, const Goal& goal);
+
+}  // namespace sojourn::detail

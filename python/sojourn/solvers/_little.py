@@ -1,0 +1,177 @@
+"""The distributional form of Little's law, for customers who leave in the order they came.
+
+Looking back from a random instant, n or more are present if the n-th last arrival is still there.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from sojourn._core import lattice
+from sojourn._core.convolution import convolve
+from sojourn._errors import warn_accuracy
+from sojourn._typing import Floats
+from sojourn.laws import Distribution
+from sojourn.laws._counts import Counts
+
+_MOST_COUNTS = 4096
+_MOST_CELLS = 2**18
+_NEGLIGIBLE = 1e-13
+
+
+def _on_lattice(
+    time: Distribution, gap: Distribution, step: float, cells: int, counts: int
+) -> Floats:
+    """P(N > n) for n < counts, a square: the sums of gaps are built in short and long strides."""
+    tail = lattice.tail(gap._native, step, cells)
+    pmf = -np.diff(tail, prepend=1.0)
+    stride = math.isqrt(counts)
+    # Row n is the time's tail as seen from n gaps later, last cell first.
+    rows = [convolve(lattice.tail(time._native, step, cells)[::-1], tail)[:cells]]
+    leap = pmf
+    for _ in range(stride - 1):
+        rows.append(convolve(rows[-1], pmf)[:cells])
+    for _ in range(stride.bit_length() - 1):
+        leap = convolve(leap, leap)[:cells]
+    seen = np.array(rows)
+    start, blocks = np.ones(1), []
+    for _ in range(stride):
+        blocks.append(seen[:, cells - len(start) :] @ start[::-1].copy())
+        start = convolve(start, leap)[:cells]
+    return np.concatenate(blocks) * step / gap.mean()
+
+
+def _span(time: Distribution, gap: Distribution, counts: int, tol: float) -> float:
+    """A time that either the customer's stay or the sum of the gaps is most unlikely to pass."""
+    mean = gap.mean()
+    extra = mean * 2.0 ** np.arange(0, 60, 0.25)
+    scatter = 8 * math.sqrt(counts * min(gap.var(), counts * mean * mean))
+    spans = counts * mean + scatter + extra
+    missed = time._sf(spans) * (gap._stop_loss(extra) / mean + counts * gap._sf(extra))
+    enough = spans[np.argmax(missed < 1e-3 * tol)] if missed[-1] < 1e-3 * tol else spans[-1]
+    return min(float(enough), float(time.isf(1e-3 * _NEGLIGIBLE)))
+
+
+def _first_tails(
+    time: Distribution, gap: Distribution, counts: int, tol: float
+) -> tuple[Floats, float]:
+    """P(N > n) for n < counts by Richardson's method, and its error."""
+    span = _span(time, gap, counts, tol)
+    step = max(min(gap.mean() / 2, span / 128), 8 * span / _MOST_CELLS)
+    rough = np.concatenate([gap._atoms()[0], gap._break_points()])
+    if unit := lattice.common_unit(rough, max(step / 16, 8 * span / _MOST_CELLS)):
+        step = unit / math.ceil(unit / step)
+    cells = math.ceil(span / step) + 1
+    row: list[Floats] = []
+    earlier = math.inf
+    while True:
+        new = [_on_lattice(time, gap, step, cells, counts)]
+        for order, coarse in zip((2, 3), row, strict=False):
+            new.append(new[-1] + (new[-1] - coarse) / (2**order - 1))
+        change = float(np.abs(new[-1] - row[-1]).max()) if row else math.inf
+        error = 2 * max(change, earlier / 16)
+        if error <= tol or 2 * cells > _MOST_CELLS:
+            return np.minimum.accumulate(np.clip(new[-1], 0, 1)), error
+        row, earlier, step, cells = new, change, step / 2, 2 * cells
+
+
+def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
+    """P(N > n) for large n, from two points with the first three moments of the look-back."""
+    mean = gap.mean()
+    second, third = gap.moment(2) / mean**2, gap.moment(3) / mean**3
+    centre = n + second / 2
+    variance = n * (second - 1) + third / 3 - second**2 / 4
+    lean = n * (third - 3 * second + 2) / (2 * variance)
+    half = np.sqrt(variance + lean**2)
+    later = (1 - lean / half) / 2
+    tails: Floats = later * time._sf(mean * (centre + lean + half)) + (1 - later) * time._sf(
+        mean * (centre + lean - half)
+    )
+    return tails
+
+
+class LongCounts(Distribution):
+    """A number present whose tail is too long to list; past the list it follows the time's."""
+
+    def __init__(self, tails: Floats, time: Distribution, gap: Distribution) -> None:
+        self._tails, self._time, self._gap = tails, time, gap
+
+    def __repr__(self) -> str:
+        return f"<distribution of a count, mean {self.mean():.6g}>"
+
+    def _sf(self, x: Floats) -> Floats:
+        n = np.floor(x)
+        tails = np.where(x < 0, 1.0, self._tails[np.clip(n, 0, len(self._tails) - 1).astype(int)])
+        far = n >= len(self._tails)
+        later = _far_tails(self._time, self._gap, np.minimum(n[far], 1e150))
+        tails[far] = np.where(n[far] < math.inf, np.minimum(later, tails[far]), 0)
+        return tails
+
+    def _pmf(self, x: Floats) -> Floats:
+        return np.where(x == np.floor(x), np.maximum(self._sf(x - 1) - self._sf(x), 0), 0.0)
+
+    def _isf(self, q: Floats) -> Floats:
+        low, high = np.full(q.shape, -1.0), np.full(q.shape, 1e150)
+        for _ in range(64):
+            halfway = np.where(high > 4 * (low + 2), np.sqrt(high * (low + 2)), (low + high) / 2)
+            middle = np.maximum(np.floor(halfway), low + 1)
+            above = self._sf(middle) > q
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        return np.where((high < 1e150) & (q > 0), high, math.inf)
+
+    @cached_property
+    def _blocks(self) -> tuple[Floats, Floats]:
+        """The middles and the probabilities of blocks of values that widen slowly."""
+        ends = np.unique(np.floor(np.append(0, 1.0002 ** np.arange(400_000)))) - 1
+        return (ends[:-1] + 1 + ends[1:]) / 2, -np.diff(self._sf(ends))
+
+    def _moment(self, k: int) -> float:
+        if k == 1 or math.isinf(self._time.moment(k)):
+            return self._time.moment(k) / self._gap.mean()
+        values, masses = self._blocks
+        return float(masses[masses > 0] @ values[masses > 0] ** k)
+
+    def _lst(self, s: Floats) -> Floats:
+        values, masses = self._blocks
+        return np.array([masses[0] + masses[1:] @ np.exp(-rate * values[1:]) for rate in s])
+
+
+def _geometric_rest(tails: Floats) -> tuple[float, float]:
+    """The ratio at the end of the tails, and the error of carrying on with it."""
+    half = len(tails) // 4
+    early, middle, last = tails[-1 - 2 * half], tails[-1 - half], tails[-1]
+    rate, before = math.log(middle / last) / half, math.log(early / middle) / half
+    if not rate > 0:
+        return 0.0, math.inf
+    # A rate that is still drifting goes on doing so until the tail has gone.
+    return math.exp(-rate), last * abs(before / rate - 1) * max(1, 1 / (rate * half))
+
+
+def number_present(time: Distribution, interarrival: Distribution, tol: float) -> Distribution:
+    """The number at a random instant who are within `time` of their arrival."""
+    mean = time.mean() / interarrival.mean()
+    if mean == 0:
+        return Counts([1.0])
+    counts = 64
+    while True:
+        tails, error = _first_tails(time, interarrival, counts, tol / 2)
+        ended = tails[-1] < _NEGLIGIBLE
+        ratio, geometric = (0.0, 0.0) if ended else _geometric_rest(tails)
+        following = math.inf
+        if not ended and math.isfinite(interarrival.moment(3)):
+            n = np.arange(counts // 2, counts)
+            following = float(np.abs(_far_tails(time, interarrival, 1.0 * n) - tails[n]).max())
+        # A long tail that is already small must not pass for a geometric one.
+        if ended or geometric < 1e-3 * min(tol, tails[-1]) or following < tol / 2:
+            break
+        if counts == _MOST_COUNTS or (min(geometric, tails[-1]) < tol / 2 and math.isinf(following)):
+            break
+        counts *= 4
+    if (error := error + min(geometric, following)) > tol:
+        warn_accuracy(f"the law of the number present has an error of {error:.1e}, not {tol:.1e}")
+    if following < math.inf and geometric > 1e-3 * min(tol, tails[-1]):
+        return LongCounts(tails, time, interarrival)
+    tails = tails[: max(1, np.count_nonzero(tails > 1e-2 * _NEGLIGIBLE))]
+    pmf = np.append(-np.diff(tails, prepend=1.0), tails[-1] * (1 - ratio))
+    return Counts(pmf, ratio, mean=mean)

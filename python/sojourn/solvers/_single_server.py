@@ -1,0 +1,139 @@
+"""GI/G/1 by Wiener-Hopf factorisation. The mathematics is in the compiled core."""
+
+import math
+from typing import Any
+
+from sojourn._core import single_server as _core
+from sojourn._errors import warn_accuracy
+from sojourn.laws import Distribution
+from sojourn.laws._compiled import Compiled
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.solvers._little import number_present
+
+
+class _Tabulated(Compiled):
+    """A time that the core has tabulated from two others, `x` and `y`."""
+
+    _compiled: _core.Tabulated
+
+    def __init__(self, compiled: _core.Tabulated, x: Distribution, y: Distribution) -> None:
+        self._compiled, self._x, self._y = compiled, x, y
+
+    def __repr__(self) -> str:
+        return f"<distribution of a time, mean {self.mean():.6g}>"
+
+    def _shape(self) -> Distribution:
+        """The law that the far tail follows."""
+        return self._x
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"table": self._compiled.state(), "x": self._x, "y": self._y}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._x, self._y = state["x"], state["y"]
+        natives = self._x._native, self._y._native, self._shape()._native
+        self._compiled = _core.Tabulated(state["table"], *natives)
+
+    def var(self) -> float:
+        return Distribution.var(self)
+
+
+class Wait(_Tabulated):
+    """The wait, from the service (`x`) and the gap (`y`)."""
+
+    def _moment(self, k: int) -> float:
+        endless = k > 1 and math.isinf(self._x.moment(k + 1))
+        return math.inf if endless else self._compiled.moment(k)
+
+
+class Sojourn(_Tabulated):
+    """The wait (`x`) plus a service (`y`)."""
+
+    def _shape(self) -> Distribution:
+        return self._y
+
+    def _moment(self, k: int) -> float:
+        if math.isinf(self._x.moment(k)):
+            return math.inf
+        return sum(
+            math.comb(k, i) * self._x.moment(i) * self._y.moment(k - i) for i in range(k + 1)
+        )
+
+    def var(self) -> float:
+        return self._x.var() + self._y.var()
+
+
+class Idle(_Tabulated):
+    """What is left of a gap (`x`) after a sojourn time (`y`), if anything is."""
+
+    def _moment(self, k: int) -> float:
+        return math.inf if math.isinf(self._x.moment(k)) else self._compiled.moment(k)
+
+
+def _wait(queue: Queue, tol: float, cdf_floor: float = 1.0) -> Wait:
+    compiled = _core.wait(queue.interarrival._native, queue.service._native, tol, cdf_floor)
+    return Wait(compiled, queue.service, queue.interarrival)
+
+
+def _sojourn(wait: Wait, tol: float, cdf_floor: float = 1.0) -> Distribution:
+    service = wait._x
+    if wait._compiled.above_zero == 0:
+        return service
+    return Sojourn(_core.sojourn(wait._compiled, service._native, tol, cdf_floor), wait, service)
+
+
+def _error(*times: Distribution) -> float:
+    return sum(time._compiled.error for time in times if isinstance(time, _Tabulated))
+
+
+class SingleServer(Result):
+    def __init__(self, queue: Queue, tol: float) -> None:
+        # Half of `error` is kept for the fields that are computed from the wait, on first use.
+        self._waiting = _wait(queue, tol / 2)
+        found = self._waiting._compiled
+        self._spare = max(tol / 2 - found.error, 0) / 2 + tol / 4
+        error = max(min(found.error + self._spare, 1.0), found.mean_error)
+        super().__init__(queue, method="wiener-hopf", error=error, p_wait=found.above_zero)
+        self._tol = tol
+
+    def _checked(self, name: str, error: float) -> None:
+        if error > max(self.error, self._tol):
+            warn_accuracy(f"{name} has an error of {error:.1e}, not tol={self._tol:g}")
+
+    def _wait(self) -> Distribution:
+        return self._waiting
+
+    def _sojourn(self) -> Distribution:
+        sojourn = _sojourn(self._waiting, self._spare / 2)
+        self._checked("sojourn", _error(self._waiting, sojourn))
+        return sojourn
+
+    def _count(self, time: Distribution) -> Distribution:
+        return number_present(time, self.queue.interarrival, max(self._spare, self.error / 2))
+
+    def _in_system(self) -> Distribution:
+        return self._count(self.sojourn)
+
+    def _in_queue(self) -> Distribution:
+        return self._count(self.wait)
+
+    def _idle(self) -> Distribution:
+        gap = self.queue.interarrival
+        if gap._exponential_rate() is not None:
+            return gap
+        if self.queue.load == 1:
+            raise ValueError("at load 1 the server is never idle")
+        # An idle period is rare near load 1, so its law needs the cdfs to a relative accuracy.
+        rare, tol = max(1 - self.p_wait, 1e-12), self._spare / 3
+        close_enough = _error(self._waiting) <= tol * rare
+        wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
+        sojourn = _sojourn(wait, tol, rare)
+        idle = Idle(_core.idle(gap._native, sojourn._native, tol, rare), gap, sojourn)
+        self._checked("idle", _error(wait, sojourn, idle))
+        return idle
+
+
+def solve_single_server(queue: Queue, tol: float) -> Result:
+    """Solve a queue with one server, and unlimited room and patience."""
+    return SingleServer(queue, tol)
