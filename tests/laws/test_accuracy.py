@@ -157,7 +157,7 @@ every_law = pytest.mark.parametrize(("law", "truth"), CASES, ids=[repr(law) for 
 def inner(law, x):
     """Rounding of the point itself decides the digits next to a positive end of the support."""
     low, high = law.support()
-    return (x > max(low * (1 + 1e-5), 1e-40 * law.median())) & (x < high * (1 - 5e-5))
+    return (x > max(low * (1 + 1e-5), 1e-40 * law.median())) & (x < high * (1 - 2e-5))
 
 
 @every_law

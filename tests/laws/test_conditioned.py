@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from references import load
 from scipy import stats
 
 import sojourn as sj
+from references import load
 
 
 def rows(kind):
