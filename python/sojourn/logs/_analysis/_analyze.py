@@ -1,0 +1,93 @@
+"""`analyze`: its arguments, checked before any work starts."""
+
+from sojourn import _checks
+from sojourn._errors import LogError
+from sojourn.laws import Deterministic, LawLike
+from sojourn.logs._analysis._evidence import Question, gather
+from sojourn.logs._analysis._intervals import parse_by
+from sojourn.logs._analysis._result import Analysis
+from sojourn.logs._analysis._timeline import kept_span
+from sojourn.logs._log import Log, printable
+from sojourn.model import Queue
+from sojourn.sizing._target import Targets, as_targets
+
+
+def _require_a_queue(log: Log) -> None:
+    if not isinstance(log, Log):
+        raise ValueError(
+            f"log must be what read_log returns, got {type(log).__name__}; read a file or a data "
+            "frame with read_log(...) first"
+        )
+    name = printable(log.source)
+    if log.service is None and log.service_law is None:
+        raise LogError(
+            f"{name} has no service times; name their column, or give a law such as "
+            "'lognormal(mean=3min, scv=1)', with service= (--service)"
+        )
+    if len(log) < 2:
+        raise LogError(f"{name} has {len(log)} usable row, and a rate takes at least 2")
+    if not kept_span(log) > 0:
+        raise LogError(
+            f"all {len(log):,} rows of {name} arrive at the same time, so it has no rate; check "
+            "the column given as arrival= (--arrival)"
+        )
+    law = log.service_law
+    if (log.service is not None and not log.service.any()) or (law and not law.mean() > 0):
+        raise LogError(
+            f"every service time in {name} is 0, so nobody can wait; check the column given as "
+            "service= (--service)"
+        )
+
+
+def analyze(
+    log: Log,
+    *,
+    servers: int = 1,
+    capacity: int | None = None,
+    patience: LawLike | None = None,
+    growth: float = 1.0,
+    target: Targets | None = None,
+    by: str | float | None = None,
+    seed: int = 0,
+) -> Analysis:
+    """Find the waits that a log implies, which figure to trust, and the servers needed.
+
+    Parameters
+    ----------
+    log
+        What `read_log` returns. Every time here and in the result is in seconds.
+    servers, capacity, patience
+        As in `Queue`. An overloaded log still gets its replay.
+    growth
+        A multiple of the traffic: 1.3 plays the same arrivals 1.3 times as fast.
+    target
+        A `Target`, or a list of them, to size for by replay, by model and by Erlang C. With
+        None the replay is sized for an example target.
+    by
+        How to cut the table by interval: a length such as "30min", "hour" (of the day) or
+        "weekday". With None there is a table only if the rate varies.
+    seed
+        For the shuffles, the resamples, and times drawn from a law.
+
+    Returns
+    -------
+    Analysis
+        The `verdict`, and `replay`, `model`, `erlang_c` and `observed` side by side.
+
+    Raises
+    ------
+    LogError
+        If the log has no service times, or no rate.
+    """
+    _require_a_queue(log)
+    room = Queue(Deterministic(1), Deterministic(1), servers, capacity, patience)
+    question = Question(
+        servers=room.servers,
+        capacity=room.capacity,
+        patience=room.patience,
+        growth=_checks.positive("growth", growth),
+        targets=() if target is None else as_targets(target),
+        by=None if by is None else parse_by(by, log),
+        seed=_checks.whole("seed", seed, minimum=0),
+    )
+    return Analysis(gather(log, question))

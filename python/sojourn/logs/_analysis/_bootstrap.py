@@ -1,0 +1,130 @@
+"""How far the figures could move with another log of the same length from the same source."""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import special
+
+from sojourn._typing import Floats
+from sojourn.logs._analysis._traffic import Traffic
+from sojourn.results._result import PERCENTILES
+
+Ranges = dict[str, tuple[float, float]]
+"""A likely range (nominally 95%) for the mean wait and for each percentile."""
+
+_LEVELS = np.array(list(PERCENTILES.values()))
+_BLOCKS = 12
+_REPLAY_RESAMPLES = 999
+_MODEL_RESAMPLES = 79
+_MOST_WAITS = 500_000
+_MOST_VALUES = 20_000
+_FEWEST_BEYOND = 5  # a percentile with fewer rows beyond it has no upper limit
+
+
+def _named(lows: Floats, highs: Floats, rows: int) -> Ranges:
+    beyond = rows * np.append(1, 1 - _LEVELS)
+    highs = np.where(beyond < _FEWEST_BEYOND - 1e-6, np.inf, highs)
+    ends = zip(lows.tolist(), highs.tolist(), strict=True)
+    return dict(zip(("mean", *PERCENTILES), ends, strict=True))
+
+
+def _resampled_figures(waits: Floats, generator: np.random.Generator) -> Floats:
+    """The mean and percentiles of the waits as they are, then of resamples of long blocks."""
+    blocks = np.array_split(waits[:: 1 + len(waits) // _MOST_WAITS], _BLOCKS)
+    weights = generator.multinomial(_BLOCKS, np.full(_BLOCKS, 1 / _BLOCKS), 1 + _REPLAY_RESAMPLES)
+    weights[0] = 1
+    totals = weights @ [len(block) for block in blocks]
+    tails = np.append(np.geomspace(1, 1e-5, 800), 0)
+    grid = np.quantile(np.concatenate(blocks), 1 - tails)
+    below = np.array([np.searchsorted(np.sort(block), grid, side="right") for block in blocks])
+    cdfs = weights.astype(float) @ below / totals[:, None]
+    percentiles = [grid[np.argmax(cdfs >= level, axis=1)] for level in _LEVELS]
+    return np.column_stack([weights @ [block.sum() for block in blocks] / totals, *percentiles])
+
+
+def replay_ranges(waits: Floats, figures: Floats, generator: np.random.Generator) -> Ranges:
+    """Resample long blocks of consecutive waits, which keeps the dependence inside each."""
+    original, *resampled = _resampled_figures(waits, generator)
+    # Waits are skewed: a log that happened to miss its worst spell also looks steadier than it
+    # is. So the range is symmetric in the logarithm, and wider above.
+    offset = 0.1 * original + 0.05 * original[0]
+    spread = np.std(np.log(resampled + offset + 1e-300), axis=0)
+    reach = special.stdtrit(_BLOCKS - 1, 0.975) * math.sqrt(_BLOCKS / (_BLOCKS - 1)) * spread
+    lows = np.maximum((figures + offset) * np.exp(-reach) - offset, 0)
+    # No resample can show a spell worse than the log's worst, so a percentile that rests on a few
+    # spells looks too sure. It gets at least the doubt of the mean, and more the fewer they are.
+    peaks = np.array([block.max() for block in np.array_split(waits, _BLOCKS)])
+    spells = np.append(_BLOCKS, np.count_nonzero(peaks[:, None] >= figures[1:], axis=0))
+    least = reach[0] * (figures > 0) * np.sqrt(_BLOCKS / np.maximum(spells, 1))
+    highs = (figures + offset) * np.exp(
+        np.maximum(reach * (1 + reach), least).clip(max=50)
+    ) - offset
+    return _named(np.minimum(lows, figures), np.maximum(highs, figures), len(waits))
+
+
+class _Table:
+    """Sorted values, which can be resampled and then read at the same ranks as before."""
+
+    def __init__(self, values: Floats, draws: int, generator: np.random.Generator) -> None:
+        if len(values) <= _MOST_VALUES:
+            self.values: Floats = np.sort(values)
+        else:
+            self.values = np.sort(generator.choice(values, _MOST_VALUES))
+            self.values *= values.mean() / (self.values.mean() or 1)
+        # Resamples of a part of the values stray further than those of them all would.
+        self._shrink = math.sqrt(len(self.values) / len(values))
+        self._ranks = generator.permutation(np.arange(draws) * len(self.values) // draws)
+
+    def resample(self, generator: np.random.Generator) -> Floats:
+        drawn = np.sort(generator.choice(self.values, len(self.values)))
+        return self.values + self._shrink * (drawn - self.values)
+
+    def draw(self, values: Floats) -> Floats:
+        return values[self._ranks]
+
+
+def model_ranges(
+    traffic: Traffic,
+    gaps: Floats,
+    servers: int,
+    figures: Floats,
+    *,
+    service_is_data: bool,
+    generator: np.random.Generator,
+) -> Ranges:
+    """Resample the gaps and the services, and see by what factor the model's figures move.
+
+    Solving each resample would be slow. A long run on common random numbers gives the factor.
+    """
+    load = traffic.service.mean() / (gaps.mean() * servers)
+    settling = 0 if traffic.loses else 200 / (1 - load) ** 2
+    draws = int(min(max(40_000, settling, 200 * load * servers), 200_000))
+    gap_table, service_table = (_Table(x, draws, generator) for x in (gaps, traffic.service))
+    patience = None if traffic.patience is None else generator.choice(traffic.patience, draws)
+
+    def run(gap_values: Floats, service_values: Floats) -> Floats:
+        if not traffic.loses and service_values.mean() > servers * gap_values.mean() * (1 + 1e-9):
+            return np.full(len(figures), np.inf)
+        made = dataclasses.replace(
+            traffic,
+            arrivals=np.cumsum(gap_table.draw(gap_values)),
+            service=service_table.draw(service_values),
+            patience=patience,
+        )
+        wait = made.run(servers).wait
+        return np.append(wait.mean(), wait.ppf(_LEVELS))
+
+    original = run(gap_table.values, service_table.values)
+    resampled = [
+        run(
+            gap_table.resample(generator),
+            service_table.resample(generator) if service_is_data else service_table.values,
+        )
+        for _ in range(_MODEL_RESAMPLES)
+    ]
+    outer = round(0.025 * (_MODEL_RESAMPLES + 1))
+    ends = np.sort(resampled, axis=0)[[outer - 1, -outer]]
+    usable = (original > 0.3 * figures) & (figures > 0.3 * original)
+    lows, highs = np.where(usable, ends * (figures / np.where(usable, original, 1) + 1e-300), ends)
+    return _named(np.minimum(lows, figures), np.maximum(highs, figures), len(gaps) + 1)

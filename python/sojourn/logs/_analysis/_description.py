@@ -1,0 +1,123 @@
+"""What the data look like before any queue is put behind them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn._typing import Floats
+from sojourn.logs._analysis._timeline import kept_span
+from sojourn.logs._analysis._words import DAY, HOUR, MINUTE
+from sojourn.logs._log import Log
+
+_ROUND_TICKS = (
+    DAY,
+    HOUR,
+    *(MINUTE * k for k in (30, 15, 10, 5, 1)),
+    30,
+    15,
+    10,
+    5,
+    1,
+    0.1,
+    0.01,
+    1e-3,
+)
+_SHORTEST_CLOSURE = HOUR
+_CLOSURE_OVER_P90 = 8  # a Poisson stream has such a gap once in 1e8
+_SAMPLE = 100_000
+
+
+@dataclass(frozen=True)
+class Series:
+    """The mean, the variance over its square, and the correlation of neighbours."""
+
+    mean: float
+    scv: float
+    lag1: float
+    longest: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Series":
+        mean = float(values.mean())
+        deviations = values / mean - 1
+        squares = float(deviations @ deviations)
+        if squares <= 1e-14 * len(values):  # constant, but for rounding
+            return cls(mean, 0.0, 0.0, float(values.max()))
+        lag1 = float(deviations[1:] @ deviations[:-1]) / squares
+        return cls(mean, squares / (len(values) - 1), lag1, float(values.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A log's own statistics, in seconds. Stretches that filters removed do not count as time."""
+
+    rows: int
+    span: float
+    gaps: Series
+    service: Series
+    ties: float
+    tick: float | None
+    closed: Floats  # the start and the end of each closed period
+    closed_time: float
+
+    @property
+    def rate(self) -> float:
+        return 1 / self.gaps.mean
+
+    @property
+    def open_rate(self) -> float:
+        """The rate outside closed periods."""
+        return (self.rows - 1 - len(self.closed)) / (self.span - self.closed_time)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rows": self.rows,
+            "span": self.span,
+            "rate": self.rate,
+            "open_rate": self.open_rate,
+            "erlangs": self.rate * self.service.mean,
+            "gaps": dict(vars(self.gaps)),
+            "service": dict(vars(self.service)),
+            "ties": self.ties,
+            "tick": self.tick,
+            "closed_periods": len(self.closed),
+            "closed_time": self.closed_time,
+        }
+
+
+def _tick(moves: Floats, ties: float) -> float | None:
+    """The longest step of which nearly every move of the clock is a multiple."""
+    if len(moves) < 8:
+        return None
+
+    def fits(step: float, slack: float, least: float) -> bool:
+        steps = moves / step
+        return bool(np.mean((steps > 0.5) & (np.abs(steps - np.round(steps)) < slack)) >= least)
+
+    exact = next((float(step) for step in _ROUND_TICKS if fits(step, 2e-3, 0.99)), None)
+    if ties < 0.2:
+        return exact
+    # A poller's period need be neither round nor steady.
+    shortest = np.quantile(moves, 0.02)
+    period = float(f"{np.median(moves[moves < 1.5 * shortest]):.4g}")
+    return period if period > 1.5 * (exact or 0) and fits(period, 0.1, 0.95) else exact
+
+
+def describe(log: Log, gaps: Floats, service: Floats) -> Description:
+    ties = 1 - np.count_nonzero(gaps) / len(gaps)
+    moves = gaps[gaps > 0] if ties else gaps
+    moves = moves[:: 1 + len(moves) // _SAMPLE]
+    usual = float(np.quantile(moves, 0.9, method="lower"))
+    before = np.flatnonzero(gaps > max(_SHORTEST_CLOSURE, _CLOSURE_OVER_P90 * usual))
+    return Description(
+        rows=len(log),
+        span=kept_span(log),
+        gaps=Series.of(gaps),
+        service=Series.of(service),
+        ties=float(ties),
+        tick=_tick(moves, ties),
+        closed=np.column_stack([log.arrivals[before], log.arrivals[before + 1]]),
+        closed_time=math.fsum(gaps[before]),
+    )

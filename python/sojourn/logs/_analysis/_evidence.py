@@ -1,0 +1,206 @@
+"""Everything that is worked out about a log, before it is judged or put into words."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._errors import hold_accuracy_warnings
+from sojourn._typing import Floats
+from sojourn.laws import Distribution, Law
+from sojourn.logs._analysis import _bootstrap, _dependence, _intervals, _models, _what_if
+from sojourn.logs._analysis._ceiling import Ceiling, find_ceiling
+from sojourn.logs._analysis._description import Description, describe
+from sojourn.logs._analysis._timeline import kept_gaps
+from sojourn.logs._analysis._traffic import Run, Sample, Traffic
+from sojourn.logs._analysis._words import round_time
+from sojourn.logs._log import Log
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.results._result import summarize
+from sojourn.sizing._search import least_integer
+from sojourn.sizing._target import Target, conditions
+
+_MANY_TIES = 0.2
+
+
+class Question(NamedTuple):
+    """The checked arguments of `analyze`."""
+
+    servers: int
+    capacity: int | None
+    patience: Law | None
+    growth: float
+    targets: tuple[Target, ...]
+    by: str | float | None
+    seed: int
+
+
+class Observed(NamedTuple):
+    """The waits that the log records, and the servers with which the replay comes closest."""
+
+    wait: Sample
+    closest_servers: int
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    log: Log
+    question: Question
+    data: Description
+    queue: Queue
+    replay: Run
+    model: Result | None
+    erlang_c: Result | None
+    observed: Observed | None
+    ranges: dict[str, _bootstrap.Ranges]
+    dependence: _dependence.Dependence
+    ceiling: Ceiling | None
+    unticked: dict[str, float] | None  # the waits with arrivals spread inside their ticks
+    needs: _what_if.Needs
+    options: tuple[_what_if.Option, ...]
+    trend: _intervals.Trend
+    table: _intervals.IntervalTable | None
+
+    @property
+    def load(self) -> float:
+        return self._load_at(self.data.rate)
+
+    @property
+    def open_load(self) -> float:
+        """The load outside closed periods."""
+        return self._load_at(self.data.open_rate)
+
+    def _load_at(self, rate: float) -> float:
+        return rate * self.question.growth * self.data.service.mean / self.question.servers
+
+    @property
+    def loses(self) -> bool:
+        return self.question.capacity is not None or self.question.patience is not None
+
+
+def _figures(wait: Distribution) -> Floats:
+    with hold_accuracy_warnings():
+        return np.array(list(summarize(wait).values()))
+
+
+def _observed(log: Log, traffic: Traffic, servers: int) -> Observed | None:
+    if log.observed_waits is None:
+        return None
+    known = log.observed_waits[np.isfinite(log.observed_waits)]
+    if not len(known):
+        return None
+    wait = Sample(known)
+    means: dict[int, float] = {}
+
+    def margin(count: int) -> float:
+        means[count] = traffic.run(count).wait.mean()
+        return wait.mean() - means[count]
+
+    least_integer(margin, start=servers, low=1, high=traffic.capacity or len(log))
+    small = 1e-6 * float(traffic.service.mean())
+    distance = {c: abs(math.log((m + small) / (wait.mean() + small))) for c, m in means.items()}
+    return Observed(wait, min(sorted(distance), key=distance.__getitem__))
+
+
+def _unticked(
+    traffic: Traffic, data: Description, question: Question, generator: np.random.Generator
+) -> dict[str, float] | None:
+    if data.tick is None or data.ties < _MANY_TIES:
+        return None
+    spread = generator.uniform(0, data.tick / question.growth, data.rows)
+    spread += traffic.arrivals
+    spread.sort()
+    return summarize(dataclasses.replace(traffic, arrivals=spread).run(question.servers).wait)
+
+
+def _natural_cut(log: Log, dependence: _dependence.Dependence) -> str | float | None:
+    """How to cut a log whose rate varies, when the user has not said."""
+    span = float(log.arrivals[-1])
+    if dependence.strongest("hours"):
+        return "hour"
+    if any(each.flagged and each.ratio > 1 for each in dependence.of("counts")):
+        return round_time(span / 16)
+    return None
+
+
+def gather(log: Log, question: Question) -> Evidence:
+    """Work everything out. Each random step has a stream of its own, so none disturbs another."""
+    servers, growth = question.servers, question.growth
+    draws, shuffles, ceilings, blocks, resamples, ticks = map(
+        np.random.default_rng, np.random.SeedSequence(question.seed).spawn(6)
+    )
+    if log.service is None:
+        assert log.service_law is not None
+        service_law, service = log.service_law, log.service_law.rvs(len(log), draws)
+    else:
+        service_law, service = _models.empirical(log.service), log.service
+    gaps = kept_gaps(log)
+    data = describe(log, gaps, service)
+    erlangs = data.open_rate * growth * data.service.mean
+    traffic = Traffic(
+        log.arrivals if growth == 1 else log.arrivals / growth,
+        service,
+        open_time=data.rows / (data.open_rate * growth),
+        capacity=question.capacity,
+        patience=None if question.patience is None else question.patience.rvs(len(log), draws),
+    )
+
+    def waits_of(times: Floats, services: Floats) -> Floats:
+        patience = None if traffic.patience is None else traffic.patience[: len(times)]
+        return Traffic(times / growth, services, 1, traffic.capacity, patience).run(servers).waits
+
+    dependence = _dependence.examine(
+        log, data.closed, gaps, service, waits_of=waits_of, generator=shuffles
+    )
+    gaps /= growth
+    queue = Queue(
+        _models.empirical(gaps), service_law, servers, question.capacity, question.patience
+    )
+    erlang_queue = _models.memoryless(queue, data.open_rate * growth)
+    model = _models.steady_state(queue)
+    replay = traffic.run(servers)
+
+    ranges = {}
+    if model is not None and replay.of_served(replay.waits).size >= _dependence.FEWEST_ROWS:
+        served = replay.of_served(replay.waits)
+        if served.any():
+            ranges["replay"] = _bootstrap.replay_ranges(served, _figures(replay.wait), blocks)
+        ranges["model"] = _bootstrap.model_ranges(
+            traffic,
+            gaps,
+            servers,
+            _figures(model.wait),
+            service_is_data=log.service is not None,
+            generator=resamples,
+        )
+    del gaps
+
+    needs = _what_if.find_needs(traffic, erlangs, queue, erlang_queue, question.targets)
+    table = None
+    if (by := question.by or _natural_cut(log, dependence)) is not None:
+        goals = conditions(needs.targets)
+        table = _intervals.tabulate(log, data, traffic, replay, by=by, growth=growth, goals=goals)
+        if table is None and question.by is not None:
+            raise _intervals.too_fine(log, by)
+    recorded = log.service is not None
+    return Evidence(
+        log=log,
+        question=question,
+        data=data,
+        queue=queue,
+        replay=replay,
+        model=model,
+        erlang_c=_models.steady_state(erlang_queue),
+        observed=_observed(log, dataclasses.replace(traffic, arrivals=log.arrivals), servers),
+        ranges=ranges,
+        dependence=dependence,
+        ceiling=find_ceiling(log.arrivals, service, data.tick, ceilings) if recorded else None,
+        unticked=_unticked(traffic, data, question, ticks),
+        needs=needs,
+        options=_what_if.options(traffic, replay, erlangs, needs),
+        trend=_intervals.trend(log, data, replay, growth),
+        table=table,
+    )

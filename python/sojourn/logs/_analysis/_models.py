@@ -1,0 +1,96 @@
+"""The two steady-state models of a log: its own laws, and Erlang C."""
+
+import dataclasses
+import math
+from functools import cache
+
+import numpy as np
+
+from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
+from sojourn._typing import Floats
+from sojourn.laws import Discrete, Empirical, Exponential, Law
+from sojourn.logs._analysis._words import count
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.simulation._simulate import simulate_quietly
+from sojourn.sizing._search import least_integer
+from sojourn.sizing._target import Condition, require_reachable
+from sojourn.sizing._trials import Trial, measure
+from sojourn.solvers import solve
+
+_MOST_VALUES = 100_000
+_SHORT_RUNS = (2**18, 2**21)
+
+
+def empirical(values: Floats) -> Law:
+    """The law of the values. Past `_MOST_VALUES`, close neighbours are merged at their mean."""
+    if len(values) <= _MOST_VALUES:
+        return Empirical(values)
+    ordered = np.sort(values)
+    new = ordered[1:] != ordered[:-1]
+    if np.count_nonzero(new) < _MOST_VALUES:
+        starts = np.append(0, np.flatnonzero(new) + 1)
+        return Discrete(
+            values=ordered[starts], probs=np.diff(starts, append=len(values)) / len(values)
+        )
+    # Groups shrink toward the top, where the values are far apart, and end as single values.
+    remaining = np.linspace(1, 0, _MOST_VALUES, endpoint=False) ** 3
+    starts = np.unique(len(values) - np.ceil(len(values) * remaining).astype(int))
+    sizes = np.diff(starts, append=len(values))
+    return Discrete(values=np.add.reduceat(ordered, starts) / sizes, probs=sizes / len(values))
+
+
+def memoryless(queue: Queue, rate: float) -> Queue:
+    """What Erlang C assumes: Poisson arrivals, exponential service, and nobody lost."""
+    return Queue(Exponential(rate=rate), Exponential(mean=queue.service.mean()), queue.servers)
+
+
+def _is_overloaded(queue: Queue) -> bool:
+    try:
+        queue._require_steady_state()
+    except UnstableQueueError:
+        return True
+    return False
+
+
+def steady_state(queue: Queue) -> Result | None:
+    """The result, or None if overloaded. Its `error` is reported, so it need not warn."""
+    if _is_overloaded(queue):
+        return None
+    with hold_accuracy_warnings():
+        return solve(queue)
+
+
+def servers_needed(
+    queue: Queue, goals: tuple[Condition, ...], guess: int | None
+) -> tuple[int | None, list[str]]:
+    """The fewest servers that meet the goals, and any doubt about that.
+
+    `size` would work out each count in full. Only the count is wanted here, and for most a short
+    simulation settles it.
+    """
+
+    @cache
+    def trial(servers: int) -> Trial:
+        changed = dataclasses.replace(queue, servers=servers)
+        if _is_overloaded(changed):
+            return Trial(None)
+        for customers in _SHORT_RUNS:
+            run = simulate_quietly(changed, precision=0, most=customers, seed=0)
+            short = Trial(run, measure(goals, run))
+            if not run._doubts and not short.doubts():
+                return short
+        result = solve(changed)
+        return Trial(result, measure(goals, result))
+
+    try:
+        require_reachable(goals, queue.service)
+    except ValueError as error:
+        return None, [str(error)]
+    start = guess or math.ceil(queue.load * queue.servers)
+    most = queue.capacity or 10 * start + 1000
+    needed = least_integer(lambda c: trial(c).margin, start=start, low=1, high=most)
+    if needed is None:
+        return None, [f"even with {most:,} servers, {trial(most).misses()}"]
+    close = (c for c in (needed - 1, needed) if c and trial(c).doubts())
+    return needed, [f"with {count(c, 'server')} it is too close to call" for c in close]

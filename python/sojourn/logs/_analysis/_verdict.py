@@ -1,0 +1,166 @@
+"""Which figure to trust, and what to do, in plain words."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.laws import Distribution
+from sojourn.logs._analysis._evidence import Evidence
+from sojourn.logs._analysis._findings import Finding, findings, ratio
+from sojourn.logs._analysis._words import count, duration, figure, share, span
+
+_FEW_ROWS = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """Which figure to trust, and why.
+
+    Attributes
+    ----------
+    trust
+        "model", "replay" or "neither".
+    headline, summary, advice
+        One sentence; the figures behind it; and the servers needed.
+    findings
+        The reasons and the cautions, each with a `code`, a `title` and a `text`.
+    """
+
+    trust: str
+    headline: str
+    summary: str
+    advice: str
+    findings: tuple[Finding, ...]
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The codes of the ways in which the log is not a stream of independent arrivals."""
+        return tuple(each.code for each in self.findings if each.flag)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **vars(self),
+            "flags": list(self.flags),
+            "findings": [each._asdict() for each in self.findings],
+        }
+
+    def __repr__(self) -> str:
+        reasons = (f"- {each.title} {each.text}" for each in self.findings)
+        return "\n".join([self.headline, self.summary, self.advice, *reasons])
+
+
+def _waits(e: Evidence, wait: Distribution, source: str) -> str:
+    servers = count(e.question.servers, "server")
+    if wait.mean() == 0:
+        return f"With {servers}, nobody waits."
+    mean = f"With {servers}, the mean wait{' of those served' * e.loses} is {duration(wait.mean())}"
+    if (p99 := wait.ppf(0.99)) == 0:
+        return f"{mean}, and fewer than 1 in 100 wait at all."
+    ends = e.ranges.get(source, {}).get("p99")
+    doubt = f" (likely range {span(*ends)})" if ends and ends[1] > 1.02 * ends[0] else ""
+    return f"{mean} and 1 in 100 waits longer than {duration(p99)}{doubt}."
+
+
+def _losses(e: Evidence, source: str) -> str:
+    outcome = e.model if source == "model" and e.model else e.replay
+    parts = [f" {share(outcome.p_block)} are refused."] * (e.question.capacity is not None)
+    parts += [f" {share(outcome.p_abandon)} give up."] * (e.question.patience is not None)
+    return "".join(parts)
+
+
+def _against_model(e: Evidence, model: Distribution) -> tuple[str, str]:
+    """What the model does to the waits, and a sentence with its figure."""
+    pairs = {
+        "p99": (model.ppf(0.99), e.replay.wait.ppf(0.99)),
+        "mean": (model.mean(), e.replay.wait.mean()),
+    }
+    for name, (modelled, replayed) in pairs.items():
+        if not 0.8 < ratio(modelled, replayed, e) < 1.25:
+            fault = "understates" if modelled < replayed else "overstates"
+            return (
+                f"the model {fault} the waits",
+                f"The model, which takes every arrival to be independent of the last, gives a "
+                f"{name} of {duration(modelled)}.",
+            )
+    return (
+        "the model agrees here, but may not at another load",
+        f"The model gives a p99 of {duration(model.ppf(0.99))}, though the log breaks its "
+        "assumptions.",
+    )
+
+
+def _advice(e: Evidence, trust: str) -> str:
+    needs, servers = e.needs, e.question.servers
+    source = needs.basis(trust)
+    goal = f"{'the' if needs.given else 'an example'} target ({needs.goal})"
+    if (needed := needs.servers[source]) is None:
+        reason = "".join(f" {note[0].upper()}{note[1:]}." for note in needs.notes[:1])
+        return f"No number of servers meets {goal}.{reason}"
+    change = f"{abs(needed - servers):,} {'more' if needed > servers else 'fewer'} than"
+    text = (
+        f"To meet {goal}, the {source} needs {'at least ' * bool(e.ceiling)}"
+        f"{count(needed, 'server')}: {change if needed != servers else 'the same as'} the "
+        f"{servers:,} assumed."
+    )
+    by_row = [] if e.table is None else [row for row in e.table.rows if row.servers_needed]
+    if by_row:
+        by_row.sort(key=lambda row: (row.servers_needed, row.load))
+        least, most = by_row[0], by_row[-1]
+        if least.servers_needed != most.servers_needed:
+            text += (
+                f" Meeting it in every interval takes from {least.servers_needed:,} to "
+                f"{most.servers_needed:,}, the most at {most.label}."
+            )
+    return text
+
+
+def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
+    """The figure to trust, the headline and the summary."""
+    servers, rows = e.question.servers, e.data.rows
+    replayed = _waits(e, e.replay.wait, "replay") + _losses(e, "replay")
+    if rows < _FEW_ROWS:
+        overload = f" The load of {share(e.load)} is more than they can carry." * (e.model is None)
+        return (
+            "neither",
+            f"Too few rows to plan with: {rows:,} arrivals say little about the next ones.",
+            f"{replayed}{overload} That is what these arrivals would have met; a plan takes some "
+            "hundreds of rows, and a p99 some thousands.",
+        )
+    if e.model is None:
+        least = math.floor(e.open_load * servers) + 1
+        return (
+            "replay",
+            f"Overloaded: {figure(e.load)} times as much work arrives as "
+            f"{count(servers, 'server')} can do.",
+            f"It takes {count(least, 'server')} just to keep up. {replayed} That is the replay of "
+            "this log alone: the line keeps growing, so a longer log would give longer waits, and "
+            "the model has no answer.",
+        )
+    if e.ceiling is not None and servers >= e.ceiling.places:
+        return (
+            "neither",
+            "This log cannot show the wait: it seems to hold only those who got a place.",
+            f"{replayed} The replay is bound to look good, since the log already fits into "
+            f"{count(e.ceiling.places, 'place')}. Record those who wait or leave before planning.",
+        )
+    if flagged:
+        fault, sentence = _against_model(e, e.model.wait)
+        headline = f"Plan with the replay: {fault}."
+        if e.ceiling is not None:
+            headline = "Plan with the replay, and take it as a floor."
+        elif e.unticked and ratio(e.replay.wait.mean(), e.unticked["mean"], e) > 1.25:
+            headline = "Plan with the replay, and take it as a ceiling: the clock bunches arrivals."
+        return "replay", headline, f"{replayed} {sentence}"
+    return (
+        "model",
+        "Plan with the model: nothing in this log speaks against it.",
+        f"{_waits(e, e.model.wait, 'model')}{_losses(e, 'model')} Arrivals and services look "
+        f"independent, so the replay (p99 {duration(e.replay.wait.ppf(0.99))}) is one run of the "
+        "same queue, with that run's luck.",
+    )
+
+
+def judge(evidence: Evidence) -> Verdict:
+    found = findings(evidence)
+    trust, headline, summary = _call(evidence, any(each.flag for each in found))
+    return Verdict(trust, headline, summary, _advice(evidence, trust), found)

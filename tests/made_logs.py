@@ -1,0 +1,40 @@
+"""Logs whose nature is known, because they are made here."""
+
+from datetime import datetime
+
+import numpy as np
+
+from sojourn.logs._log import Log
+
+MONDAY = datetime(2024, 1, 1)
+
+
+def from_gaps(gaps, service, **fields):
+    return Log(np.append(0.0, np.cumsum(gaps[1:])), np.asarray(service, dtype=float), **fields)
+
+
+def poisson(rows, erlangs, seed=0, gap=1.0, **fields):
+    """Poisson arrivals with exponential service."""
+    generator = np.random.default_rng(seed)
+    service = generator.exponential(erlangs * gap, rows)
+    return from_gaps(generator.exponential(gap, rows), service, **fields)
+
+
+def hourly(rates, days, mean_service, seed=0, **fields):
+    """Poisson arrivals at a rate for each hour from midnight, closed after the last."""
+    generator = np.random.default_rng(seed)
+    hours = np.add.outer(24 * np.arange(days), np.arange(len(rates))).ravel()
+    hours = np.repeat(hours, generator.poisson(np.tile(rates, days)))
+    times = np.sort(3600 * (hours + generator.random(len(hours))))
+    times[0] = 0
+    return Log(times, generator.exponential(mean_service, len(times)), origin=MONDAY, **fields)
+
+
+def waits_by_hand(log, servers, growth=1):
+    """Each customer takes the server that is free soonest."""
+    free, waits = [0.0] * servers, []
+    for arrival, service in zip(log.arrivals / growth, log.service, strict=True):
+        start = max(arrival, min(free))
+        free[free.index(min(free))] = start + service
+        waits.append(start - arrival)
+    return np.array(waits)
