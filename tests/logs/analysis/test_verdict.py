@@ -1,0 +1,76 @@
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+
+import made_logs
+import sojourn as sj
+from sojourn.logs._log import Log
+
+KINDS = {
+    "exponential": lambda generator, n: generator.exponential(1, n),
+    "steady": lambda generator, n: generator.gamma(4, 0.25, n),
+    "bursty": lambda generator, n: generator.gamma(0.2, 5, n),
+    "lognormal": lambda generator, n: generator.lognormal(-0.72, 1.2, n),
+    "two values": lambda generator, n: generator.choice([0.5, 5.5], n, p=[0.9, 0.1]),
+}
+
+
+def flags(log, servers=1):
+    return sj.analyze(log, servers=servers).verdict.flags
+
+
+def test_renewal_logs_are_seldom_flagged(monkeypatch):
+    # The flags do not depend on the models, which take most of the time.
+    monkeypatch.setattr("sojourn.logs._analysis._models.steady_state", lambda queue: None)
+    generator = np.random.default_rng(0)
+    flagged = [
+        flags(made_logs.from_gaps(gaps(generator, rows), 0.5 * service(generator, rows)))
+        for gaps, service, rows in itertools.product(KINDS.values(), KINDS.values(), (150, 800))
+    ]
+    assert np.mean([bool(each) for each in flagged]) <= 0.05
+
+
+@pytest.mark.parametrize("rows", [4000, 80_000])
+def test_a_slow_swing_in_the_rate_is_found_though_neighbours_hardly_correlate(rows):
+    generator = np.random.default_rng(1)
+    gaps = generator.exponential(1 + 0.3 * np.sin(np.arange(rows) * 20 / rows))
+    analysis = sj.analyze(made_logs.from_gaps(gaps, generator.exponential(0.75, rows)))
+    assert analysis.to_dict()["data"]["gaps"]["lag1"] < 0.07
+    assert "bursts" in analysis.verdict.flags
+    assert analysis.verdict.trust == "replay"
+    assert "understates" in analysis.verdict.headline
+    assert analysis.to_dict()["by_interval"]
+
+
+def test_runs_of_long_services_are_found():
+    log = made_logs.poisson(2000, 0.5)
+    service = log.service * np.repeat([0.5, 1.5] * 5, 200)
+    assert "service_runs" in flags(dataclasses.replace(log, service=service))
+
+
+def test_appointments_are_found():
+    generator = np.random.default_rng(2)
+    times = np.sort(np.arange(1000) + generator.normal(0, 1, 1000))
+    assert "regular" in flags(Log(times - times[0], generator.exponential(0.7, 1000)))
+
+
+def test_a_coarse_clock_is_found_and_undone():
+    log = made_logs.poisson(3000, 0.5)
+    analysis = sj.analyze(dataclasses.replace(log, arrivals=log.arrivals // 10 * 10))
+    assert "ticks" in analysis.verdict.flags
+    assert analysis.to_dict()["data"]["tick"] == 10
+
+
+def test_a_fine_clock_is_no_fault():
+    log = made_logs.poisson(2000, 0.7, gap=20)
+    assert not flags(dataclasses.replace(log, arrivals=log.arrivals.round()))
+
+
+def test_a_log_of_the_admitted_alone_cannot_show_the_wait():
+    log = made_logs.poisson(1500, 1.5)
+    kept = sj.replay(log.arrivals, log.service, 2, capacity=2).served
+    verdict = sj.analyze(Log(log.arrivals[kept], log.service[kept]), servers=2).verdict
+    assert "admitted_only" in verdict.flags
+    assert verdict.trust == "neither"
