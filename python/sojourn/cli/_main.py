@@ -13,7 +13,7 @@ from sojourn.cli import _output
 from sojourn.cli._parser import Parser, epilog
 
 # Each names a module here, _NAME.py, with add_parser(subparsers).
-_COMMANDS = ("solve", "simulate", "size")
+_COMMANDS = ("demo", "solve", "simulate", "size", "log")
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
