@@ -2,7 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import expm_multiply, spsolve
+from scipy.sparse.linalg import expm_multiply, splu
+
+
+def solved(matrix, right):
+    """Elimination without row swaps, which keeps small results accurate in these matrices."""
+    return splu(matrix.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(right)
 
 
 def stationary(rates):
@@ -10,10 +15,10 @@ def stationary(rates):
     generator = (rates - sparse.diags(np.asarray(rates.sum(axis=1)).ravel())).T.tocsc()
     size = generator.shape[0]
     nudge = 1e-12 * abs(generator).max() * sparse.identity(size, format="csc")
-    likeliest = spsolve(nudge - generator, np.ones(size)).argmax()
+    likeliest = solved(nudge - generator, np.ones(size)).argmax()
     others = np.delete(np.arange(size), likeliest)
     inflow = generator[others, likeliest].toarray().ravel()
-    weights = np.insert(spsolve(generator[others][:, others], -inflow), likeliest, 1)
+    weights = np.insert(solved(generator[others][:, others], -inflow), likeliest, 1)
     return weights / weights.sum()
 
 
@@ -110,11 +115,11 @@ class Chain:
         self.start = np.array([(start | self.found).get(state, 0) for state in states[2:]])
         generator = rates - sparse.diags(np.asarray(rates.sum(axis=1)).ravel())
         self.generator = generator.tocsc()[2:, 2:]
-        served = np.atleast_1d(spsolve(-self.generator, rates[2:, 0].toarray().ravel()))
+        served = solved(-self.generator, rates[2:, 0].toarray().ravel())
         self.p_abandon = 1 - self.start @ served
         self.staying = served / (self.start @ served)
         self.waiting = self.staying * [isinstance(state, tuple) for state in states[2:]]
-        self.mean_wait = self.start @ np.atleast_1d(spsolve(-self.generator, self.waiting))
+        self.mean_wait = self.start @ solved(-self.generator, self.waiting)
 
     def tails(self, t):
         """P(wait > t) and P(sojourn > t), among those served."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from exact_chains import Chain, assert_matches
 
 import sojourn as sj
+from exact_chains import Chain, assert_matches
 
 
 def phase_type(rng, mean):
@@ -17,7 +17,7 @@ def phase_type(rng, mean):
         law = sj.HypoExponential(rates=rng.uniform(0.5, 3, 2))
     else:
         rates = rng.uniform(0, 1, (2, 2))
-        law = sj.PhaseType(rng.dirichlet([1, 1]), rates - np.diag(rates.sum(axis=1) + [0, 1]))
+        law = sj.PhaseType(rng.dirichlet([1, 1]), rates - np.diag(rates.sum(axis=1) + np.arange(2)))
     return law.scaled(mean / law.mean())
 
 

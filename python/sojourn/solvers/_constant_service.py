@@ -12,7 +12,7 @@ from sojourn.solvers._sums import exact_sum, tabulated_sum
 
 
 def _reach(queue: Queue) -> tuple[float, float]:
-    """A time that no sojourn passes (Lundberg), and a bound on a wait's being started (Chernoff)."""
+    """A time that no sojourn passes (Lundberg), and a bound on the chance to wait (Chernoff)."""
     duration = queue.service.mean()
     rates = queue.servers / duration * 2.0 ** np.arange(-24, 13)
     transform = np.maximum(queue.interarrival.lst(rates), 1e-300)

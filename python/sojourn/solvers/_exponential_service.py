@@ -18,14 +18,19 @@ from sojourn.solvers._waits import ExponentialSojourn, ExponentialWait
 
 MOST_SERVERS = 20_000
 MOST_LEVELS = 2_000_000
-_MOST_WORK = 2e9
+_MOST_WORK = 4e9
 
 
-def tick_counts(law: Law, rate: float, needed: int) -> tuple[Floats, Floats]:
-    """P(N = k) and P(N > k) for the Poisson events N in a time from `law`, while they matter."""
+def tick_counts(law: Law, rate: float, needed: int, room: int = 0) -> tuple[Floats, Floats]:
+    """P(N = k) and P(N > k) for the Poisson events N in a time from `law`, while they matter.
+
+    A chain with this much `room` to wait will go through them once for each place.
+    """
     mean = rate * law.mean()
     length = min(needed, int(min(2 * mean, needed)) + 128)
     while True:
+        if room > MOST_LEVELS or room * length > _MOST_WORK:
+            raise OutOfReachError(f"{room:,} places to wait are too many for these laws")
         pmf, at_least = poisson_counts(law, rate, length)
         tail = at_least[1:]
         kept = max(1, np.count_nonzero(tail > 1e-30 * tail[0]))
@@ -36,9 +41,7 @@ def tick_counts(law: Law, rate: float, needed: int) -> tuple[Floats, Floats]:
 
 
 def found_with_finite_room(pmf: Floats, tail: Floats, servers: int, capacity: int) -> Floats:
-    """The probabilities that an arrival finds `capacity`, one fewer, and so on while they matter."""
-    if capacity > MOST_LEVELS or (capacity - servers) * len(tail) > _MOST_WORK:
-        raise OutOfReachError(f"a capacity of {capacity:,} is too large for these laws")
+    """The probabilities that an arrival finds `capacity`, one fewer, ..., while they matter."""
     weights = chains.found_with_finite_room(pmf, tail, servers, capacity)
     return weights / float(weights.sum())
 
@@ -52,14 +55,14 @@ def birth_and_death(erlangs: float, servers: int, top: int) -> Floats:
     )
 
 
-def _time_average(queue: Queue, admitted: Floats, ratio: float) -> Floats:
+def _time_average(queue: Queue, admitted: Floats) -> Floats:
     """The numbers present at a random instant, from those that admitted arrivals find.
 
     Each level is left downwards as often as it is reached from below.
     """
     busy = np.minimum(np.arange(1, len(admitted) + 1), queue.servers)
     pmf = queue.load * queue.servers * admitted / busy
-    return np.append(max(0.0, 1 - pmf.sum() - pmf[-1] * ratio / (1 - ratio)), pmf)
+    return np.append(max(0.0, 1 - pmf.sum()), pmf)
 
 
 class UnlimitedRoom(Solved):
@@ -92,7 +95,8 @@ class RenewalArrivals(UnlimitedRoom):
     def __init__(self, queue: Queue) -> None:
         servers = queue.servers
         rate = servers / queue.service.mean()
-        self._ratio, complement = geometric_root(queue.interarrival, rate)
+        ratio, complement = geometric_root(queue.interarrival, rate)
+        self._ratio = min(ratio, math.nextafter(1, 0))
         free = np.ones(1)
         if servers > 1:
             ticks = tick_counts(queue.interarrival, rate, chains.ticks_to_drain(servers, 1))
@@ -104,7 +108,9 @@ class RenewalArrivals(UnlimitedRoom):
         super().__init__(queue, "GI/M/c", error, busy / total, rate * complement)
 
     def _present(self) -> tuple[Floats, float]:
-        return _time_average(self.queue, self._found, self._ratio), self._ratio
+        pmf = _time_average(self.queue, np.append(self._found, self.p_wait))
+        pmf[-1] *= 1 - self._ratio  # It held all the numbers above the servers.
+        return pmf, self._ratio
 
 
 class FiniteRoom(Solved):
@@ -142,7 +148,7 @@ class FiniteRoom(Solved):
     def _present(self) -> tuple[Floats, float]:
         if self.queue.interarrival._exponential_rate() is not None:
             return self._found, 0.0
-        return _time_average(self.queue, self._found[:-1], 0.0), 0.0
+        return _time_average(self.queue, self._found[:-1]), 0.0
 
 
 def solve_poisson_arrivals(queue: Queue) -> Solved:
@@ -158,18 +164,13 @@ def solve_finite_room(queue: Queue) -> Solved:
     assert queue.capacity is not None
     servers, capacity = queue.servers, queue.capacity
     rate = servers / queue.service.mean()
-    if queue.load < 1 and capacity > servers + 10_000:
-        # Room that is reached with a probability too small for a float might as well not be there.
-        complement = geometric_root(queue.interarrival, rate)[1]
-        capacity = int(min(capacity, servers + 750 / complement))
-
     if queue.interarrival._exponential_rate() is not None and capacity <= MOST_LEVELS:
         weights = birth_and_death(queue.load * servers, servers, capacity)
         return FiniteRoom(queue, weights / weights.sum(), 10 * ROUNDING * sensitivity(queue))
     if servers > MOST_SERVERS:
         raise OutOfReachError(f"it is limited to {MOST_SERVERS:,} servers")
-    needed = min(capacity - servers, MOST_LEVELS) + chains.ticks_to_drain(servers, 1)
-    ticks = tick_counts(queue.interarrival, rate, needed)
+    needed = capacity - servers + chains.ticks_to_drain(servers, 1)
+    ticks = tick_counts(queue.interarrival, rate, needed, capacity - servers)
     from_top = found_with_finite_room(*ticks, servers, capacity)
     found = np.append(np.zeros(capacity + 1 - len(from_top)), from_top[::-1])
     return FiniteRoom(queue, found, QUADRATURE * sensitivity(queue))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sojourn._core import lattice
 from sojourn._core.convolution import convolve
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
@@ -11,28 +12,10 @@ from sojourn.laws import Distribution
 _MOST_DIRECT_PRODUCTS = 1_200_000
 
 
-def common_unit(points: Floats) -> float | None:
-    """The largest number that divides all the points, rounding aside, if it is not minute."""
+def common_unit(points: Floats) -> float:
+    """The largest number that divides all the points, rounding aside, or 0 if it is minute."""
     points = points[(points > 0) & (points < math.inf)]
-    if not points.size:
-        return None
-    largest = unit = float(points.max())
-    while True:
-        remainders = np.abs(points - np.rint(points / unit) * unit)
-        remainders = remainders[remainders > 1e-13 * largest]
-        if not remainders.size:
-            return unit
-        smallest = float(remainders.min())
-        if smallest < 1e-7 * largest:
-            return None
-        # Euclid's step. Dividing the largest point afresh stops rounding errors from growing.
-        larger = unit
-        while smallest > 1e-8 * largest:
-            larger, smallest = smallest, abs(math.remainder(larger, smallest))
-        finer = largest / round(largest / larger)
-        if not 1e-7 * largest <= finer < unit:
-            return None
-        unit = finer
+    return lattice.common_unit(points, 1e-7 * points.max()) if points.size else 0.0
 
 
 def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats]:

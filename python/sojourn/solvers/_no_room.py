@@ -1,4 +1,4 @@
-"""M/G/c/c: Erlang's loss system, whose probabilities depend on the service law by its mean alone."""
+"""M/G/c/c: Erlang's loss system, where only the mean of the service law matters."""
 
 from sojourn._formulas.erlang import erlang_b
 from sojourn._typing import Floats

@@ -16,7 +16,6 @@ from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution, Law
 from sojourn.model import Queue
 from sojourn.solvers._exponential_service import (
-    MOST_LEVELS,
     found_with_finite_room,
     tick_counts,
 )
@@ -132,7 +131,7 @@ class _Tails:
         return cells <= _MOST_CELLS and levels * per_level <= _MOST_WORK
 
     def span(self, mean_sojourn: float) -> float:
-        """Where both tails have died out, chosen so that lattices hold the service law's corners."""
+        """Where both tails have died out, such that lattices hold the service law's corners."""
         service = self._service
         unit = common_unit(np.append(service._atoms()[0], service._break_points())) or mean_sojourn
         span = unit * 2.0 ** math.ceil(math.log2(max(mean_sojourn, service.isf(1e-16)) / unit))
@@ -207,8 +206,8 @@ class OneServerRoom(Solved):
     def __init__(self, queue: Queue, tol: float) -> None:
         assert queue.capacity is not None
         room, rate = queue.capacity - 1, queue.arrival_rate
-        pmf, tail = tick_counts(queue.service, rate, min(room, MOST_LEVELS) + 1)
-        # The places left free by departures behave as the numbers found by arrivals to GI/M/1/(K-1).
+        pmf, tail = tick_counts(queue.service, rate, room + 1, room)
+        # Places left free by departures behave as the numbers found by arrivals to GI/M/1/(K-1).
         left = found_with_finite_room(pmf, tail, 1, room) if room else np.ones(1)
         refused = _refused_per_service(queue, left, tail, room)
         self._weights = np.append(left, refused) if len(left) > room else left

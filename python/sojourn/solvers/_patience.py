@@ -14,6 +14,7 @@ from sojourn._core.chains import linear_recurrence
 from sojourn._formulas.erlang import erlang_b
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
+from sojourn.laws._poisson_counts import log_poisson_sums
 from sojourn.model import Queue
 from sojourn.solvers._exponential_service import birth_and_death
 from sojourn.solvers._running_integrals import integrals, nodes_and_weights, partition
@@ -23,10 +24,11 @@ from sojourn.solvers._waits import NEGLIGIBLE_DECAY, Time, WaitThenExponential
 _LOG_RANGE = 120.0
 _ORDER = 13
 _ORDER_FOR_MANY_PANELS = 4
-_MOST_COUNT = 20_000_000
+_MANY_NODES = 20_000
+_MOST_COUNT = 2_000_000
 
 
-def _log_term(j: Floats | int, y: Floats) -> Floats:
+def _log_term(j: int, y: Floats) -> Floats:
     """log(y^j / j!)."""
     logs: Floats = xlogy(j, y) - gammaln(j + 1)
     return logs
@@ -45,6 +47,25 @@ def _log_partial_exp(terms: int, y: Floats) -> Floats:
             fraction = i * (terms - i) / (gap + 2 * i + fraction)
         logs[far] = _log_term(terms - 1, y[far]) + np.log(y[far] / (gap + fraction))
     return logs
+
+
+def _thinned(logs: Floats, means: Floats, room: float) -> tuple[Floats, Floats]:
+    """Fewer log weights and Poisson means: two for each run of means that are nearly equal.
+
+    A run is 1/200 of a standard deviation wide, and keeps its own mean and variance.
+    """
+    runs = np.floor(400 * np.sqrt(np.minimum(means, room)) + 200 * np.maximum(means - room, 0))
+    firsts = np.flatnonzero(np.diff(runs, prepend=-1))
+    run = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(runs)))
+    largest = np.maximum.reduceat(logs, firsts)
+    weights = np.exp(logs - largest[run])
+    totals = np.bincount(run, weights)
+    centres = np.bincount(run, weights * means) / totals
+    spreads = np.sqrt(np.bincount(run, weights * (means - centres[run]) ** 2) / totals)
+    spreads = np.minimum(spreads, centres)
+    pairs = np.append(centres - spreads, centres + spreads)
+    order = np.argsort(pairs)
+    return np.tile(largest + np.log(totals / 2), 2)[order], pairs[order]
 
 
 class _OfferedWait:
@@ -218,9 +239,8 @@ class Patience(Solved):
         self._order = _ORDER if len(edges) < 2000 else _ORDER_FOR_MANY_PANELS
         # The density's logarithm is a difference of terms this large.
         rounding = ROUNDING * (10 + abs(offered.log_peak) + offered.service_rate * edges[-1] / 4)
-        self._edges, parts, missed = partition(
-            offered.outcomes, edges, self._order, max(min(1e-4 * tol, 1e-10), rounding)
-        )
+        rtol = max(1e-13 if self._order == _ORDER else min(1e-4 * tol, 1e-10), rounding)
+        self._edges, parts, missed = partition(offered.outcomes, edges, self._order, rtol)
 
         # Against a weight of 1 for a free server, the density has a factor lambda B(c - 1).
         factor = queue.load * erlang_b(queue.servers - 1, queue.load * queue.servers)
@@ -265,29 +285,24 @@ class Patience(Solved):
                 break
             edges = np.union1d(edges, (edges[:-1][wide] + edges[1:][wide]) / 2)
         points, weights = nodes_and_weights(edges[:-1], edges[1:], self._order)
-        return points.ravel(), weights.ravel()
+        return points[weights > 0], weights[weights > 0]
 
     def _present(self) -> tuple[Floats, float]:
         offered, servers = self._offered, self.queue.servers
         points, weights = self._nodes_for_counts()
-        ahead = offered.ahead(points)
-        spread = 10 * np.sqrt(ahead) + NEGLIGIBLE_DECAY
-        centre = np.minimum(ahead, offered.room or math.inf)
-        lowest = np.maximum(centre - 10 * np.sqrt(centre) - NEGLIGIBLE_DECAY, 0).astype(np.intp)
-        highest = np.minimum(ahead + spread, offered.room or math.inf).astype(np.intp)
-        if highest.max() > _MOST_COUNT:
+        ahead = np.maximum.accumulate(offered.ahead(points))
+        room = offered.room or math.inf
+        most = int(min(ahead.max() + 10 * math.sqrt(ahead.max()) + NEGLIGIBLE_DECAY, room))
+        if most > _MOST_COUNT:
             raise ValueError(
                 f"the law of the number present is kept only up to {_MOST_COUNT:,}, and about "
                 f"{self._mean_waiting:.3g} wait here; to_dict() gives the means"
             )
-        waiting = np.zeros(highest.max() + 1)
-        base = -offered.service_rate * points - offered.log_peak
-        batch = max(_ORDER, 100_000 // int((highest - lowest).max() + 1) // 4)
-        for first in range(0, len(points), batch):
-            some = slice(first, first + batch)
-            counts = np.arange(lowest[some].min(), highest[some].max() + 1)
-            logs = np.log(np.maximum(ahead[some, None], 1e-300)) * counts - gammaln(counts + 1)
-            waiting[counts] += weights[some] @ np.exp(logs + base[some, None])
+        logs = np.log(weights) + ahead - offered.service_rate * points - offered.log_peak
+        if len(ahead) > _MANY_NODES:
+            logs, ahead = _thinned(logs, ahead, room)
+        waiting = np.exp(log_poisson_sums(logs, ahead, most + 1, over="means"))
+        waiting[1:] *= self._mean_waiting > 0
         free = birth_and_death(self.queue.load * servers, servers, servers - 1)
         busy = self._busy * offered.service_rate * waiting
         return np.append(self._free * free / free.sum(), busy), 0.0

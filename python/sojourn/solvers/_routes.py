@@ -1,36 +1,24 @@
 """The table of routes. To add one, write its solver and give it a row in `ROUTES`."""
 
-import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 from sojourn._errors import warn_accuracy
 from sojourn.model import Queue
 from sojourn.results import Result
+from sojourn.simulation._simulate import simulate_quietly
 from sojourn.solvers import _exponential_service
+from sojourn.solvers._ample_room import solve_with_ample_room
+from sojourn.solvers._constant_service import ConstantService
+from sojourn.solvers._gph import is_quick, solve_gph
 from sojourn.solvers._no_room import NoRoom
 from sojourn.solvers._one_server_room import OneServerRoom
 from sojourn.solvers._patience import Patience
 from sojourn.solvers._phase_type import PhaseChain, states_per_level
+from sojourn.solvers._single_server import solve_single_server
 from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
-
-
-def _optional(module: str, name: str) -> Callable[..., Any]:
-    def call(*arguments: Any, **options: Any) -> Any:
-        try:
-            found = importlib.import_module(f"sojourn.{module}")
-        except ModuleNotFoundError as error:
-            raise OutOfReachError(str(error)) from None
-        return getattr(found, name)(*arguments, **options)
-
-    return call
-
-
-simulate_quietly = _optional("simulation._simulate", "simulate_quietly")
-solve_single_server = _optional("solvers._single_server", "solve_single_server")
-solve_gph, is_quick = _optional("solvers._gph", "solve_gph"), _optional("solvers._gph", "is_quick")
-ConstantService = _optional("solvers._constant_service", "ConstantService")
 
 
 @dataclass(frozen=True)
@@ -85,6 +73,20 @@ _CUSTOMERS = 10_000_000
 _MOST_CUSTOMERS = 200_000_000
 
 
+def first_answer(routes: Iterable[Route], queue: Queue, tol: float | None) -> Result:
+    """The result of the first route that applies, and has the queue within its limits."""
+    for route in routes:
+        if route.applies(queue) and route.by_default(queue):
+            with suppress(OutOfReachError):
+                return route.run(queue, tol, None)
+    raise OutOfReachError("no numerical route takes it")
+
+
+def _as_if_unlimited(queue: Queue, tol: float | None, rate: float | None) -> Result:
+    numerical = [route for route in ROUTES if route.name != "simulation"]
+    return solve_with_ample_room(queue, tol or DEFAULT_TOL, partial(first_answer, numerical))
+
+
 def _worth_a_chain(queue: Queue) -> bool:
     """With one server and unlimited room, a large chain is slower than the next route."""
     return queue.servers > 1 or queue.capacity is not None or states_per_level(queue) <= 36
@@ -102,7 +104,7 @@ def _simulated(queue: Queue, tol: float | None, rate: float | None) -> Result:
     return result
 
 
-ROUTES = (
+ROUTES: tuple[Route, ...] = (
     Route(
         "M/M/c",
         (POISSON, EXPONENTIAL, UNLIMITED, PATIENT),
@@ -159,6 +161,7 @@ ROUTES = (
         (POISSON, EXPONENTIAL, IMPATIENT),
         lambda queue, tol, rate: Patience(queue, tol or DEFAULT_TOL),
     ),
+    Route("ample-room", (FINITE, PATIENT), _as_if_unlimited),
     Route("simulation", (), _simulated),
 )
 """Best first: `solve` takes the first route that applies."""

@@ -1,12 +1,10 @@
 """`solve`: check the request, then take the first route that can answer it."""
 
-from contextlib import suppress
-
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.solvers._routes import ROUTES, Route
+from sojourn.solvers._routes import ROUTES, Route, first_answer
 from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError, Solved
 
 
@@ -24,14 +22,6 @@ def _named(method: object, queue: Queue) -> Route:
             f"or choose from {others}"
         )
     return route
-
-
-def _by_best_route(queue: Queue, tol: float | None) -> Result:
-    for route in ROUTES:
-        with suppress(OutOfReachError):
-            if route.applies(queue) and route.by_default(queue):
-                return route.run(queue, tol, None)
-    raise AssertionError("the last route takes every queue")
 
 
 def solve(
@@ -76,7 +66,7 @@ def solve(
     queue._require_steady_state()
 
     if route is None:
-        result = _by_best_route(queue, tol)
+        result = first_answer(ROUTES, queue, tol)
     else:
         try:
             result = route.run(queue, tol, rate)

@@ -1,6 +1,7 @@
 """The law of a sum of independent copies of a time, as far out as it matters."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -74,12 +75,21 @@ class _TabulatedLaw(Law):
 
     def __init__(self, curve: Curve, low: float, mean: float, corners: Floats) -> None:
         self._curve, self._low, self._corners = curve, low, corners
+        self._given_mean = mean
         self._span = span = float(curve.knots[-1])
         self._beyond = 1 + float(curve.values[-1])
         inside = low + span + float(curve.integral(curve.knots[-1:])[0])
-        self._excess = max(mean - inside, 0.0) if self._beyond > 1e-13 else 0.0
-        self._scale = max(self._excess / max(self._beyond, 1e-13), 1e-3 * span)
+        excess = max(mean - inside, 0.0) if self._beyond > 1e-13 else 0.0
+        self._scale = max(excess / max(self._beyond, 1e-13), 1e-3 * span)
         self._mean = inside + self._beyond * self._scale
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "curve": self._curve,
+            "low": self._low,
+            "mean": self._given_mean,
+            "corners": self._corners,
+        }
 
     def __repr__(self) -> str:
         return f"<sum of interarrival times, mean {self._mean:.6g}>"
@@ -132,7 +142,7 @@ def _largest_atom(law: Law, count: int, curve: Curve) -> float:
     ratios = np.outer(np.sort(masses)[-terms:], 1 / np.arange(1, terms + 1))
     likeliest = math.exp(gammaln(terms + 1) + np.log(np.sort(ratios, axis=None)[-terms:]).sum())
     densest = float(curve.descent(curve.knots).max())
-    return min(max(likeliest, (common_unit(points) or 0) * densest), float(masses.max()))
+    return min(max(likeliest, common_unit(points) * densest), float(masses.max()))
 
 
 def tabulated_sum(law: Law, count: int, reach: float, tol: float) -> tuple[Law, Law, float]:
@@ -157,7 +167,7 @@ def tabulated_sum(law: Law, count: int, reach: float, tol: float) -> tuple[Law, 
         return np.append(0, pmf[1:] / 2 - np.cumsum(pmf)[1:])[None] / (1 - atomic)
 
     table = tabulate(sample, span, tol, lambda step, cells: cells <= _MOST_CELLS, floor=-1.0)
-    corners = count * low + (unit or 0) * np.arange(span / unit if unit and count < 5 else 1)
+    corners = count * low + unit * np.arange(span / unit if unit and count < 5 else 1)
     corners = corners[corners > 0] if len(corners) <= 64 else corners[:1][corners[:1] > 0]
 
     def as_law(curve: Curve) -> Law:
