@@ -1,3 +1,5 @@
+#include <pybind11/stl.h>
+
 #include <cstdint>
 #include <stdexcept>
 
@@ -35,11 +37,13 @@ py::array_t<double> geometric_poisson_sums(std::int64_t first, double escape,
 }
 
 py::tuple step_cycles(const Doubles& up, const Doubles& down, std::int64_t level,
-                      std::int64_t cycles) {
+                      const std::vector<std::int64_t>& stops) {
   auto steps = without_gil(
-      [=, x = view(up), y = view(down)] { return detail::step_cycles(x, y, level, cycles); });
-  return py::make_tuple(to_numpy(std::move(steps.moves)), to_numpy(std::move(steps.durations)),
-                        to_numpy(std::move(steps.ends)), steps.level);
+      [&, x = view(up), y = view(down)] { return detail::step_cycles(x, y, level, stops); });
+  const auto durations =
+      py::make_tuple(to_numpy(std::move(steps.starts)), to_numpy(std::move(steps.rises)),
+                     to_numpy(std::move(steps.falls)));
+  return py::make_tuple(durations, to_numpy(std::move(steps.cuts)), steps.level, steps.ended);
 }
 
 void bind(py::module_& module) {

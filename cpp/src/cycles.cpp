@@ -1,37 +1,49 @@
 #include "cycles.hpp"
 
-#include <array>
 #include <cstddef>
 #include <stdexcept>
 
 namespace sojourn::detail {
 
 Steps step_cycles(std::span<const double> up, std::span<const double> down, std::int64_t level,
-                  std::int64_t cycles) {
+                  std::span<const std::int64_t> stops) {
   if (up.size() != down.size() || level < 0) {
     throw std::invalid_argument("the clocks must be equally many, and the level 0 or more");
   }
   Steps steps;
-  steps.moves.resize(up.size());
-  steps.durations.resize(up.size());
-  steps.ends.resize(up.size() + 1);
+  steps.starts.resize(up.size() / 2 + 2);
+  steps.rises.resize(up.size());
+  steps.falls.resize(up.size());
+  steps.cuts.assign(3, 0);
 
-  // The direction of a step is a coin toss, so the loop is written without branches.
-  std::size_t taken = 0;
+  std::size_t i = 0;
+  std::size_t starts = 0;
+  std::size_t rises = 0;
+  std::size_t falls = 0;
   std::int64_t ended = 0;
-  for (; taken < up.size() && ended < cycles; ++taken) {
-    const auto racing = static_cast<std::uint8_t>(level > 0);
-    const auto falls = static_cast<std::uint8_t>(racing & (down[taken] < up[taken] ? 1U : 0U));
-    steps.moves[taken] = static_cast<std::uint8_t>(racing + falls);
-    steps.durations[taken] = std::array{up[taken], down[taken]}[falls];
-    level += 1 - 2 * falls;
-    steps.ends[static_cast<std::size_t>(ended)] = static_cast<std::int64_t>(taken) + 1;
-    ended += static_cast<std::int64_t>(level == 0);
+  for (const std::int64_t stop : stops) {
+    // The direction of a step is a coin toss, so all three lists are written and one keeps it.
+    for (; i < up.size() && ended < stop; ++i) {
+      const auto racing = static_cast<std::size_t>(level > 0);
+      const std::size_t fell = racing & static_cast<std::size_t>(down[i] < up[i]);
+      steps.starts[starts] = steps.rises[rises] = up[i];
+      steps.falls[falls] = down[i];
+      starts += 1 - racing;
+      rises += racing - fell;
+      falls += fell;
+      level += 1 - 2 * static_cast<std::int64_t>(fell);
+      ended += static_cast<std::int64_t>(level == 0);
+    }
+    for (const std::size_t size : {starts, rises, falls}) {
+      steps.cuts.push_back(static_cast<std::int64_t>(size));
+    }
+    if (ended < stop) break;
   }
-  steps.moves.resize(taken);
-  steps.durations.resize(taken);
-  steps.ends.resize(static_cast<std::size_t>(ended));
+  steps.starts.resize(starts);
+  steps.rises.resize(rises);
+  steps.falls.resize(falls);
   steps.level = level;
+  steps.ended = ended;
   return steps;
 }
 

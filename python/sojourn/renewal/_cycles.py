@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn._core.formulas import step_cycles
 from sojourn._typing import Floats
@@ -28,6 +29,12 @@ def check_length(cycles: int, mean_count: float) -> None:
         )
 
 
+def _sums_between(values: Floats, cuts: NDArray[np.intp]) -> Floats:
+    sums, filled = np.zeros(cuts.size - 1), cuts[1:] > cuts[:-1]
+    sums[filled] = np.add.reduceat(values, cuts[:-1][filled])
+    return sums
+
+
 def run(
     process: Process,
     cycles: int,
@@ -44,24 +51,23 @@ def run(
     """
     batches = min(BATCHES, cycles)
     bounds = cycles * np.arange(1, batches + 1) // batches
-    sums, level, done = np.zeros(1), 0, 0
+    sums, level, done = np.empty((0, 0)), 0, 0
     for stream in itertools.count(2 * number, 2 * _RUNS):
         size = min(_CHUNK, int(2.1 * (cycles - done) * process.mean_count) + 1024)
         up, down = draw(process.up, size, seed, stream), draw(process.down, size, seed, stream + 1)
-        moves, times, ends, level = step_cycles(scale * up, down, level, cycles - done)
-
-        first, last = np.searchsorted(bounds, [done, done + ends.size], side="right")
-        cuts = np.concatenate([[0], ends[bounds[first:last] - done - 1], [moves.size]])
-        batch = np.repeat(np.arange(first, last + 1), np.diff(cuts))
-        cell = batch + batches * moves.astype(np.intp)
-        rows = [np.bincount(cell, weights, 3 * batches) for weights in (None, times)]
+        first = np.searchsorted(bounds, done, side="right")
+        up *= scale
+        taken, cuts, level, ended = step_cycles(up, down, level, (bounds[first:] - done).tolist())
+        parts = cuts.reshape(-1, 3).T
+        rows = [*np.diff(parts), *map(_sums_between, taken, parts)]
         for move, functions in tallies:
-            chosen = np.flatnonzero(moves == move)
-            rows += [np.bincount(batch[chosen], row, batches) for row in functions(times[chosen])]
-        sums = sums + np.concatenate(rows)
-        if (done := done + ends.size) == cycles:
+            rows += [_sums_between(row, parts[move]) for row in functions(taken[move])]
+        if not sums.size:
+            sums = np.zeros((len(rows), batches))
+        sums[:, first : first + parts.shape[1] - 1] += rows
+        if (done := done + ended) == cycles:
             break
-    return sums.reshape(-1, batches)
+    return sums
 
 
 def jackknife(estimator: Callable[[Floats], Floats], sums: Floats) -> tuple[Floats, Floats]:

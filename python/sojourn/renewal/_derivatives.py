@@ -127,9 +127,8 @@ def derivatives(
     units = mean ** np.arange(3.0)[:, None]
     if method == "exact":
         values = np.vstack([process._cycle.means, process._race.slopes]) / units
-        return Derivatives(
-            **dict(zip(_FIGURES, values.ravel().tolist(), strict=True)), method=method
-        )
+        exact: dict[str, Any] = dict(zip(_FIGURES, values.ravel().tolist(), strict=True))
+        return Derivatives(**exact, method=method)
 
     cycles, seed, steps = _checks.whole("cycles", cycles, 2), resolve_seed(seed), None
     check_length(cycles, process.mean_count)
