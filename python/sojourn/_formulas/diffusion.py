@@ -1,0 +1,194 @@
+"""Approximations that know a queue by its load and two coefficients of variation."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from sojourn import _checks
+from sojourn._errors import UnstableQueueError
+from sojourn._formulas import assumptions
+from sojourn._typing import Floats
+from sojourn.laws._counts import Counts
+from sojourn.laws._distribution import _elementwise
+from sojourn.laws._poisson_counts import mean_decay
+from sojourn.model import Queue
+
+METHODS = ("ohzone", "gelenbe", "kobayashi", "heyman")
+
+
+class _Moments(NamedTuple):
+    load: float
+    ca2: float
+    cs2: float
+
+    @property
+    def wait(self) -> float:
+        """Kingman's mean wait, in mean service times."""
+        return self.load / (1 - self.load) * (self.ca2 + self.cs2) / 2
+
+
+def _moments(formula: str, queue: Queue | None, **plain: float | None) -> _Moments:
+    """Read the three figures from the queue or from the keywords, whichever was given."""
+    given = [name for name, value in plain.items() if value is not None]
+    if queue is not None:
+        assumptions.patient_customers(formula, queue)
+        assumptions.unlimited_room(formula, queue)
+        if given:
+            raise ValueError(f"give a queue or plain figures, not both; got a queue and {given[0]}")
+        queue._require_steady_state()
+        for name, law in (("interarrival", queue.interarrival), ("service", queue.service)):
+            if math.isinf(law.var()):
+                raise ValueError(f"{formula} assumes a finite variance, got {name}={law!r}")
+        plain = {"load": queue.load, "ca2": queue.interarrival.scv(), "cs2": queue.service.scv()}
+    elif missing := [name for name in _Moments._fields if name not in given]:
+        raise ValueError(f"give a queue, or load, ca2 and cs2; {missing[0]} is missing")
+    load = _checks.positive("load", plain["load"])
+    if load >= 1:
+        raise UnstableQueueError(f"{formula} needs a load below 1, got load={load:.6g}")
+    return _Moments(load, *(_checks.non_negative(name, plain[name]) for name in ("ca2", "cs2")))
+
+
+class Approximation(Counts):
+    """An approximate law of the number present, with the diffusion density behind it.
+
+    Attributes
+    ----------
+    method, load, ca2, cs2
+        What it was built from.
+    """
+
+    def __init__(self, method: str, load: float, ca2: float, cs2: float) -> None:
+        self.method, self.load, self.ca2, self.cs2 = method, load, ca2, cs2
+        spread = load * ca2 + cs2
+        self._gamma = gamma = -2 * (1 - load) / spread if spread else -math.inf
+        step = -math.expm1(gamma)
+        if method == "heyman":
+            head = [step]
+        elif method == "kobayashi":
+            head = [1 - load, load * step]
+        else:
+            # Ohzone's line is Gelenbe's times `kept`. Each share is formed without subtraction.
+            kept, moved = 1.0, 0.0
+            if method == "ohzone" and spread:
+                kept, moved = load * (ca2 + cs2) / spread, (1 - load) * cs2 / spread
+            alone = moved + kept * float(mean_decay(np.asarray(-gamma)))
+            head = [1 - load, load * alone, load * kept * special.exprel(gamma) * step]
+        super().__init__(head, log_ratio=gamma)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.method, self.load, self.ca2, self.cs2)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.method.title()}'s approximation of the number present, at load "
+            f"{self.load:.6g}: mean {self.mean():.6g}, variance {self.var():.6g}>"
+        )
+
+    def density(self, x: ArrayLike) -> Any:
+        """The density of the diffusion process, on x > 0.
+
+        `pmf(n)` is its integral over (n - 1, n], and the rest of the probability rests at 0.
+        For Heyman's method nothing rests at 0, and `pmf(n)` is the integral over (n, n + 1].
+        """
+        return _elementwise(self._density, "x", x)
+
+    def _density(self, x: Floats) -> Floats:
+        gamma, load = self._gamma, self.load
+        values, inside = np.zeros_like(x), x > 0
+        x = x[inside]
+        if math.isinf(gamma):
+            values[inside] = load * (x <= 1) * (self.method in ("ohzone", "gelenbe"))
+        elif self.method in ("heyman", "kobayashi"):
+            values[inside] = -gamma * np.exp(gamma * x) * (1 if self.method == "heyman" else load)
+        else:
+            slope = 0.0  # the density at 0, over gamma
+            if self.method == "ohzone":
+                slope = -gamma * math.expm1(gamma) * load * self.cs2 / 2
+                slope /= float(special.gammainc(2, -gamma))
+            first = gamma * np.minimum(x, 1)
+            rising = gamma * slope * np.exp(first) - (slope + load) * np.expm1(first)
+            values[inside] = np.maximum(rising, 0) * np.exp(gamma * np.maximum(x - 1, 0))
+        return values
+
+
+def approximate(
+    queue: Queue | None = None,
+    method: str = "ohzone",
+    *,
+    load: float | None = None,
+    ca2: float | None = None,
+    cs2: float | None = None,
+) -> Approximation:
+    """A diffusion approximation to the law of the number present at one server.
+
+    Parameters
+    ----------
+    queue
+        One server, with unlimited room and patience.
+    method
+        "ohzone", "gelenbe", "kobayashi" or "heyman".
+    load, ca2, cs2
+        In place of `queue`: the load, and the squared coefficients of variation of the
+        interarrival and the service times.
+    """
+    assumptions.one_of("method", method, METHODS)
+    formula = "the diffusion approximation"
+    moments = _moments(formula, queue, load=load, ca2=ca2, cs2=cs2)
+    assumptions.one_server(formula, 1 if queue is None else queue.servers)
+    return Approximation(method, *moments)
+
+
+def sakasegawa(
+    queue: Queue | None = None,
+    *,
+    load: float | None = None,
+    ca2: float | None = None,
+    cs2: float | None = None,
+    servers: int | None = None,
+) -> float:
+    """Sakasegawa's approximation to the mean number present, for any number of servers.
+
+    Parameters
+    ----------
+    queue
+        A queue with unlimited room and patience.
+    load, ca2, cs2, servers
+        In place of `queue`. The load is that of each server, and `servers` is 1 by default.
+    """
+    load, ca2, cs2 = _moments(
+        "Sakasegawa's formula", queue, load=load, ca2=ca2, cs2=cs2, servers=servers
+    )
+    if queue is not None:
+        servers = queue.servers
+    servers = 1 if servers is None else _checks.whole("servers", servers)
+    waiting = (ca2 + cs2) / 2 * math.pow(load, math.sqrt(2 * (servers + 1))) / (1 - load)
+    return servers * load + waiting
+
+
+def kingman(
+    queue: Queue | None = None,
+    *,
+    load: float | None = None,
+    ca2: float | None = None,
+    cs2: float | None = None,
+    mean_service: float | None = None,
+) -> float:
+    """Kingman's approximation to the mean wait for one server.
+
+    Parameters
+    ----------
+    queue
+        One server, with unlimited room and patience.
+    load, ca2, cs2, mean_service
+        In place of `queue`. Without `mean_service` the answer is in mean service times.
+    """
+    formula = "Kingman's formula"
+    moments = _moments(formula, queue, load=load, ca2=ca2, cs2=cs2, mean_service=mean_service)
+    if queue is not None:
+        assumptions.one_server(formula, queue.servers)
+        mean_service = queue.service.mean()
+    scale = 1.0 if mean_service is None else _checks.positive("mean_service", mean_service)
+    return scale * moments.wait
