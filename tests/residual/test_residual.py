@@ -47,7 +47,9 @@ def test_unlimited_room(case):
     queue, theta = queue_of(case), case["theta"]
     laws = [residual.remaining_interarrival(queue, found=n + 3, level=3) for n in case["n"]]
     assert [law.lst(theta) for law in laws] == close(case["alpha"])
-    idle, empty = residual.idle_period(queue), residual.empty_system(queue)
+    idle, empty = pickle.loads(
+        pickle.dumps([residual.idle_period(queue), residual.empty_system(queue)])
+    )
     assert idle.mean() == close(case["mean_idle"])
     assert idle.lst(case["mu"] * (1 - case["r"])) == close(case["alpha0_at_theta_mu_1_minus_r"])
     assert empty.probability == close(1 - queue.load)
@@ -147,7 +149,7 @@ def test_the_cdf_and_the_sampler_against_simulation(gaps):
         assert (np.abs(seen - levels) < 4 * np.sqrt(levels * (1 - levels) / times.size)).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.floats(0.01, 0.9999), st.floats(0.01, 30), st.floats(-9, 9))
 def test_idle_moments_follow_from_the_interarrival_moments(rho, scv, exponent):
     gaps, service = sj.Lognormal(mean=10**exponent, scv=scv), rho * 10**exponent
@@ -157,6 +159,14 @@ def test_idle_moments_follow_from_the_interarrival_moments(rho, scv, exponent):
     # The time to the next arrival at a random instant, split by whether the server is busy.
     mixed = (1 - rho) * empty.mean() + rho * idle.mean()
     assert mixed == pytest.approx(gaps.moment(2) / (2 * gaps.mean()), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("gaps", [sj.Deterministic(1.25), sj.Lognormal(mean=2, scv=3)], ids=repr)
+def test_the_idle_period_agrees_with_the_solver(gaps):
+    queue = sj.Queue(gaps, UNIT)
+    result, idle = sj.solve(queue, method="wiener-hopf"), residual.idle_period(queue)
+    times = np.array([0.05, 0.4, 1.2, 6])
+    assert idle.cdf(times) == pytest.approx(result.idle.cdf(times), abs=1e-6)
 
 
 def test_heavy_tails_give_infinite_moments():

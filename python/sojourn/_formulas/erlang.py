@@ -49,7 +49,7 @@ def _odds(servers: Any, erlangs: Any) -> Any:
 
 
 @overload
-def erlang_b(servers: float, erlangs: float) -> float: ...  # type: ignore[overload-overlap]
+def erlang_b(servers: float, erlangs: float) -> float: ...
 @overload
 def erlang_b(servers: ArrayLike, erlangs: ArrayLike) -> Floats: ...
 def erlang_b(servers: ArrayLike, erlangs: ArrayLike) -> Any:
@@ -66,7 +66,7 @@ def erlang_b(servers: ArrayLike, erlangs: ArrayLike) -> Any:
 
 
 @overload
-def erlang_c(servers: float, erlangs: float) -> float: ...  # type: ignore[overload-overlap]
+def erlang_c(servers: float, erlangs: float) -> float: ...
 @overload
 def erlang_c(servers: ArrayLike, erlangs: ArrayLike) -> Floats: ...
 def erlang_c(servers: ArrayLike, erlangs: ArrayLike) -> Any:
@@ -159,7 +159,7 @@ def _invert(inverse: Callable[..., float], known: Any, target: Any, delay: bool)
 
 
 @overload
-def servers_for(  # type: ignore[overload-overlap]
+def servers_for(
     erlangs: float, *, blocking: float | None = None, p_wait: float | None = None
 ) -> int: ...
 @overload
@@ -182,7 +182,7 @@ def servers_for(
 
 
 @overload
-def erlangs_for(  # type: ignore[overload-overlap]
+def erlangs_for(
     servers: float, *, blocking: float | None = None, p_wait: float | None = None
 ) -> float: ...
 @overload

@@ -100,15 +100,20 @@ class Race:
         rough = [np.union1d(law._break_points(), law._atoms()[0]) for law in (up, down)]
         distances = _log_distance(*rough)
         reach = min(self.spread / 4, distances[distances > 1e-12].min(initial=np.inf) / 2)
+        atoms_apart = _log_distance(up._atoms()[0], down._atoms()[0]).min(initial=np.inf)
         if (distances <= 1e-12).any():
             step = max(1e-7 * reach, 1e-11)
             bend = abs(self._ties(step) - 2 * ties + self._ties(-step)) / step
-            shared = (_log_distance(up._atoms()[0], down._atoms()[0]) <= 1e-12).any()
-            if shared or bend > 1e-3 * (1 + ties) / self.spread:
+            if atoms_apart <= 1e-12 or bend > 1e-3 * (1 + ties) / self.spread:
                 raise ValueError(
                     f"the cycle has no second derivative here, because up={up!r} and "
                     f"down={down!r} have an atom or an edge at the same point; move one a little"
                 )
+        if atoms_apart < 0.01:
+            warn_accuracy(
+                "up and down both have atoms, so the means jump as up is scaled, and these "
+                f"derivatives hold only within {atoms_apart:.0e} of its scale; fit a smooth law"
+            )
         return float(reach) or 0.25
 
     @cached_property
@@ -125,4 +130,4 @@ class Race:
         count2 = (ties - tilt) / drift**2 + 4 * ties**2 / drift**3
         length1 = self.up.law.mean() + up_time / drift + 2 * time * count1
         length2 = -self._ties(0.0, 1) / drift + 4 * up_time * count1 + 2 * time * count2
-        return np.array([[length1, count1], [length2, count2]]) + 0.0
+        return np.array([[length1, count1 + 0.0], [length2, count2]])  # + 0.0 turns -0 into 0

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws._distribution import Distribution
+from sojourn.laws._law import Law
 
 _POINTS, _WEIGHTS = legendre.leggauss(16)
 # Applied to a panel's weights, these give the density's last two Legendre coefficients.
@@ -35,7 +35,7 @@ class Panels:
         Ascending. What lies beyond the last panel is one more atom, at its conditional mean.
     """
 
-    def __init__(self, law: Distribution) -> None:
+    def __init__(self, law: Law) -> None:
         self.law = law
         self.atoms, self.atom_masses = law._atoms()
         self.edges = self.masses = np.empty(0)

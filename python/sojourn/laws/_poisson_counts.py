@@ -66,8 +66,8 @@ def _gamma_counts(shape: float, scale: float, n: int) -> tuple[Floats, float]:
     binomials = np.append(0, np.cumsum(np.log((i + shape) / (i + 1))))
     log_pmf = binomials - shape * math.log1p(scale) - np.arange(n) * math.log1p(1 / scale)
     if scale < 1:
-        return log_pmf, special.betainc(n, shape, scale / (1 + scale))
-    return log_pmf, special.betaincc(shape, n, 1 / (1 + scale))
+        return log_pmf, float(special.betainc(n, shape, scale / (1 + scale)))
+    return log_pmf, float(special.betaincc(shape, n, 1 / (1 + scale)))
 
 
 def _first_counts(law: Law, rate: float, n: int) -> tuple[Floats, float]:

@@ -170,14 +170,19 @@ def two_groups(
             "the mean; its answer is approximate"
         )
     states = STATES[policy](n1, a1, n2, a2)
-    blocking = float(states[-1, -1])
+    chain = float(states[-1, -1])
     if exact or policy == "repacking":
         full = min(float(states[-1].sum()), 1.0)
-        return TwoGroups(blocking, full, states, policy, "exact" if exact else "means")
+        return TwoGroups(chain, full, states, policy, "exact" if exact else "means")
 
     if customers is None:
-        customers = int(min(max(1e5 / max(blocking, 1e-9), 2e6), 2e7))
+        customers = int(min(max(1e5 / max(chain, 1e-9), 2e6), 2e7))
     run = simulate_overflow(Exponential(rate=rate), first, second, customers=customers, seed=seed)
     # Groups that share a law act as one, and Erlang's formula holds for any law.
-    blocking = Estimate(blocking, 0) if first.service == second.service else run.blocking
+    blocking = Estimate(chain, 0) if first.service == second.service else run.blocking
+    if blocking.stderr > blocking / 10:
+        warn_accuracy(
+            f"customers={customers} saw too few losses to give the blocking to 10%; exponential "
+            f"servers with the same means would give {chain:.2g}"
+        )
     return TwoGroups(blocking, erlang_b(n1, a1), run.states, policy, "simulation", run.seed)

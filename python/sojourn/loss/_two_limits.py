@@ -164,6 +164,9 @@ def two_group_limits(
     [(name, given)] = chosen
     given = math.inf if given == math.inf and ratio is None else _checks.positive(name, given)
     factors = {"primary_limit": (0, 1), "overflow_limit": (1, 0), "ratio": (1, given)}[name]
+    for group, factor in zip(groups, factors, strict=True):
+        if kind == "conditional" and not factor and group.service.cdf(given) == 0:
+            raise ValueError(f"{name}={given:g} is below every time of {group.service!r}")
     search, seed = _Search(rate, groups, kind, policy, factors, given), resolve_seed(seed)
 
     # The exponential chain is close. Each run measures by what factor it errs, and corrects it.
@@ -183,13 +186,7 @@ def two_group_limits(
                 seed=seed,
             )
         seen = system.blocking
-        if not isinstance(seen, Estimate):
-            break
-        if seen.stderr >= seen / 10:
-            doubts.append(
-                "too few losses were simulated to check these limits, which rest on exponential "
-                "servers with the same means; raise customers"
-            )
+        if not isinstance(seen, Estimate) or seen.stderr >= seen / 10:
             break
         if abs(seen - blocking) <= seen.stderr + 1e-9 * blocking:
             break

@@ -1,6 +1,7 @@
 """Each question about a queue, as the first emptying of a GI/M/1/K queue."""
 
 import math
+from typing import Any
 
 from sojourn import _checks
 from sojourn._formulas import assumptions
@@ -11,11 +12,15 @@ from sojourn.residual._remaining import Remaining, remaining_time
 from sojourn.residual._visits import visits_before_emptying
 
 
-def _on_emptying(gaps: Law, rate: float, found: int, capacity: float) -> Distribution:
+def _on_emptying(
+    gaps: Law, rate: float, found: int, capacity: float, question: tuple[Any, ...]
+) -> Distribution:
     if gaps._exponential_rate() is not None:
         return gaps
     visits = visits_before_emptying(gaps, rate, int(min(found + 1, capacity)), capacity)
-    return remaining_time(Panels(gaps), rate, visits)
+    remaining = remaining_time(Panels(gaps), rate, visits)
+    remaining._question = question
+    return remaining
 
 
 def _single_server(formula: str, queue: Queue) -> float:
@@ -59,13 +64,14 @@ def remaining_interarrival(queue: Queue, found: int = 0, level: int = 0) -> Dist
             f"level must be at most found={found} for the queue to fall to it, got {level}; for a "
             f"departure that leaves {level} behind, give found={level}"
         )
-    return _on_emptying(queue.interarrival, rate, found - level, capacity - level)
+    question = remaining_interarrival, (queue, found, level)
+    return _on_emptying(queue.interarrival, rate, found - level, capacity - level, question)
 
 
 def idle_period(queue: Queue) -> Distribution:
     """The length of an idle period of one exponential server, with or without a capacity."""
     rate, capacity = _exponential_server("idle_period", queue)
-    return _on_emptying(queue.interarrival, rate, 0, capacity)
+    return _on_emptying(queue.interarrival, rate, 0, capacity, (idle_period, (queue,)))
 
 
 class EmptySystem(Remaining):
@@ -91,7 +97,9 @@ def empty_system(queue: Queue) -> EmptySystem:
     idle = remaining_time(Panels(queue.interarrival), rate, visits)
     # A cycle holds one idle period and, by Wald's identity, one mean gap for each visit.
     share = idle.mean() * queue.arrival_rate * math.exp(-visits.log_total())
-    return EmptySystem(idle, min(share, 1.0))
+    empty = EmptySystem(idle, min(share, 1.0))
+    empty._question = empty_system, (queue,)
+    return empty
 
 
 def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distribution:
@@ -117,5 +125,6 @@ def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distributi
         raise ValueError(f"level must be at most capacity={capacity}, got {level}")
     if queue.service.mean() == 0:
         raise ValueError(f"service takes no time, so nobody ever waits; got {queue.service!r}")
+    question = remaining_service, (queue, left, level)
     # Count the free places below `level`: arrivals use them up, and each departure brings one.
-    return _on_emptying(queue.service, rate, level - 1 - left, level - 1)
+    return _on_emptying(queue.service, rate, level - 1 - left, level - 1, question)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,14 @@ class Remaining(Distribution):
     ticks at `rate`, and is scaled to make E[K(A)] equal 1. It grows as u^`growth` for large u.
     """
 
+    _question: tuple[Any, ...]
+    """The public function and the arguments that gave this law, which is how it pickles."""
+
     def __init__(self, panels: Panels, rate: float, kernel: Piecewise, growth: int = -1) -> None:
         self._panels, self._rate, self._kernel, self._growth = panels, rate, kernel, growth
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._question
 
     def __repr__(self) -> str:
         return f"<distribution of a remaining time, mean {self.mean():.6g}>"
