@@ -156,7 +156,7 @@ def rows() -> Iterator[Row]:
     yield Row("10 servers", ten, "ciw", each(lambda: with_ciw(10**4), 1e4), unit="ns")
     yield Row("10 servers", ten, "simpy", each(lambda: with_simpy(10**4), 1e4), unit="ns")
 
-    hundred, most = (ours(markovian(servers), 1e7) for servers in (100, 10_000))
+    hundred, most = (ours(markovian(servers), 3e7) for servers in (100, 10_000))
     yield Row("10,000 servers", most, "100 servers, times log c", 2 * hundred, 1, "ns")
     two, one = (min(wall_seconds(threads) for _ in range(3)) for threads in (2, 1))
     yield Row("1 server, two threads (wall time)", two, "one thread", one, 1.8)

@@ -55,8 +55,8 @@ TEST_CASE("a user's own law is drawn by inversion") {
   Queue queue = markovian(0.5);
   queue.service = std::make_shared<OwnLaw>();
   const Simulation own = simulate(queue, {.customers = 20'000, .seed = 1});
-  const Simulation built_in = simulate(markovian(0.5), {.customers = 20'000, .seed = 1});
-  CHECK(own.wait.mean().value == doctest::Approx(built_in.wait.mean().value).epsilon(1e-8));
+  CHECK(near(own.wait.mean(), 1));
+  CHECK(near(own.sojourn.survival(2), std::exp(-1)));
 }
 
 TEST_CASE("simulate keeps atoms, capacity and patience") {

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import sojourn as sj
-from sojourn._core import simulation as native
 from sojourn.simulation._draws import draw, resolve_seed
 
 LAWS = {
@@ -37,15 +36,6 @@ LAWS = {
 }
 
 
-@pytest.fixture(params=["baseline", "avx2", "avx512"])
-def instruction_set(request, monkeypatch):
-    monkeypatch.setenv("SOJOURN_SIMD", request.param)
-    try:
-        assert native.instruction_set() == request.param
-    except ValueError:
-        pytest.skip(f"this processor lacks {request.param}")
-
-
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("name", LAWS)
 def test_draws_fit_their_law(name):
@@ -66,9 +56,22 @@ def test_draws_fit_their_law(name):
 
 @pytest.mark.usefixtures("instruction_set")
 def test_exponentials_are_the_logarithms_of_the_uniforms():
-    uniforms = draw(sj.Uniform(low=0, high=1), 100_000, seed=3)
-    exponentials = draw(sj.Exponential(mean=1), 100_000, seed=3)
-    np.testing.assert_allclose(exponentials, -np.log(uniforms), rtol=0, atol=1e-11)
+    uniforms = draw(sj.Uniform(low=0, high=1), 4096, seed=3)
+    exponentials = draw(sj.Exponential(mean=1), 8192, seed=3)
+    exact = -np.log((np.floor(uniforms * 2**30) + 0.5) / 2**30)  # From each word's upper half.
+    np.testing.assert_allclose(exponentials[1::2], exact, rtol=1e-7, atol=1e-7)
+    assert abs(np.mean(exponentials[1::2] - exact)) < 5e-9
+
+
+@pytest.mark.usefixtures("instruction_set")
+def test_the_far_tail_of_the_exponential():
+    excesses = []
+    for stream in range(40):
+        draws = draw(sj.Exponential(mean=2), 10**6, 5, stream)
+        assert draws.min() > 0
+        excesses.extend(draws[draws > 21] - 21)
+    assert stats.binomtest(len(excesses), 40 * 10**6, np.exp(-10.5)).pvalue > 1e-3
+    assert stats.kstest(excesses, stats.expon(scale=2).cdf).pvalue > 1e-3
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -77,7 +80,7 @@ def test_instruction_sets_differ_only_by_rounding(monkeypatch):
     ours = sj.simulate(queue, customers=100_003, seed=1)
     monkeypatch.setenv("SOJOURN_SIMD", "baseline")
     baseline = sj.simulate(queue, customers=100_003, seed=1)
-    assert ours.wait.mean() == pytest.approx(baseline.wait.mean(), rel=1e-8)
+    assert ours.wait.mean() == pytest.approx(baseline.wait.mean(), rel=1e-7)
     assert ours.sojourn.ppf(0.9) == pytest.approx(baseline.sojourn.ppf(0.9), rel=1e-6)
     assert ours.p_wait == baseline.p_wait
 

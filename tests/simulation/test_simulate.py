@@ -5,11 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
-import references
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import references
 import sojourn as sj
 from sojourn.simulation._simulate import simulate_quietly
 
@@ -105,12 +105,13 @@ def test_percentiles_resolve_a_thousandth_in_any_unit(scale):
     assert result.wait.ppf(0.999).interval() == result.wait.mean().interval() == (0, 0)
 
 
-@pytest.mark.parametrize("servers", [1, 3, 10, 50])
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("servers", [1, 2, 5, 6, 10, 17, 25, 33, 34, 65, 66, 129])
 def test_the_tuned_paths_and_the_engine_give_the_same_waits(servers):
-    queue = sj.Queue(sj.Gamma(mean=1.3 / servers, scv=2), sj.Lognormal(mean=1, scv=1), servers)
+    queue = sj.Queue(sj.Gamma(mean=1.1 / servers, scv=2), sj.Lognormal(mean=1, scv=1), servers)
     tuned, engine = (
-        sj.simulate(
-            dataclasses.replace(queue, capacity=room), customers=100_003, seed=4, warmup=777
+        simulate_quietly(
+            dataclasses.replace(queue, capacity=room), precision=0, most=50_003, seed=4, warmup=777
         )
         for room in (None, 10**9)
     )
@@ -121,7 +122,7 @@ def test_the_tuned_paths_and_the_engine_give_the_same_waits(servers):
 
 
 def test_queues_of_different_sizes_meet_the_same_customers():
-    runs = [sj.simulate(markovian(0.9, c), customers=1e6, seed=5) for c in (1, 2, 40, 10**30)]
+    runs = [sj.simulate(markovian(0.95, c), customers=1e6, seed=5) for c in (1, 2, 40, 10**30)]
     assert len({run.warmup for run in runs}) > 1
     assert len({float(run.throughput) for run in runs}) == 1
     services = [run.sojourn.mean() - run.wait.mean() for run in runs]

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
 #include "simulation/feed.hpp"
@@ -77,24 +78,33 @@ Cells::Cells(const Model& model, const Poll& poll) {
   marks_before_.resize(bin(bins_.highest) + 2);
   for (const double mark : marks_) ++marks_before_[bin(mark) + 1];
   std::partial_sum(marks_before_.begin(), marks_before_.end(), marks_before_.begin());
+  fenced_.push_back(-1.0);
+  fenced_.insert(fenced_.end(), marks_.begin(), marks_.end());
+  fenced_.push_back(std::numeric_limits<double>::quiet_NaN());
 }
+
+// These two avoid branches, which would mispredict wherever an atom is common.
 
 std::size_t Cells::bin(double time) const {
-  const double within = std::min(std::max(time, bins_.lowest), bins_.highest);
-  const std::size_t positive = Bins::kZeros + leading_bits(within) - leading_bits(bins_.lowest);
-  return positive * static_cast<std::size_t>(time > 0);
+  const std::uint64_t lowest = leading_bits(bins_.lowest);
+  const std::uint64_t within =
+      std::min(std::max(leading_bits(time), lowest), leading_bits(bins_.highest));
+  return (Bins::kZeros + within - lowest) * static_cast<std::size_t>(time > 0);
 }
 
-std::size_t Cells::of(double time) const {
-  const double above = time * (1 + kRounding);
-  const std::size_t upper = bin(above);
-  const double* const marks = marks_.data();
-  const auto rank = static_cast<std::size_t>(
-      std::upper_bound(marks + marks_before_[upper], marks + marks_before_[upper + 1], above) -
-      marks);
-  if (rank > 0 && marks[rank - 1] >= time * (1 - kRounding))
-    return bin(marks[rank - 1]) + (2 * rank) - 1;
-  return bin(time) + (2 * rank);
+void Cells::count(std::span<const double> times, Count* counts) const {
+  for (const double time : times) {
+    const double above = time * (1 + kRounding);
+    const std::size_t upper = bin(above);
+    std::size_t rank = marks_before_[upper];  // In the end, how many marks are at most `above`.
+    for (std::size_t left = marks_before_[upper + 1] - rank; left > 1; left -= left / 2) {
+      rank += (left / 2) * static_cast<std::size_t>(fenced_[rank + (left / 2)] <= above);
+    }
+    rank += static_cast<std::size_t>(fenced_[rank + 1] <= above);
+    const auto on_mark = static_cast<std::size_t>(fenced_[rank] >= time * (1 - kRounding));
+    const double counted[] = {time, fenced_[rank]};
+    ++counts[bin(counted[on_mark]) + (2 * rank) - on_mark];
+  }
 }
 
 std::vector<double> Cells::edges() const {

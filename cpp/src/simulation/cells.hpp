@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "simulation/model.hpp"
@@ -19,8 +20,8 @@ class Cells {
   [[nodiscard]] const Bins& bins() const { return bins_; }
   [[nodiscard]] bool marked() const { return !marks_.empty(); }
   [[nodiscard]] std::size_t size() const { return bin(bins_.highest) + 1 + (2 * marks_.size()); }
-  /// Only if `marked()`; otherwise cells are bins.
-  [[nodiscard]] std::size_t of(double time) const;
+  /// Counts times in their cells. Only if `marked()`; otherwise cells are bins.
+  void count(std::span<const double> times, Count* counts) const;
   /// Cell i runs from edge i to edge i + 1, and is a point if they are equal.
   [[nodiscard]] std::vector<double> edges() const;
 
@@ -29,6 +30,7 @@ class Cells {
 
   Bins bins_{};
   std::vector<double> marks_;
+  std::vector<double> fenced_;  ///< The marks, between two ends that no search can pass.
   std::vector<std::uint32_t> marks_before_;  ///< For each bin, how many marks lie in earlier ones.
 };
 

@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "simulation/random.hpp"
 #include "simulation/station.hpp"
@@ -33,27 +34,25 @@ class EventEngine final : public Engine {
   Clock clock_;
 };
 
-template <typename Servers>
-class TunedEngine final : public Engine {
+/// The Kiefer-Wolfowitz recursion on sorted vectors.
+class SortedEngine final : public Engine {
  public:
-  explicit TunedEngine(std::int64_t servers) : servers_(servers) {}
+  SortedEngine(const Kernels& kernels, std::size_t servers)
+      : kernels_(kernels), servers_(servers), completions_(kernels.most_servers, kNever) {
+    std::fill_n(completions_.begin(), servers, 0.0);
+  }
 
-  void serve(const Block& block) override {
-    Servers servers = std::move(servers_);  // A local cannot alias the output.
-    double now = clock_.now;
-    in_arrival_order(block, [&, b = block](std::size_t i) {
-      now = b.gaps ? now + b.arrival[i] : b.arrival[i];
-      const double start = std::max(servers.first_free(now), now);
-      servers.occupy(start + b.service[i]);
-      b.wait[i] = start - now;
-    });
-    servers_ = std::move(servers);
-    if (block.gaps) clock_.advance(now, block.size, servers_);
+  void serve(const Block& b) override {
+    const Customers customers{b.size, b.lanes, b.gaps, b.arrival, b.service, b.wait};
+    const double now = kernels_.kiefer_wolfowitz(customers, completions_.data(), servers_);
+    if (!b.gaps) return;
+    for (std::size_t i = 0; i < servers_; ++i) completions_[i] -= now;
   }
 
  private:
-  Servers servers_;
-  Clock clock_;
+  const Kernels& kernels_;
+  std::size_t servers_;
+  std::vector<double> completions_;
 };
 
 class LindleyEngine final : public Engine {
@@ -69,28 +68,18 @@ class LindleyEngine final : public Engine {
   double backlog_ = 0.0;
 };
 
-/// Builds `Kind` on the smallest of the sorted arrays that holds the servers, or on the heap.
-template <template <typename> class Kind, std::size_t N, std::size_t... Larger, typename... Rest>
-std::unique_ptr<Engine> smallest(std::int64_t servers, Rest... rest) {
-  if (std::cmp_less_equal(servers, N)) {
-    return std::make_unique<Kind<FewServers<N>>>(servers, rest...);
-  }
-  if constexpr (sizeof...(Larger) > 0) {
-    return smallest<Kind, Larger...>(servers, rest...);
-  } else {
-    return std::make_unique<Kind<ManyServers>>(servers, rest...);
-  }
-}
-
 }  // namespace
 
 std::unique_ptr<Engine> event_engine(std::int64_t servers, std::int64_t capacity) {
   const std::int64_t places = capacity == kUnlimited ? kUnlimited : capacity - servers;
-  return smallest<EventEngine, 4, 12, 32>(servers, places);
+  if (servers <= 4) return std::make_unique<EventEngine<FewServers<4>>>(servers, places);
+  if (servers <= 12) return std::make_unique<EventEngine<FewServers<12>>>(servers, places);
+  return std::make_unique<EventEngine<ManyServers>>(servers, places);
 }
 
-std::unique_ptr<Engine> tuned_engine(std::int64_t servers) {
-  return smallest<TunedEngine, 1, 4, 8, 10, 12, 16, 32>(servers);
+std::unique_ptr<Engine> tuned_engine(const Kernels& kernels, std::int64_t servers) {
+  if (std::cmp_greater(servers, kernels.most_servers)) return event_engine(servers, kUnlimited);
+  return std::make_unique<SortedEngine>(kernels, static_cast<std::size_t>(servers));
 }
 
 std::unique_ptr<Engine> lindley_engine(const Kernels& kernels) {

@@ -8,7 +8,7 @@
 
 namespace sojourn::detail {
 
-/// Every length given to a kernel is a multiple of this.
+/// Every length n given to a kernel is a multiple of this, and at most kBlock.
 inline constexpr std::size_t kLanes = 16;
 /// The most customers in a block.
 inline constexpr std::size_t kBlock = 512;
@@ -30,8 +30,22 @@ struct Bins {
 
 using Count = std::uint32_t;
 
+/// The part of a Block that a queue which serves everyone needs.
+struct Customers {
+  std::size_t size, lanes;
+  bool gaps;
+  const double *arrival, *service;
+  double* wait;
+};
+
+struct Sums {
+  double wait, service;
+};
+
 struct Kernels {
   const char* name;
+  /// The most that `kiefer_wolfowitz` takes.
+  std::size_t most_servers;
 
   /// Draws from (low, low + width).
   void (*uniform)(Generator&, double* out, std::size_t n, double low, double width);
@@ -49,9 +63,13 @@ struct Kernels {
   /// the arrival before; the same is returned for the last arrival.
   double (*lindley)(const double* gap, const double* service, double* wait, std::size_t n,
                     double backlog);
+  /// The recursion for several servers, on any number of customers. `completions` holds when each
+  /// server is next free, ascending, then infinities up to `most_servers`. Gaps are counted from
+  /// time 0, and the instant of the last arrival is returned.
+  double (*kiefer_wolfowitz)(const Customers&, double* completions, std::size_t servers);
   double (*sum)(const double* x, std::size_t n);
-  /// Counts a block's waits and sojourn times.
-  void (*count)(const double* wait, const double* service, std::size_t n, const Bins& bins,
+  /// Counts a block's waits and sojourn times, and adds up its waits and services.
+  Sums (*count)(const double* wait, const double* service, std::size_t n, const Bins& bins,
                 Count* waits, Count* sojourns);
 };
 

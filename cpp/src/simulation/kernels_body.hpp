@@ -2,6 +2,8 @@
 // linkage, so that the linker cannot hand wide code to a baseline caller.
 #pragma once
 
+#include <bit>
+#include <cmath>
 #include <numbers>
 #include <xsimd/xsimd.hpp>
 
@@ -12,76 +14,51 @@ namespace {
 
 using Reals = xsimd::batch<double>;
 using Words = xsimd::batch<std::uint64_t>;
+using Singles = xsimd::batch<float>;
+using Halves = xsimd::batch<std::int32_t>;
 constexpr std::size_t kStep = Reals::size;
+/// Beyond this many vectors of servers, a tournament is faster.
+constexpr std::size_t kMostVectors = 16;
 static_assert(Generator::kWidth % kStep == 0);
 
 inline Reals load(const double* from) { return Reals::load_unaligned(from); }
 inline Words bits(Reals x) { return xsimd::bitwise_cast<std::uint64_t>(x); }
 inline Reals reals(Words x) { return xsimd::bitwise_cast<double>(x); }
 
+/// For m in [sqrt(1/2), sqrt(2)], log(m) = 2 atanh(s) with this s.
+template <typename Batch>
+inline Batch folded(Batch m) {
+  return (m - Batch(1)) / (m + Batch(1));
+}
+
+/// base + 2 atanh(s), by its series.
+template <int Terms, typename Batch>
+inline Batch plus_twice_atanh(Batch base, Batch s) {
+  using Number = typename Batch::value_type;
+  const Batch square = s * s;
+  Batch series(Number{2} / ((2 * Terms) - 1));
+  for (int power = (2 * Terms) - 3; power > 0; power -= 2) {
+    series = fma(series, square, Batch(Number{2} / static_cast<Number>(power)));
+  }
+  return fma(s, series, base);
+}
+
 /// Natural logarithms of normal positive numbers, to about 1e-12 of their size.
 inline Reals logarithm(Reals x) {
-  // x = 2^k m with m in [sqrt(1/2), sqrt(2)), and log(m) = 2 atanh((m - 1) / (m + 1)).
   const Words biased = (bits(x) + (bits(Reals(1.0)) - bits(Reals(std::numbers::sqrt2 / 2)))) >> 52;
   const Reals m = reals(bits(x) - (biased << 52) + bits(Reals(1.0)));
   const Reals k = reals(biased | bits(Reals(0x1p52))) - (0x1p52 + 1023);
-  const Reals s = (m - 1.0) / (m + 1.0);
-  const Reals square = s * s;
-  Reals series(2.0 / 13);
-  for (int power = 11; power > 0; power -= 2) series = fma(series, square, Reals(2.0 / power));
-  return fma(k, Reals(std::numbers::ln2), s * series);
+  return plus_twice_atanh<7>(k * std::numbers::ln2, folded(m));
 }
 
-#ifdef __AVX512F__
-/// The exponential variates -mean log(u). A table of 16 entries, held in registers, replaces the
-/// division, which would take longer than all the rest.
-class ExponentialOf {
- public:
-  explicit ExponentialOf(double mean) : per_octave_(-mean * std::numbers::ln2) {
-    double centres[16];
-    for (int i = 0; i < 16; ++i) centres[i] = 1 + ((i + 0.5) / 16);
-    for (std::size_t half = 0; half < 2; ++half) {
-      inverse_[half] = 1.0 / load(centres + (8 * half));
-      offset_[half] = -mean * logarithm(load(centres + (8 * half)));
-    }
-    for (int i = 0; i < kTerms; ++i) series_[i] = Reals((i % 2 == 0 ? -mean : mean) / (i + 1));
-  }
-
-  Reals operator()(Reals u) const {
-    const Words entry = bits(u) >> 48;
-    const Reals m = _mm512_maskz_getmant_pd(0xFF, u, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
-    const Reals r =
-        fms(m, Reals(_mm512_permutex2var_pd(inverse_[0], entry, inverse_[1])), Reals(1));
-    Reals sum = series_[kTerms - 1];
-    for (int i = kTerms - 2; i >= 0; --i) sum = fma(sum, r, series_[i]);
-    sum = fma(sum, r, Reals(_mm512_permutex2var_pd(offset_[0], entry, offset_[1])));
-    return abs(fma(Reals(_mm512_maskz_getexp_pd(0xFF, u)), per_octave_, sum));
-  }
-
- private:
-  static constexpr int kTerms = 6;  // The error is below 5e-12 of the mean.
-  Reals per_octave_, inverse_[2], offset_[2], series_[kTerms];
-};
-#else
-/// The exponential variates -mean log(u).
-class ExponentialOf {
- public:
-  explicit ExponentialOf(double mean) : factor_(-mean) {}
-  Reals operator()(Reals u) const { return factor_ * logarithm(u); }
-
- private:
-  Reals factor_;
-};
-#endif
-
-/// Fills `out` with transform(u), for u uniform on the odd multiples of 2^-53 in (0, 1).
-template <typename Transform>
-inline void generate(Generator& generator, double* out, std::size_t n, Transform transform) {
+/// Calls use(i, words) with the random words i, i + 1, ... of the next n.
+template <typename Use>
+inline void generate(Generator& generator, std::size_t n, Use use) {
   for (std::size_t lane = 0; lane < Generator::kWidth; lane += kStep) {
     Words s[4];
     for (int k = 0; k < 4; ++k) s[k] = Words::load_unaligned(generator.state[k] + lane);
     for (std::size_t i = lane; i < n; i += Generator::kWidth) {
-      const Reals u = reals(((s[0] + s[3]) >> 12) | bits(Reals(1.0))) - (1 - 0x1p-53);
+      use(i, s[0] + s[3]);
       const Words shifted = s[1] << 17;
       s[2] ^= s[0];
       s[3] ^= s[1];
@@ -89,24 +66,61 @@ inline void generate(Generator& generator, double* out, std::size_t n, Transform
       s[0] ^= s[3];
       s[2] ^= shifted;
       s[3] = xsimd::rotl(s[3], 45);
-      transform(u).store_unaligned(out + i);
     }
     for (int k = 0; k < 4; ++k) s[k].store_unaligned(generator.state[k] + lane);
   }
 }
 
 void draw_uniform(Generator& generator, double* out, std::size_t n, double low, double width) {
-  generate(generator, out, n, [=](Reals u) { return fma(u, Reals(width), Reals(low)); });
+  generate(generator, n, [=](std::size_t i, Words words) {
+    const Reals u = reals((words >> 12) | bits(Reals(1.0))) - (1 - 0x1p-53);
+    fma(u, Reals(width), Reals(low)).store_unaligned(out + i);
+  });
 }
 
+/// Each half of a word gives a uniform, whose logarithm is taken in single precision: twice the
+/// speed, for roundings of 1e-7. Far out, where 31 bits would be too coarse, the law's lack of
+/// memory lets a fresh draw take over, so the tail has no end.
 void draw_exponential(Generator& generator, double* out, std::size_t n, double mean) {
-  generate(generator, out, n, ExponentialOf(mean));
+  constexpr int kFarOctaves = 16;
+  constexpr std::int32_t kFar = 1 << (31 - kFarOctaves);
+  alignas(64) std::int32_t uniform[kBlock];  // Odd, and in units of 2^-31.
+  alignas(64) float logs[kBlock], folds[kBlock];
+  Halves least(kFar);
+  generate(generator, n / 2, [&](std::size_t i, Words words) {
+    const Halves odd =
+        xsimd::bitwise_cast<std::int32_t>(xsimd::bitwise_cast<std::uint32_t>(words) >> 1) |
+        Halves(1);
+    least = min(least, odd);
+    odd.store_aligned(uniform + (2 * i));
+  });
+  const Halves root = xsimd::bitwise_cast<std::int32_t>(Singles(std::numbers::sqrt2_v<float> / 2));
+  for (std::size_t i = 0; i < n; i += Singles::size) {
+    const Halves x = xsimd::bitwise_cast<std::int32_t>(to_float(Halves::load_aligned(uniform + i)));
+    const Halves k = (x - root) >> 23;
+    folded(xsimd::bitwise_cast<float>(x - (k << 23))).store_aligned(folds + i);
+    (to_float(k - 31) * std::numbers::ln2_v<float>).store_aligned(logs + i);
+  }
+  for (std::size_t i = 0; i < n; i += Singles::size) {
+    plus_twice_atanh<5>(Singles::load_aligned(logs + i), Singles::load_aligned(folds + i))
+        .store_aligned(logs + i);
+  }
+  // The last term keeps a draw from being 0.
+  for (std::size_t i = 0; i < n; ++i) out[i] = (-mean * logs[i]) + (mean * 0x1p-40);
+
+  if (none(least < Halves(kFar))) return;
+  for (std::size_t i = 0; i < n; ++i) {
+    if (uniform[i] >= kFar) continue;
+    double fresh[kLanes];
+    draw_exponential(generator, fresh, kLanes, mean);
+    out[i] = (mean * kFarOctaves * std::numbers::ln2) + fresh[0];
+  }
 }
 
 /// Box and Muller's method.
 void draw_normal(Generator& generator, double* out, std::size_t n) {
   const std::size_t half = n / 2;
-  draw_exponential(generator, out, half, 2.0);
+  draw_exponential(generator, out, half + (half % kLanes), 2.0);
   draw_uniform(generator, out + half, half, -std::numbers::pi, 2 * std::numbers::pi);
   for (std::size_t i = 0; i < half; i += kStep) {
     const Reals radius = sqrt(load(out + i));
@@ -178,6 +192,65 @@ double run_lindley(const double* gap, const double* service, double* wait, std::
   return backlog;
 }
 
+struct FirstLane {
+  static constexpr std::size_t get(std::size_t /*lane*/, std::size_t /*lanes*/) { return 0; }
+};
+
+/// The recursion for up to 1 + Vectors * kStep servers. The earliest completion fills a vector of
+/// its own. The others are dealt in order to the vectors, like cards, so that a completion's
+/// successor is in the same lane of the next vector, and only one vector need change lanes.
+template <std::size_t Vectors>
+double share_work(const Customers customers, double* completions) {
+  const auto first_lane =
+      xsimd::make_batch_constant<std::uint64_t, FirstLane, xsimd::default_arch>();
+  double lanes[kStep];
+  Reals later[Vectors];
+  for (std::size_t v = 0; v < Vectors; ++v) {
+    for (std::size_t k = 0; k < kStep; ++k) lanes[k] = completions[1 + v + (k * Vectors)];
+    later[v] = load(lanes);
+  }
+  for (std::size_t k = 0; k < kStep; ++k) lanes[k] = k + 1 < kStep ? -HUGE_VAL : HUGE_VAL;
+  const Reals never_in_last = load(lanes);
+  Reals earliest(completions[0]), clock(0.0);
+  const auto run = [&](auto advance) {
+    for (std::size_t lane = 0; lane < customers.lanes; ++lane) {
+      for (std::size_t i = lane; i < customers.size; i += customers.lanes) {
+        clock = advance(Reals(customers.arrival[i]));
+        const Reals start = max(earliest, clock);
+        const Reals done = start + customers.service[i];
+        customers.wait[i] = (start - clock).first();
+        earliest = min(swizzle(later[0], first_lane), done);
+        const Reals wrapped = max(xsimd::rotate_left<1>(later[0]), never_in_last);
+        for (std::size_t v = 0; v + 1 < Vectors; ++v)
+          later[v] = min(max(later[v], done), later[v + 1]);
+        later[Vectors - 1] = min(max(later[Vectors - 1], done), wrapped);
+      }
+    }
+  };
+  if (customers.gaps) {
+    run([&](Reals gap) { return clock + gap; });
+  } else {
+    run([](Reals instant) { return instant; });
+  }
+  completions[0] = earliest.first();
+  for (std::size_t v = 0; v < Vectors; ++v) {
+    later[v].store_unaligned(lanes);
+    for (std::size_t k = 0; k < kStep; ++k) completions[1 + v + (k * Vectors)] = lanes[k];
+  }
+  return clock.first();
+}
+
+template <std::size_t Vectors = 1>
+double run_kiefer_wolfowitz(const Customers& customers, double* completions, std::size_t servers) {
+  if constexpr (Vectors < kMostVectors) {
+    constexpr std::size_t kNext =
+        Vectors < 4 ? Vectors + 1 : Vectors + (std::bit_floor(Vectors) / 2);
+    if (servers > 1 + (Vectors * kStep))
+      return run_kiefer_wolfowitz<kNext>(customers, completions, servers);
+  }
+  return share_work<Vectors>(customers, completions);
+}
+
 double add_up(const double* x, std::size_t n) {
   Reals sums[kLanes / kStep];
   for (Reals& sum : sums) sum = Reals(0.0);
@@ -188,32 +261,44 @@ double add_up(const double* x, std::size_t n) {
   return reduce_add(sums[0]);
 }
 
-void count_times(const double* wait, const double* service, std::size_t n, const Bins& bins,
+/// The upper halves of a wait and of its sojourn time, which decide their bins, share one word.
+Sums count_times(const double* wait, const double* service, std::size_t n, const Bins& bins,
                  Count* waits, Count* sojourns) {
-  constexpr std::uint64_t kZeroBins[Bins::kZeros] = {0, 1, 2, 3, 4, 5, 6, 7};
-  const Reals lowest(bins.lowest), highest(bins.highest);
-  const Words origin = (bits(lowest) >> Bins::kShift) - Words(Bins::kZeros);
-  alignas(64) std::uint64_t wait_bin[kBlock], sojourn_bin[kBlock];
+  constexpr std::int32_t kZeroBins[2 * Bins::kZeros] = {0, 0, 1, 1, 2, 2, 3, 3,
+                                                        4, 4, 5, 5, 6, 6, 7, 7};
+  const auto upper_halves = [](Reals a, Reals b) {
+    return xsimd::bitwise_cast<std::int32_t>((bits(a) >> 32) | (bits(b) & Words(~0ULL << 32)));
+  };
+  const auto leading = [&](double x) { return upper_halves(x, x) >> (Bins::kShift - 32); };
+  const Halves lowest = leading(bins.lowest), highest = leading(bins.highest);
+  const Halves origin = lowest - Halves(Bins::kZeros);
+  alignas(64) std::uint64_t pairs[kBlock];
+  Reals waited(0.0), worked(0.0);
   for (std::size_t i = 0; i < n; i += kStep) {
-    const Reals zero_bin = reals(Words::load_unaligned(kZeroBins + (i % Bins::kZeros)));
-    const auto bin = [&](Reals x) {
-      const Words positive = (bits(min(max(x, lowest), highest)) >> Bins::kShift) - origin;
-      return bits(select(x > 0.0, reals(positive), zero_bin));
-    };
-    bin(load(wait + i)).store_aligned(wait_bin + i);
-    bin(load(wait + i) + load(service + i)).store_aligned(sojourn_bin + i);
+    waited += load(wait + i);
+    worked += load(service + i);
+    const Halves x = upper_halves(load(wait + i), load(wait + i) + load(service + i));
+    const Halves positive = min(max(x >> (Bins::kShift - 32), lowest), highest) - origin;
+    const Halves zero = Halves::load_unaligned(kZeroBins + (2 * (i % Bins::kZeros)));
+    xsimd::bitwise_cast<std::uint64_t>(select(x > 0, positive, zero)).store_aligned(pairs + i);
   }
   for (std::size_t row = 0; row < n; row += kLanes) {
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      ++waits[wait_bin[row + lane]];
-      ++sojourns[sojourn_bin[row + lane]];
+      const std::uint64_t pair = pairs[row + lane];
+      ++waits[pair & 0xFFFFFFFF];
+      ++sojourns[pair >> 32];
     }
   }
+  return {reduce_add(waited), reduce_add(worked)};
 }
 
 constexpr Kernels named_kernels(const char* name) {
-  return {name,      draw_uniform, draw_exponential, draw_normal, accept_gamma,
-          apply_exp, apply_log,    run_lindley,      add_up,      count_times};
+  return {name,         1 + (kMostVectors * kStep),
+          draw_uniform, draw_exponential,
+          draw_normal,  accept_gamma,
+          apply_exp,    apply_log,
+          run_lindley,  run_kiefer_wolfowitz<>,
+          add_up,       count_times};
 }
 
 }  // namespace

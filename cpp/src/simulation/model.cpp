@@ -126,7 +126,7 @@ double Model::turnover(const Law& work) const {
 
 std::unique_ptr<Engine> Model::make_engine() const {
   if (!serves_everyone()) return event_engine(servers, capacity);
-  return servers == 1 ? lindley_engine(*kernels) : tuned_engine(servers);
+  return servers == 1 ? lindley_engine(*kernels) : tuned_engine(*kernels, servers);
 }
 
 }  // namespace sojourn::detail

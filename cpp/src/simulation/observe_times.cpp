@@ -81,17 +81,20 @@ class TimesObserver final : public Observer {
   /// The arrays are padded with zeros.
   void count(const double* wait, const double* service, std::size_t size) {
     const Kernels& kernels = *model_.kernels;
-    batch_.sums[kWait] += kernels.sum(wait, padded(size));
-    batch_.sums[kWork] += kernels.sum(service, padded(size));
-    if (!cells_.marked()) {
-      kernels.count(wait, service, padded(size), cells_.bins(), waits_.data(), sojourns_.data());
+    Sums sums{};
+    if (cells_.marked()) {
+      std::array<double, kBlock> sojourn;
+      for (std::size_t i = 0; i < size; ++i) sojourn[i] = wait[i] + service[i];
+      cells_.count({wait, size}, waits_.data());
+      cells_.count({sojourn.data(), size}, sojourns_.data());
+      sums = {kernels.sum(wait, padded(size)), kernels.sum(service, padded(size))};
+    } else {
+      sums = kernels.count(wait, service, padded(size), cells_.bins(), waits_.data(),
+                           sojourns_.data());
       padding_ += static_cast<double>(padded(size) - size);
-      return;
     }
-    for (std::size_t i = 0; i < size; ++i) {
-      ++waits_[cells_.of(wait[i])];
-      ++sojourns_[cells_.of(wait[i] + service[i])];
-    }
+    batch_.sums[kWait] += sums.wait;
+    batch_.sums[kWork] += sums.service;
   }
 
   void flush() {

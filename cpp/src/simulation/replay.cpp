@@ -68,8 +68,8 @@ void replay_into(Times arrival_times, Times service_times, const ReplayOptions& 
   const auto to_time = [&](double count) { return scaled ? tick.time(count) : count; };
   const auto order = arrival_order(arrival_times, options.poll);
   const bool plain = options.capacity == kUnlimited && limits.empty();
-  const auto engine =
-      plain ? tuned_engine(options.servers) : event_engine(options.servers, options.capacity);
+  const auto engine = plain ? tuned_engine(choose_kernels(), options.servers)
+                            : event_engine(options.servers, options.capacity);
 
   constexpr std::size_t kSize = 512;
   std::array<double, kSize> arrival{}, service{}, patience{}, wait{};
