@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "fft.hpp"
 #include "sojourn/convolution.hpp"
+#include "tilt.hpp"
 
 namespace sojourn::detail {
 
@@ -48,6 +50,14 @@ double Masses::raise_to(std::int64_t point) {
   return gained;
 }
 
+double Masses::lower_to(std::int64_t point) {
+  if (end() <= point + 1) return 0.0;
+  Masses above = split(point);
+  above.first -= point;
+  add({point, {std::reduce(above.values.begin(), above.values.end())}});
+  return above.moment();
+}
+
 void Masses::trim(double mass) {
   if (values.empty()) return;
   // The sums are signed, so that an FFT's rounding errors cancel instead of widening the window.
@@ -63,6 +73,17 @@ void Masses::trim(double mass) {
 
 Masses difference(std::span<const double> up, std::span<const double> down) {
   return {1 - std::ssize(down), convolve(up, std::vector(down.rbegin(), down.rend()))};
+}
+
+double farthest(const Masses& step, int direction, double count, double risk) {
+  const auto longest = static_cast<double>(direction > 0 ? step.end() - 1 : -step.first);
+  double best = count * std::max(longest, 0.0);
+  for (double rate = kSteepestTilt; -std::log(risk) < rate * best; rate /= 1.3) {
+    const double growth = cumulant(step.values, direction * rate) +
+                          (direction * rate * static_cast<double>(step.first));
+    best = std::min(best, ((count * std::max(growth, 0.0)) - std::log(risk)) / rate);
+  }
+  return best;
 }
 
 void Stepper::apply(Masses& state) {

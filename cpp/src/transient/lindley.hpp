@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace sojourn::detail {
@@ -20,12 +21,18 @@ struct Masses {
   Masses split(std::int64_t point);
   /// Moves whatever lies below `point` up to it, and returns the moment gained.
   double raise_to(std::int64_t point);
+  /// Moves whatever lies above `point` down to it, and returns the moment lost.
+  double lower_to(std::int64_t point);
   /// Gathers up to `mass` from each end onto the last point kept.
   void trim(double mass);
 };
 
 /// The law of a draw from `up` less a draw from `down`.
 Masses difference(std::span<const double> up, std::span<const double> down);
+
+/// How far a walk of `count` such steps may get upwards (direction 1) or downwards (-1), but for
+/// a probability of `risk`, by Chernoff's bound.
+double farthest(const Masses& step, int direction, double count, double risk);
 
 /// Adds independent steps of one law, keeping its transform from one call to the next.
 class Stepper {

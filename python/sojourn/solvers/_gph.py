@@ -3,19 +3,37 @@
 import math
 
 import numpy as np
-from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
 
 from sojourn._core import gph as _core
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
 from sojourn.laws import GPH, Distribution, Law
+from sojourn.laws._counts import Counts
 from sojourn.laws._distance import cdf_distance
 from sojourn.laws._gph import is_phase_type
 from sojourn.model import Queue
 from sojourn.results import Result
+from sojourn.solvers._little import number_present
+from sojourn.solvers._single_server import solve_single_server
+from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
 
 _QUICK_PHASES = 4000
 # Where a service's endless tail is dropped: for an exact solution, and at a chosen rate.
 _EXACT_FLOOR, _ROUGH_FLOOR = 1e-26, 1e-14
+
+
+def _number_within(time: GPH, gap: GPH) -> Counts:
+    """`number_present` without a lattice: the time, less the age of a gap, then less each gap."""
+    longer = np.cumsum(np.append(gap.probs[-1] / gap.escape, gap.probs[-2:0:-1]))[::-1]
+    age = GPH(rate=gap.rate, pmf=np.append(0, longer / gap.mean() / gap.rate), escape=gap.escape)
+    decay = time.rate * time.escape
+    left, tails = time._excess_over(age), [1.0]
+    # Once what is left of the time is exponential, each gap takes the same share of it.
+    while (tail := left.sf(0.0)) > 1e-20 and abs(left.mean() * decay / tail - 1) > 1e-14:
+        tails.append(tail)
+        left = left._excess_over(gap)
+    ratio = gap.lst(decay) if tail > 1e-20 else 0.0
+    pmf = np.append(-np.diff([*tails, tail]), tail * (1 - ratio))
+    return Counts(pmf, ratio, mean=time.mean() / gap.mean())
 
 
 class GphResult(Result):
@@ -26,6 +44,7 @@ class GphResult(Result):
     ) -> None:
         super().__init__(queue, method=method, error=error, p_wait=wait.sf(0.0))
         self._interarrival, self._service, self._waited = interarrival, service, wait
+        self._approximated = False
 
     def _wait(self) -> GPH:
         return self._waited
@@ -33,16 +52,16 @@ class GphResult(Result):
     def _sojourn(self) -> GPH:
         return self._waited + self._service
 
-    def _number_present(self, time: Distribution) -> Distribution:
-        from sojourn.solvers._little import number_present
-
-        return number_present(time, self.queue.interarrival, min(max(self.error, 1e-10), 1e-6))
+    def _number_present(self, time: GPH) -> Distribution:
+        if self._approximated:
+            return number_present(time, self.queue.interarrival, min(self.error / 200, 1e-4))
+        return _number_within(time, self._interarrival)
 
     def _in_system(self) -> Distribution:
-        return self._number_present(self.sojourn)
+        return self._number_present(self._sojourn())
 
     def _in_queue(self) -> Distribution:
-        return self._number_present(self.wait)
+        return self._number_present(self._waited)
 
     def _idle(self) -> GPH:
         # A gap that outlasts the sojourn before it, less that sojourn.
@@ -75,8 +94,6 @@ def _as_gph(name: str, law: Law, rate: float | None) -> GPH:
 
 def _discretisation_error(result: Result, rate: float) -> float:
     """How far a result is from the general solver's, whose own error is counted in."""
-    from sojourn.solvers._single_server import solve_single_server
-
     tol = min(max(1e-3 / (rate * result.queue.interarrival.mean()), 1e-7), 1e-4)
     with hold_accuracy_warnings():
         truth = solve_single_server(result.queue, tol)
@@ -117,6 +134,7 @@ def solve_gph(
 
     result = GphResult(queue, method, error, gaps, service, GPH._of(wait))
     if rate is not None:
+        result._approximated = True
         result.error = _discretisation_error(result, rate)
     if iterate and error > wanted:
         warn_accuracy(

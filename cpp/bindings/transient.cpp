@@ -1,0 +1,42 @@
+#include "transient/transient.hpp"
+
+#include "common.hpp"
+
+namespace sojourn::bindings {
+namespace {
+
+using detail::Tabulated;
+using detail::Transient;
+using Held = std::shared_ptr<Law>;
+
+std::unique_ptr<Transient> start(const Held& interarrival, const Held& service, const Held& backlog,
+                                 std::size_t last, double tol) {
+  const auto full = [](const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); };
+  return without_gil([&] {
+    return std::make_unique<Transient>(full(interarrival), full(service), full(backlog), last, tol);
+  });
+}
+
+py::tuple wait(Transient& self, std::size_t index) {
+  const auto [origin, law, head_start, anchor] =
+      without_gil([&] { return self.wait(index, signal_poll()); });
+  return py::make_tuple(origin, std::const_pointer_cast<Tabulated>(law), head_start,
+                        std::const_pointer_cast<Tabulated>(anchor));
+}
+
+py::tuple means(Transient& self) {
+  auto [values, error] = without_gil([&] { return self.means(signal_poll()); });
+  return py::make_tuple(to_numpy(std::move(values)), error);
+}
+
+void bind(py::module_& module) {
+  py::class_<Transient>(module, "Transient")
+      .def(py::init(&start))
+      .def("wait", wait)
+      .def("means", means);
+}
+
+const Topic topic("transient", bind);
+
+}  // namespace
+}  // namespace sojourn::bindings

@@ -1,0 +1,56 @@
+// The law of each customer's wait at one server, from any start and at any load.
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "transient/plan.hpp"
+#include "wiener_hopf/wait.hpp"
+
+namespace sojourn::detail {
+
+/// Each answer is refined on its own, from lattices that all answers share. Not for use by several
+/// threads at once.
+class Transient {
+ public:
+  /// The wait is `origin` plus a time with this law. Its exact term, if it has one, is `anchor`:
+  /// the first step from a wait of `head_start`.
+  struct Wait {
+    double origin = 0.0;
+    TabulatedPtr law{};
+    double head_start = 0.0;
+    TabulatedPtr anchor{};
+  };
+  struct Means {
+    std::vector<double> values;
+    double error;
+  };
+
+  /// Customer 0 waits `backlog`. A mean's error is relative to it plus a thousandth of a service.
+  Transient(FullLawPtr interarrival, FullLawPtr service, FullLawPtr backlog, std::size_t last,
+            double tol);
+
+  /// For 1 <= index <= last.
+  Wait wait(std::size_t index, const Poll& poll);
+  Means means(const Poll& poll);
+
+ private:
+  Succession& succession(std::size_t lattice, std::size_t split);
+  /// The law of max(head_start + service - gap, 0), given that it is positive.
+  TabulatedPtr first_step(double head_start, const Poll& poll) const;
+  /// The tail's averages from `first` to `end`, which count the first lattice's coarsest steps.
+  /// They leave out the step that follows an empty queue, with the weight `emptied`.
+  Table sample(std::size_t index, std::size_t split, std::int64_t first, std::int64_t end,
+               double emptied, const Poll& poll);
+  [[nodiscard]] double rounding() const;
+
+  TransientPlan plan_;
+  double tol_;
+  double mean_floor_;
+  std::map<std::pair<std::size_t, std::size_t>, Succession> successions_;
+  TabulatedPtr after_empty_;
+};
+
+}  // namespace sojourn::detail

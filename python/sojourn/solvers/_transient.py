@@ -1,0 +1,220 @@
+"""The wait of each customer in turn, at one server. The mathematics is in the compiled core."""
+
+import math
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, overload
+
+import numpy as np
+
+from sojourn import _checks
+from sojourn._core import single_server
+from sojourn._core import transient as _core
+from sojourn._errors import warn_accuracy
+from sojourn._typing import Floats
+from sojourn.laws import Deterministic, Distribution, Law, LawLike, law
+from sojourn.model import Queue, _law_named
+from sojourn.results._display import Tabular, format_number
+from sojourn.results._result import PERCENTILES, summarize
+from sojourn.solvers._single_server import Idle, _Tabulated
+from sojourn.solvers._solved import DEFAULT_TOL
+
+MOST_CUSTOMERS = 1_000_000
+
+
+class CustomerWait(_Tabulated):
+    """One customer's wait, whose exact term is `anchor`."""
+
+    def __init__(
+        self, compiled: single_server.Tabulated, anchor: Distribution, service: Law, backlog: Law
+    ) -> None:
+        super().__init__(compiled, anchor, Deterministic(0))
+        self._service, self._backlog = service, backlog
+
+    def _shape(self) -> Distribution:
+        return self._service
+
+    def _moment(self, k: int) -> float:
+        endless = math.isinf(self._service.moment(k) + self._backlog.moment(k))
+        return math.inf if endless else self._compiled.moment(k)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "service": self._service, "backlog": self._backlog}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._service, self._backlog = state["service"], state["backlog"]
+        super().__setstate__(state)
+
+
+class Transient(Tabular, Sequence[Distribution]):
+    """The laws of successive customers' waits: item n is that of customer n, counting from 0.
+
+    Attributes
+    ----------
+    queue, initial_wait, tol
+        What was asked. `initial_wait` is the law of customer 0's wait.
+    error
+        A bound on each probability's absolute error, and on each mean's error relative to that
+        mean plus a thousandth of the mean service. The first few customers and the last are
+        worked out at once. Should another then miss `tol`, it warns and raises this bound.
+    """
+
+    def __init__(self, queue: Queue, customers: int, initial_wait: Law, tol: float) -> None:
+        asked = {"queue": queue, "customers": customers, "initial_wait": initial_wait, "tol": tol}
+        self.__setstate__({**asked, "error": tol})
+        last = customers - 1
+        self._report(max(self._work_out(min(n, last))[1] for n in {1, 2, 3, last}), "the waits")
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = ("queue", "initial_wait", "tol", "error")
+        return {"customers": len(self), **{name: getattr(self, name) for name in names}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.queue: Queue = state["queue"]
+        self.initial_wait: Law = state["initial_wait"]
+        self.tol: float = state["tol"]
+        self.error: float = state["error"]
+        self._customers: int = state["customers"]
+        self._lock = threading.Lock()
+
+    def _report(self, error: float, what: str) -> None:
+        if error > self.error:
+            self.error = min(2 * error, 1.0)
+            warn_accuracy(
+                f"{what} reached an error of {self.error:.1e}, not tol={self.tol:g}; ask for a "
+                "larger tol if that is enough, round observed times to a coarser unit, or limit a "
+                "long tail with .capped(limit)"
+            )
+
+    @cached_property
+    def _compiled(self) -> _core.Transient:
+        laws = self.queue.interarrival, self.queue.service, self.initial_wait
+        gaps, service, backlog = (each._native for each in laws)
+        return _core.Transient(gaps, service, backlog, len(self) - 1, self.tol)
+
+    @cached_property
+    def _certain(self) -> Floats | None:
+        """The waits, where nothing about them is random."""
+        queue, (low, high) = self.queue, self.initial_wait._support()
+        (shortest, longest), (soonest, latest) = (
+            each._support() for each in (queue.service, queue.interarrival)
+        )
+        if low == high and shortest == longest and soonest == latest:
+            waits = low + np.arange(len(self)) * (longest - soonest)
+            rounding = 4e-16 * (low + np.arange(len(self)) * soonest)
+            return np.where(waits > rounding, waits, 0.0)
+        return np.zeros(len(self)) if high == 0 and longest <= soonest else None
+
+    def _work_out(self, n: int) -> tuple[Distribution, float]:
+        if n == 0:
+            return self.initial_wait, 0.0
+        if self._certain is not None:
+            return Deterministic(self._certain[n]), 0.0
+        with self._lock:
+            origin, table, head_start, anchor = self._compiled.wait(n)
+        gaps, service = self.queue.interarrival, self.queue.service
+        term = service if anchor is None else Idle(anchor, service.shifted(head_start), gaps)
+        wait = CustomerWait(table, term, service, self.initial_wait)
+        return law(wait).shifted(origin) if origin else wait, max(table.error, table.mean_error)
+
+    def __len__(self) -> int:
+        return self._customers
+
+    @overload
+    def __getitem__(self, n: int) -> Distribution: ...
+    @overload
+    def __getitem__(self, n: slice) -> list[Distribution]: ...
+    def __getitem__(self, n: int | slice) -> Distribution | list[Distribution]:
+        if isinstance(n, slice):
+            return [self[each] for each in range(len(self))[n]]
+        if not isinstance(n, Integral):
+            raise TypeError(f"a customer's index must be a whole number, got {n!r}")
+        if not -len(self) <= n < len(self):
+            raise IndexError(
+                f"the customers run from 0 to {len(self) - 1}, got {n}; ask for more customers"
+            )
+        wait, error = self._work_out(int(n) % len(self))
+        self._report(error, f"the wait of customer {n}")
+        return wait
+
+    @cached_property
+    def means(self) -> Floats:
+        """Every customer's mean wait, far sooner than from each one's law."""
+        if len(self) == 1:
+            return np.array([self.initial_wait.mean()])
+        if self._certain is not None:
+            return self._certain.copy()
+        with self._lock:
+            means, error = self._compiled.means()
+        self._report(error, "the mean waits")
+        return means
+
+    def _summaries(self) -> dict[int, dict[str, float]]:
+        last = len(self) - 1
+        shown = {n: self[n] for n in sorted({0, last // 100, last // 10, last // 2, last})}
+        return {n: {**summarize(wait), "p_wait": wait.sf(0.0)} for n, wait in shown.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every mean wait, and the headline figures of a few customers, as plain numbers."""
+        return {
+            "customers": len(self),
+            "load": self.queue.load,
+            "means": self.means.tolist(),
+            "waits": [{"customer": n, **row} for n, row in self._summaries().items()],
+            "error": self.error,
+        }
+
+    def _title(self) -> str:
+        return f"{len(self):,} customers at load {self.queue.load:.4g} (error {self.error:.1e})"
+
+    def _tables(self) -> list[list[list[str]]]:
+        header = ["customer", "mean", *(f"p{100 * q:g}" for q in PERCENTILES.values()), "p_wait"]
+        rows = ([str(n), *map(format_number, row.values())] for n, row in self._summaries().items())
+        return [[header, *rows]]
+
+
+def transient(
+    queue: Queue, customers: int, *, initial_wait: "float | LawLike" = 0, tol: float = DEFAULT_TOL
+) -> Transient:
+    """The law of each customer's wait at one server, at any load, overload included.
+
+    Parameters
+    ----------
+    queue
+        One server, with unlimited room and patience.
+    customers
+        How many to follow, up to a million. They are numbered from 0.
+    initial_wait
+        The backlog that customer 0 finds: a number, or a law.
+    tol
+        The error to stay within: absolute for probabilities, relative for means.
+
+    Returns
+    -------
+    A sequence of distributions, with all their means as the array `means`.
+    """
+    if not isinstance(queue, Queue):
+        raise ValueError(f"queue must be a Queue(interarrival, service), got {queue!r}")
+    for name, plain in {"servers": 1, "capacity": None, "patience": None}.items():
+        if getattr(queue, name) != plain:
+            raise ValueError(
+                "transient needs one server, and unlimited room and patience, got "
+                f"{name}={getattr(queue, name)!r}; for other queues, use replay on drawn times"
+            )
+    customers = _checks.whole("customers", customers)
+    if customers > MOST_CUSTOMERS:
+        raise ValueError(
+            f"customers must be at most {MOST_CUSTOMERS:,}, got {customers:,}; solve gives the "
+            "limit of a stable queue"
+        )
+    if isinstance(initial_wait, Real):
+        backlog: Law = Deterministic(_checks.non_negative("initial_wait", initial_wait))
+    else:
+        backlog = _law_named("initial_wait", initial_wait)
+    if math.isinf(backlog.mean()):
+        raise ValueError(
+            f"initial_wait has an infinite mean ({backlog!r}); limit it with .capped(limit)"
+        )
+    return Transient(queue, customers, backlog, _checks.open_probability("tol", tol))
