@@ -38,14 +38,23 @@ def plot_tails(distributions: Mapping[str, Distribution], ax: "Axes | None" = No
     start = min(0.0, *(float(each.ppf(_LOWEST)) for each in every))
     lowest = _LOWEST * (max(float(each.sf(start)) for each in every) or 1.0)
     end = 1.05 * min(max(float(each.isf(lowest)) for each in every), 1e300)
-    end = end if end > start else start + 1
+    if end <= start:
+        end = start + 1
+        ax.text(0.5, 0.5, "always 0", ha="center", transform=ax.transAxes)
+    # On an even scale, a heavy tail would press all the rest against the axis.
+    knee = max(float(each.isf(1e3 * lowest)) for each in every)
+    heavy = start == 0 < 50 * knee < end and not ax.lines
     for (name, each), style in zip(distributions.items(), cycle(["-", "--", "-.", ":"])):
-        x = _points(each, start, end)
+        x = np.union1d(
+            _points(each, start, end), np.geomspace(knee / 100, end, 300) if heavy else []
+        )
         ax.plot(x, each.sf(x), style, label=name or None)
     fresh = len(ax.lines) == len(distributions)
     # The limits go first: a log scale cannot find its own for a tail that is all 0.
     ax.set_ylim(lowest if fresh else min(lowest, ax.get_ylim()[0]), 1.3)
     ax.set_yscale("log")
+    if heavy:
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(knee)))
     ax.set_xlim(start, end if fresh else max(end, ax.get_xlim()[1]))
     ax.set_xlabel("x")
     ax.set_ylabel("probability of exceeding x")

@@ -9,6 +9,7 @@
 #include "gph/approximate.hpp"
 #include "gph/queue.hpp"
 #include "gph/uniformise.hpp"
+#include "laws/kinds.hpp"
 #include "sojourn/convolution.hpp"
 #include "sojourn/errors.hpp"
 #include "sojourn/poisson.hpp"

@@ -1,11 +1,11 @@
-// The built-in laws. They are immutable values, cheap to copy; a bad parameter throws
-// std::invalid_argument.
+// The built-in laws. They are immutable; a bad parameter throws std::invalid_argument.
 //
-//   const auto gaps = sojourn::Exponential::with_rate(0.8);
-//   const sojourn::Capped service(sojourn::share(sojourn::Lognormal::with_mean_scv(1, 3)), 10);
+//   namespace laws = sojourn::laws;
+//   const auto service = laws::capped(laws::lognormal(/*mean=*/1, /*scv=*/3), 10);
 #pragma once
 
 #include <functional>
+#include <limits>
 #include <memory>
 #include <span>
 #include <utility>
@@ -16,11 +16,7 @@
 namespace sojourn {
 
 namespace detail {
-struct AffineAtoms;
-struct DiscreteSums;
-class IncompleteGamma;
 struct LawTables;
-class PhaseChain;
 }  // namespace detail
 
 using Points = std::span<const double>;
@@ -59,380 +55,40 @@ class FullLaw : public Law {
 
 using FullLawPtr = std::shared_ptr<const FullLaw>;
 
-/// Moves a law to the heap, for whatever keeps it.
-template <typename Kind>
-std::shared_ptr<const Kind> share(Kind law) {
-  return std::make_shared<const Kind>(std::move(law));
-}
+namespace laws {
 
-class Exponential final : public FullLaw {
- public:
-  static Exponential with_mean(double mean);
-  static Exponential with_rate(double rate);
-  [[nodiscard]] double rate() const { return rate_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override { return mean_ * mean_; }
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  Exponential(double mean, double rate);
-  double mean_, rate_;
-};
-
-class Uniform final : public FullLaw {
- public:
-  Uniform(double low, double high);
-  [[nodiscard]] double low() const { return low_; }
-  [[nodiscard]] double high() const { return high_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override { return {low_, high_}; }
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  double low_, high_;
-};
-
-class Gamma final : public FullLaw {
- public:
-  static Gamma with_shape_scale(double shape, double scale);
-  /// `scv` is the variance over the squared mean.
-  static Gamma with_mean_scv(double mean, double scv);
-  /// The sum of k exponential phases, whose total has the given mean.
-  static Gamma erlang(int k, double mean);
-  [[nodiscard]] double shape() const { return shape_; }
-  [[nodiscard]] double scale() const { return scale_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override { return mean_ * scale_; }
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  Gamma(double shape, double scale, double mean);
-  [[nodiscard]] double typical_size() const override { return mean_; }
-  double shape_, scale_, mean_;
-  std::shared_ptr<const detail::IncompleteGamma> standard_;
-};
-
-class Lognormal final : public FullLaw {
- public:
-  /// The mean and the standard deviation of the logarithm.
-  static Lognormal with_mu_sigma(double mu, double sigma);
-  static Lognormal with_mean_scv(double mean, double scv);
-  [[nodiscard]] double mu() const { return mu_; }
-  [[nodiscard]] double sigma() const { return sigma_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  Lognormal(double mu, double sigma, double median, double mean);
-  [[nodiscard]] double score(double x) const;
-  double mu_, sigma_, median_, mean_;
-};
-
-/// P(X > x) = exp(-(x / scale)^shape).
-class Weibull final : public FullLaw {
- public:
-  static Weibull with_shape_scale(double shape, double scale);
-  static Weibull with_mean_scv(double mean, double scv);
-  [[nodiscard]] double shape() const { return shape_; }
-  [[nodiscard]] double scale() const { return scale_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  Weibull(double shape, double scale, double mean);
-  [[nodiscard]] double hazard(double x) const;
-  double shape_, scale_, mean_;
-  std::shared_ptr<const detail::IncompleteGamma> above_, below_;
-};
-
+/// Exponential times; as gaps, Poisson arrivals.
+FullLawPtr exponential(double mean);
+FullLawPtr deterministic(double value);
+FullLawPtr uniform(double low, double high);
+/// The sum of k exponential phases, whose total has the given mean.
+FullLawPtr erlang(int k, double mean);
+/// `scv` is the variance over the squared mean.
+FullLawPtr gamma(double mean, double scv);
+FullLawPtr lognormal(double mean, double scv);
+FullLawPtr weibull(double mean, double scv);
+/// Two exponential branches that add equally to the mean; scv >= 1.
+FullLawPtr hyperexponential(double mean, double scv);
 /// P(X > x) = (scale / x)^shape from x = scale on.
-class Pareto final : public FullLaw {
- public:
-  static Pareto with_shape_scale(double shape, double scale);
-  [[nodiscard]] double shape() const { return shape_; }
-  [[nodiscard]] double scale() const { return scale_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override { return {.low = scale_}; }
-  [[nodiscard]] std::vector<double> break_points() const override { return {scale_}; }
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  Pareto(double shape, double scale);
-  [[nodiscard]] double log_ratio(double x) const;
-  double shape_, scale_;
-};
-
-/// A normal law conditioned on [low, high]. Only with low >= 0 is it the law of a time.
-class TruncatedNormal final : public FullLaw {
- public:
-  TruncatedNormal(double mu, double sigma, double low, double high);
-  [[nodiscard]] double mu() const { return mu_; }
-  [[nodiscard]] double sigma() const { return sigma_; }
-  [[nodiscard]] double low() const { return low_; }
-  [[nodiscard]] double high() const { return high_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override { return {low_, high_}; }
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  [[nodiscard]] double typical_size() const override;
-  [[nodiscard]] double height(double x) const;
-  [[nodiscard]] double area(double from, double to) const;
-  [[nodiscard]] double average(const std::function<double(double)>& of_offset, int degree) const;
-  void invert(Points levels, Values out, bool upper) const;
-  double mu_, sigma_, low_, high_, mode_, total_;
-};
-
-/// The time until a Markov chain leaves its transient phases.
-class PhaseType final : public FullLaw {
- public:
-  static constexpr int max_phases = 1000;
-  /// `alpha` holds the starting probabilities; what they lack of 1 is an atom at 0. `generator`
-  /// holds the rates among the phases, row by row.
-  PhaseType(std::vector<double> alpha, std::vector<double> generator);
-  /// Exponential phases, one after another.
-  static PhaseType hypoexponential(const std::vector<double>& rates);
-  [[nodiscard]] int phases() const;
-  [[nodiscard]] Points alpha() const;
-  [[nodiscard]] Points generator() const;
-  /// The rate of leaving for good, from each phase.
-  [[nodiscard]] Points exit_rates() const;
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override { return Law::variance(); }  // NOLINT
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  [[nodiscard]] double typical_size() const override { return mean(); }
-  std::shared_ptr<const detail::PhaseChain> chain_;
-};
-
-/// Finitely many values: a table, a constant or a sample.
-class Discrete final : public FullLaw {
- public:
-  /// The values may come in any order and repeat. `probs` must sum to 1.
-  Discrete(const std::vector<double>& values, const std::vector<double>& probs);
-  static Discrete deterministic(double value);
-  /// Each observation is equally likely.
-  static Discrete empirical(std::vector<double> data);
-  /// The same without a copy: `owner` keeps the ascending `data` alive and unchanged.
-  static Discrete empirical_view(Points data, std::shared_ptr<const void> owner);
-  /// Ascending. They repeat only in a sample.
-  [[nodiscard]] Points values() const;
-  /// One for each value, or empty when all are equally likely (a sample or a constant).
-  [[nodiscard]] Points probs() const;
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override;
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  explicit Discrete(std::shared_ptr<const detail::DiscreteSums> sums) : sums_(std::move(sums)) {}
-  std::shared_ptr<const detail::DiscreteSums> sums_;
-};
-
-/// One of several laws, chosen at random.
-class Mixture final : public FullLaw {
- public:
-  /// `weights` must sum to 1. Parts of weight 0 are dropped.
-  Mixture(const std::vector<FullLawPtr>& parts, const std::vector<double>& weights);
-  static Mixture hyperexponential(const std::vector<double>& probs,
-                                  const std::vector<double>& rates);
-  /// Two exponential branches that contribute equally to the mean; scv >= 1.
-  static Mixture balanced_hyperexponential(double mean, double scv);
-  [[nodiscard]] const std::vector<FullLawPtr>& parts() const { return parts_; }
-  [[nodiscard]] const std::vector<double>& weights() const { return weights_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override;
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  [[nodiscard]] double typical_size() const override;
-  void blend(void (FullLaw::*function)(Points, Values) const, Points x, Values out) const;
-  std::vector<FullLawPtr> parts_;
-  std::vector<double> weights_;
-  double total_ = 0.0;
-  double stated_mean_ = 0.0;
-};
-
+FullLawPtr pareto(double shape, double scale);
+/// A normal law conditioned on [low, high], with low >= 0.
+FullLawPtr truncated_normal(double mu, double sigma, double low = 0,
+                            double high = std::numeric_limits<double>::infinity());
+/// What `alpha` lacks of 1 is an atom at 0. `generator` holds the rates among phases, by rows.
+FullLawPtr phase_type(std::vector<double> alpha, std::vector<double> generator);
+FullLawPtr discrete(const std::vector<double>& values, const std::vector<double>& probs);
+/// Each observation is equally likely.
+FullLawPtr empirical(std::vector<double> data);
+FullLawPtr mixture(const std::vector<FullLawPtr>& parts, const std::vector<double>& weights);
 /// X given low <= X <= high.
-class Truncated final : public FullLaw {
- public:
-  Truncated(FullLawPtr base, double low, double high);
-  [[nodiscard]] const FullLawPtr& base() const { return base_; }
-  [[nodiscard]] double low() const { return low_; }
-  [[nodiscard]] double high() const { return high_; }
-  /// P(low <= X <= high) under the base law.
-  [[nodiscard]] double kept() const { return kept_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override { return support_; }
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  void invert(Points levels, Values out, bool upper) const;
-  FullLawPtr base_;
-  double low_, high_;
-  double below_ = 0.0, from_low_ = 1.0, to_high_ = 1.0, above_ = 0.0, kept_ = 1.0;
-  Support support_;
-};
-
+FullLawPtr truncated(FullLawPtr law, double low, double high);
 /// min(X, limit).
-class Capped final : public FullLaw {
- public:
-  Capped(FullLawPtr base, double limit);
-  [[nodiscard]] const FullLawPtr& base() const { return base_; }
-  [[nodiscard]] double limit() const { return limit_; }
+FullLawPtr capped(FullLawPtr law, double limit);
+FullLawPtr scaled(FullLawPtr law, double factor);
+FullLawPtr shifted(FullLawPtr law, double by);
+/// The law with your own P(X > x), which is called only inside the support, from any thread.
+FullLawPtr from_survival(std::function<double(double)> survival, Support support = {},
+                         std::vector<double> break_points = {}, std::vector<Atom> atoms = {});
 
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] Support support() const override;
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-
- private:
-  FullLawPtr base_;
-  double limit_;
-};
-
-/// factor * X + shift, with factor > 0.
-class Affine final : public FullLaw {
- public:
-  Affine(FullLawPtr base, double factor, double shift);
-  [[nodiscard]] const FullLawPtr& base() const { return base_; }
-  [[nodiscard]] double factor() const { return factor_; }
-  [[nodiscard]] double shift() const { return shift_; }
-
-  [[nodiscard]] double moment(int k) const override;
-  [[nodiscard]] double variance() const override;
-  [[nodiscard]] Support support() const override;
-  [[nodiscard]] std::vector<Atom> atoms() const override;
-  [[nodiscard]] std::vector<double> break_points() const override;
-  void survival(Points x, Values out) const override;
-  void cdf(Points x, Values out) const override;
-  void stop_loss(Points x, Values out) const override;
-  void shortfall(Points x, Values out) const override;
-  void density(Points x, Values out) const override;
-  void quantile(Points p, Values out) const override;
-  void upper_quantile(Points q, Values out) const override;
-  void laplace(Points s, Values out) const override;
-
- private:
-  [[nodiscard]] double image(double x) const;
-  [[nodiscard]] std::vector<double> preimages(Points x) const;
-  FullLawPtr base_;
-  double factor_, shift_;
-  std::shared_ptr<detail::AffineAtoms> atoms_;
-};
-
-/// The law with your own survival function P(X > x), which is called only inside the support.
-class SurvivalLaw final : public FullLaw {
- public:
-  explicit SurvivalLaw(std::function<double(double)> survival, Support support = {},
-                       std::vector<double> break_points = {}, std::vector<Atom> atoms = {});
-
-  [[nodiscard]] Support support() const override { return support_; }
-  [[nodiscard]] std::vector<Atom> atoms() const override { return atoms_; }
-  [[nodiscard]] std::vector<double> break_points() const override { return break_points_; }
-  void survival(Points x, Values out) const override;
-
- private:
-  std::function<double(double)> survival_;
-  Support support_;
-  std::vector<double> break_points_;
-  std::vector<Atom> atoms_;
-};
-
+}  // namespace laws
 }  // namespace sojourn

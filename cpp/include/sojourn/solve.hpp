@@ -1,7 +1,7 @@
 // The stationary wait at one first-come first-served server, for any two laws (GI/G/1).
 //
-//   const auto solution = sojourn::solve(sojourn::share(sojourn::Exponential::with_rate(0.8)),
-//                                        sojourn::share(sojourn::Uniform(0, 2)));
+//   const auto solution = sojourn::solve(sojourn::laws::exponential(/*mean=*/1.25),
+//                                        sojourn::laws::uniform(0, 2));
 #pragma once
 
 #include "sojourn/laws.hpp"

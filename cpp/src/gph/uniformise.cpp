@@ -7,6 +7,7 @@
 #include <optional>
 #include <stdexcept>
 
+#include "laws/kinds.hpp"
 #include "poisson_sum.hpp"
 
 namespace sojourn::detail {

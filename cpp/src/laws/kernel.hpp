@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "sojourn/laws.hpp"
+#include "laws/kinds.hpp"
 
 namespace sojourn::detail {
 

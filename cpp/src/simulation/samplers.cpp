@@ -7,6 +7,7 @@
 #include <numeric>
 #include <utility>
 
+#include "laws/kinds.hpp"
 #include "simulation/alias.hpp"
 #include "sojourn/laws.hpp"
 

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "lattice.hpp"
+#include "laws/kinds.hpp"
 
 namespace sojourn::detail {
 namespace {

@@ -13,8 +13,13 @@ def chosen_form(law: str, *forms: dict[str, object]) -> int:
     for index, form in enumerate(forms):
         if given == list(form):
             return index
+    raise wrong_form(law, *forms)
+
+
+def wrong_form(law: str, *forms: dict[str, object]) -> ValueError:
+    given = [name for form in forms for name, value in form.items() if value is not None]
     wanted = ", or ".join(" and ".join(f"{name}=" for name in form) for form in forms)
-    raise ValueError(f"{law} takes {wanted}; got {', '.join(given) or 'neither'}")
+    return ValueError(f"{law} takes {wanted}; got {', '.join(given) or 'neither'}")
 
 
 def bare_number(value: object) -> ValueError:

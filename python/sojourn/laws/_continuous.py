@@ -8,7 +8,7 @@ import numpy as np
 from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._typing import Floats
-from sojourn.laws._arguments import chosen_form
+from sojourn.laws._arguments import chosen_form, wrong_form
 from sojourn.laws._law import Law, NativeLaw, limit_value
 
 
@@ -19,7 +19,9 @@ class Exponential(NativeLaw):
     rate: float
 
     def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
-        if chosen_form("Exponential", {"mean": mean}, {"rate": rate}) == 0:
+        if (mean is None) == (rate is None):
+            raise wrong_form("Exponential", {"mean": mean}, {"rate": rate})
+        if rate is None:
             mean = _checks.positive("mean", mean)
             self._build(_core.exponential_with_mean(mean), mean=mean)
             rate = 1 / mean

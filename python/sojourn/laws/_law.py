@@ -9,6 +9,7 @@ import numpy as np
 from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._typing import Floats
+from sojourn.laws._compiled import Compiled
 from sojourn.laws._distribution import Distribution
 
 
@@ -143,10 +144,9 @@ class Law(Distribution):
         raise AttributeError(f"a law cannot be changed, so {name} cannot be deleted")
 
 
-class NativeLaw(Law):
+class NativeLaw(Compiled, Law):
     """A law whose mathematics is in the compiled core."""
 
-    _compiled: _core.Law
     _given: dict[str, Any]
 
     def _build(self, compiled: _core.Law, /, **given: Any) -> None:
@@ -154,56 +154,6 @@ class NativeLaw(Law):
 
     def _arguments(self) -> dict[str, Any]:
         return dict(self._given)
-
-    @property
-    def _native(self) -> _core.Law:
-        return self._compiled
-
-    def _support(self) -> tuple[float, float]:
-        return self._compiled.support()
-
-    def _atoms(self) -> tuple[Floats, Floats]:
-        return self._compiled.atoms()
-
-    def _break_points(self) -> Floats:
-        return self._compiled.break_points()
-
-    def _sf(self, x: Floats) -> Floats:
-        return self._compiled.survival(x)
-
-    def _cdf(self, x: Floats) -> Floats:
-        return self._compiled.cdf(x)
-
-    def _pdf(self, x: Floats) -> Floats:
-        return self._compiled.density(x)
-
-    def _pmf(self, x: Floats) -> Floats:
-        values, masses = self._atoms()
-        if not values.size:
-            return np.zeros_like(x)
-        nearest = np.minimum(np.searchsorted(values, x), values.size - 1)
-        return np.where(values[nearest] == x, masses[nearest], 0.0)
-
-    def _ppf(self, q: Floats) -> Floats:
-        return self._compiled.quantile(q)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._compiled.upper_quantile(q)
-
-    def _lst(self, s: Floats) -> Floats:
-        return self._compiled.laplace(s)
-
-    def _stop_loss(self, x: Floats) -> Floats:
-        return self._compiled.stop_loss(x)
-
-    def _shortfall(self, x: Floats) -> Floats:
-        return self._compiled.shortfall(x)
-
-    def _moment(self, k: int) -> float:
-        return self._compiled.moment(k)
-
-    def var(self) -> float:
-        return self._compiled.variance()
 
 
 def limit_value(name: str, value: object) -> float:
