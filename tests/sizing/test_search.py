@@ -20,7 +20,9 @@ def recorded(margin):
 @pytest.mark.parametrize("edge", range(11))
 def test_integers_from_every_start(start, edge):
     rising = recorded(lambda n: n - edge)
-    assert least_integer(rising, start=start, low=1, high=9) == (max(edge, 1) if edge < 10 else None)
+    assert least_integer(rising, start=start, low=1, high=9) == (
+        max(edge, 1) if edge < 10 else None
+    )
     assert len(set(rising.tried)) == len(rising.tried)
     assert set(rising.tried) <= set(range(1, 10))
     found = greatest_integer(lambda n: edge - n, start=start, low=1, high=9)

@@ -60,4 +60,6 @@ def run(args: argparse.Namespace) -> None:
     queue = _options.queue_from(args, times)
     with _output.progress("sizing"):
         sizing = size(queue, target, args.vary, kind=args.kind, **options)
+    if args.vary == "arrival_rate" and times.in_seconds and sizing.value < 1:
+        sizing.notes += (f"that is {60 * sizing.value:.5g}/min, or {3600 * sizing.value:.5g}/h",)
     deliver(sizing, args, times)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from sojourn.sizing import _capacity, _erlang
 from sojourn.sizing._search import greatest_real, least_integer, least_real
 from sojourn.sizing._target import Target, percent, require_reachable
-from sojourn.sizing._trials import Trials
+from sojourn.sizing._trials import Trials, is_lossless
 from sojourn.sizing._variables import Vary
 
 STEP = 1e-3  # one step of a real variable, as a share of its value
+_FINEST = 1e-8
 
 _LIGHTEST_LOAD = 1e-9
 _HEAVIEST_LOAD = 1e3
@@ -75,14 +76,24 @@ def _loads(trials: Trials) -> tuple[float, float, float]:
     """The lightest load to try, the first, and the heaviest."""
     if not trials.queue.load:
         raise ValueError(f"service takes no time, so {trials.vary} makes no difference")
+    queue, names = trials.queue, {goal.name for goal in trials.goals}
+    lone = queue.servers == 1 and is_lossless(queue)
+    if lone and "mean_wait" in names and math.isinf(queue.service.moment(2)):
+        raise trials.unreachable(
+            "service has an infinite variance, so with one server the mean wait is infinite at "
+            "any load; add servers, limit service, or aim at a percentile"
+        )
     # At load L at least 1 - 1/L are lost, so any limit on losses is passed by the heaviest.
     losses = [goal.goal for goal in trials.goals if goal.name in ("p_block", "p_abandon")]
     return _LIGHTEST_LOAD, 0.75, max([_HEAVIEST_LOAD, *(10 / (1 - loss) for loss in losses)])
 
 
 def _precision(trials: Trials, start: float) -> float:
+    """How closely to search: there is no sense in going far past the error of the results."""
     result = trials.at(start).result
-    return STEP if result is not None and result.method == "simulation" else 1e-8
+    if result is None:
+        return _FINEST
+    return STEP if result.method == "simulation" else min(max(result.error / 10, _FINEST), STEP)
 
 
 def _arrival_rate(trials: Trials) -> Answer:

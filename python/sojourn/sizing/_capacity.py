@@ -52,7 +52,7 @@ def least_capacity(trials: Trials) -> int:
                 f"at capacity {capacity}, {trial.misses()}; {less}more only lengthens the waits; "
                 "add servers"
             )
-        found = _first_within(trials, allowed, capacity + 1, highest)
+        found = _next_to_try(trials, allowed, floor, capacity + 1, highest)
         if found is None:
             raise ValueError(f"the capacity is past the limit of {MAX_ROOM:,} waiting places")
         capacity = found
@@ -77,8 +77,12 @@ def _blocking_allowed(trial: Trial) -> float:
     return allowed
 
 
-def _first_within(trials: Trials, allowed: float, low: int, high: int) -> int | None:
+def _next_to_try(trials: Trials, allowed: float, floor: float, low: int, high: int) -> int | None:
+    """The first capacity with no more blocking than is allowed, or past which there is no hope."""
     bound = Condition("p_block", allowed)
-    return least_integer(
-        lambda capacity: bound.margin(_blocking(trials.at(capacity))), start=low, low=low, high=high
-    )
+
+    def margin(capacity: int) -> float:
+        trial = trials.at(capacity)
+        return 0 if _blocking_allowed(trial) <= floor else bound.margin(_blocking(trial))
+
+    return least_integer(margin, start=low, low=low, high=high)

@@ -7,6 +7,7 @@ from sojourn.sizing._trials import Trials
 
 _RATIOS = (1.004, 1.01, 1.025, 1.06, 1.15, 1.5)
 _SERIOUS_RATIO = 1.1
+_SAFER_STEPS = 4
 
 
 class Doubt(NamedTuple):
@@ -22,18 +23,27 @@ def doubt_about(trials: Trials, answer: Answer) -> Doubt | None:
         doubts = " and ".join(trials.at(value).doubts())
         return Doubt(f"the target is too close to call: {doubts}; lower tol") if doubts else None
     if trials.vary in ("servers", "capacity"):
-        return _neighbours(trials, short, value) or _neighbours(trials, value, 2 * value - short)
+        return _neighbours(trials, int(value), int(value - short))
     return _range(trials, value) if trials.at(short).doubts() else None
 
 
-def _neighbours(trials: Trials, tried: float, safer: float) -> Doubt | None:
-    doubts = trials.at(tried).doubts()
-    if not doubts:
+def _neighbours(trials: Trials, value: int, step: int) -> Doubt | None:
+    """Doubt about an integer answer; `step` leads from it to the safer side."""
+    tried = next((n for n in (value - step, value) if trials.at(n).doubts()), None)
+    if tried is None:
         return None
-    low, high = sorted((tried, safer))
+    least = trials.queue.servers if trials.vary == "capacity" else 1
+    safer = (n for n in range(value, value + _SAFER_STEPS * step, step) if n >= least)
+    clear = next((n for n in safer if trials.margin(n) >= 0 and not trials.at(n).doubts()), None)
+    low, high = sorted((tried, tried + step))
     return Doubt(
-        f"{trials.vary}={low:.0f} and {trials.vary}={high:.0f} cannot be told apart: at "
-        f"{tried:.0f}, {' and '.join(doubts)}; lower tol to settle it, or take {safer:.0f}"
+        f"{trials.vary}={low} and {trials.vary}={high} cannot be told apart: at {tried}, "
+        f"{' and '.join(trials.at(tried).doubts())}; lower tol to settle it"
+        + (
+            ", since no value nearby clearly meets the target"
+            if clear is None
+            else f", or take {clear}"
+        )
     )
 
 

@@ -9,7 +9,7 @@ from sojourn.model import Queue
 from sojourn.results import Result
 from sojourn.results._display import Tabular, format_number
 from sojourn.sizing._target import Target, conditions, describe
-from sojourn.sizing._trials import measure
+from sojourn.sizing._trials import is_lossless, measure
 from sojourn.sizing._variables import Vary, changed
 from sojourn.solvers import solve
 
@@ -111,9 +111,8 @@ class Sizing(Tabular):
         }
         ax = plot_tails(tails, ax)
         # The tails are of those served, so a share of all arrivals has a place only if all are.
-        lossless = self.result.queue.capacity is None and self.result.queue.patience is None
         for goal in goals:
-            if lossless and goal.name == field and goal.time is not None:
+            if is_lossless(self.result.queue) and goal.name == field and goal.time is not None:
                 ax.plot(goal.time, 1 - goal.goal, "kx", label=f"target: {goal}", clip_on=False)
         ax.legend()
         return ax
@@ -145,7 +144,7 @@ class Sizing(Tabular):
         if self._asked.patience is not None:
             figures["share who give up"] = result.p_abandon
         figures["utilization"] = result.utilization
-        column = {each.condition.label: format_number(each.achieved) for each in checks}
+        column = {each.condition.label: each.shown for each in checks}
         for label, figure in figures.items():
             column.setdefault(label, format_number(figure))
         return column | {"method": result.method, "error": f"{result.error:.1e}"}

@@ -82,6 +82,12 @@ class Check(NamedTuple):
     def met(self) -> bool:
         return self.margin >= 0
 
+    @property
+    def shown(self) -> str:
+        """The figure achieved, with enough digits to set it beside a goal such as 0.999999."""
+        nines = 0 if self.condition.time is None else round(-math.log10(1 - self.condition.goal))
+        return f"{float(self.achieved):.{max(5, nines + 2)}g}"
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Target:

@@ -7,7 +7,6 @@ from typing import Any
 from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.results._display import format_number
 from sojourn.results._estimate import Estimate
 from sojourn.sizing._target import Check, Condition, check, describe
 from sojourn.sizing._variables import LimitKind, Vary, changed
@@ -16,38 +15,42 @@ from sojourn.solvers import solve
 _LEVEL = 0.99
 
 
+def is_lossless(queue: Queue) -> bool:
+    return queue.capacity is None and queue.patience is None
+
+
 def measure(goals: tuple[Condition, ...], result: Result) -> tuple[Check, ...]:
     """As `check`, but where nobody is lost the utilization is the load, even if simulated."""
-    lossless = result.queue.capacity is None and result.queue.patience is None
     return tuple(
         Check(each.condition, result.queue.load)
-        if lossless and each.condition.name == "utilization"
+        if is_lossless(result.queue) and each.condition.name == "utilization"
         else each
         for each in check(goals, result)
     )
 
 
-def _reach(figure: Estimate) -> float:
-    return max(abs(end - figure) for end in figure.interval(_LEVEL))
-
-
-def _uncertainty(each: Check, result: Result) -> float:
-    """How far the true figure may be from the one achieved."""
-    name, queue = each.condition.name, result.queue
-    if name == "utilization" and queue.capacity is None and queue.patience is None:
-        return 0
-    if math.isinf(each.achieved):
-        return 0
-    if getattr(result, "_doubts", None):  # a simulation whose intervals cannot be trusted
-        return result.error * (each.achieved if name == "mean_wait" and each.achieved else 1)
-    parts = [each.achieved]
-    if name == "sojourn" and each.condition.time is not None:
-        parts = [result.sojourn.cdf(each.condition.time), result.p_block, result.p_abandon]
-    if isinstance(parts[0], Estimate):
-        return sum(_reach(part) for part in parts if isinstance(part, Estimate))
-    if name == "mean_wait":
-        return result.error * each.achieved if each.achieved else 0
-    return result.error
+def _bounds(each: Check, result: Result) -> tuple[float, float]:
+    """The least and the most that the true figure may be."""
+    goal, achieved = each.condition, each.achieved
+    if math.isinf(achieved) or (goal.name == "utilization" and is_lossless(result.queue)):
+        return achieved, achieved
+    if goal.name == "mean_wait" and achieved:
+        return achieved / (1 + result.error), achieved * (1 + result.error)
+    if result.method != "simulation":
+        reach = 0 if goal.name == "mean_wait" else result.error
+        return achieved - reach, achieved + reach
+    # A simulation's `error` is mostly that of the mean wait; a share has a closer interval.
+    parts = [achieved]
+    if goal.name == "sojourn" and goal.time is not None:
+        parts = [result.sojourn.cdf(goal.time), result.p_block, result.p_abandon]
+    reach = sum(
+        max(abs(end - part) for end in part.interval(_LEVEL))
+        for part in parts
+        if isinstance(part, Estimate)
+    )
+    if getattr(result, "_doubts", None):  # the run was short for its load, or for its tail
+        reach *= 2
+    return max(0, achieved - reach), achieved + reach
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,12 @@ class Trial:
             return []
         doubts = []
         for each in self.checks:
-            error = _uncertainty(each, self.result)
-            ends = [each.condition.margin(each.achieved + sign * error) for sign in (-1, 1)]
+            low, high = _bounds(each, self.result)
+            ends = [each.condition.margin(low), each.condition.margin(high)]
             if max(ends) < 0:
                 return []
             if min(ends) < 0:
-                figure = f"{format_number(each.achieved)} +/- {error:.2g}"
+                figure = f"{each.shown} +/- {high - each.achieved:.2g}"
                 doubts.append(f"{each.condition.label} is {figure}")
         return doubts
 
@@ -81,9 +84,7 @@ class Trial:
         if self.result is None:
             return "the queue is overloaded"
         missed = (each for each in self.checks if not each.met)
-        return " and ".join(
-            f"{each.condition.label} is {format_number(each.achieved)}" for each in missed
-        )
+        return " and ".join(f"{each.condition.label} is {each.shown}" for each in missed)
 
 
 @dataclass
