@@ -25,6 +25,16 @@ class Truncated(NativeLaw):
     def _truncated(self, low: float, high: float) -> Law:
         return self._base.truncated(low=max(low, self._low), high=min(high, self._high))
 
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        kept = self._compiled.parameters()[0]
+        if kept < 0.1:
+            return super()._rvs(size, generator)
+        draws = np.empty(0)
+        while (missing := size - draws.size) > 0:
+            more = self._base._rvs(int(missing / kept) + 16, generator)
+            draws = np.append(draws, more[(more >= self._low) & (more <= self._high)])
+        return draws[:size]
+
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={shown(value)}" for name, value in self._limits().items())
         return f"{self._base!r}.truncated({listed})"

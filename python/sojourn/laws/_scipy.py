@@ -162,5 +162,15 @@ class ScipyContinuous(Law):
                 "too small; give the distribution its own survival function or density"
             )
 
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        source = self._source
+        if source.generic is None:
+            draws = source.call("ppf", generator.random(size))
+        elif source.defines("rvs") or source.defines("ppf"):
+            draws = source.given.rvs(size=size, random_state=generator)
+        else:
+            return super()._rvs(size, generator)
+        return np.clip(np.asarray(draws, dtype=float), *self._support())
+
     def var(self) -> float:
         return math.inf if self._moment(2) == math.inf else self._adaptor.default_variance()

@@ -95,7 +95,7 @@ class Source:
         return float(self.call("ppf", np.array([0.5]))[0])
 
     def defines(self, method: str) -> bool:
-        """Whether `pdf` or `cdf` has its own formula, rather than scipy's numerical stand-in."""
+        """Whether a method has its own formula, rather than scipy's numerical stand-in."""
         if self.generic is None:
             return True
         if method == "cdf" and self.family in _SLOW_CDFS:
