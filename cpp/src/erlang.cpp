@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 #include <stdexcept>
 
@@ -54,8 +55,8 @@ double admission_odds(double servers, double erlangs) {
   if (start > 0) {
     odds = erlangs >= 1 ? odds_by_fraction(start, erlangs) : odds_by_series(start, erlangs);
   }
-  for (double k = 1; k <= steps && !std::isinf(odds); ++k) {
-    odds = (start + k) / erlangs * (1 + odds);
+  for (std::int64_t k = 1; k <= static_cast<std::int64_t>(steps) && !std::isinf(odds); ++k) {
+    odds = (start + static_cast<double>(k)) / erlangs * (1 + odds);
   }
   return odds;
 }

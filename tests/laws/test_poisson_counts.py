@@ -45,6 +45,15 @@ def test_counts_keep_relative_accuracy_below_underflow():
         assert log_pmf[i] == pytest.approx(float(true), abs=1e-10)
 
 
+def test_many_counts():
+    pmf, _ = poisson_counts(sj.Exponential(mean=1).truncated(high=600), 1000, 100_000)
+    np.testing.assert_allclose(pmf, np.exp(-np.arange(100_001) * math.log1p(1e-3)) / 1001, 1e-10)
+
+
+def test_panels_are_not_spent_on_a_density_that_underflows():
+    assert Panels(sj.Lognormal(mu=0, sigma=2)).edges.size < 1000
+
+
 @pytest.mark.parametrize("surplus", [1e-9, 1e-4, 0.3, 30])
 def test_root_and_its_complement_are_relatively_accurate(surplus):
     rate = 1 + surplus

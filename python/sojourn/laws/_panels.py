@@ -69,8 +69,9 @@ class Panels:
             weights = self._weigh(left, right)[1]
             mass = weights.sum(axis=1)
             true, nearer_tail = self._mass_between(left, right)
-            rough = np.abs(weights @ _LAST_TERMS).max(axis=1) > 1e-7 * mass + _TINY
-            missed = true - mass > np.minimum(1e-10, 1e-3 * nearer_tail + _TINY)
+            floor = _TINY + 1e-307 * (right - left)  # the density underflows before the mass does
+            rough = np.abs(weights @ _LAST_TERMS).max(axis=1) > 1e-7 * mass + floor
+            missed = true - mass > np.minimum(1e-10, 1e-3 * nearer_tail + floor)
             split = (rough | missed) & (right - left > 1e-7 * right) & (left > 0)
             middle = (left[split] + right[split]) / 2
             edges = np.append(edges, middle)

@@ -22,6 +22,13 @@ def log_sum(logs: Floats) -> Floats:
         return np.asarray(top + np.log(np.exp(logs - top[..., None]).sum(axis=-1)))
 
 
+def _log_power_sums(logs: Floats, slopes: Floats, n: int) -> Floats:
+    """log(sum(exp(logs + k slopes))) for k < n, as a matrix product over the two digits of k."""
+    digits, top = np.arange(math.isqrt(n) + 1.0), logs.max()
+    coarse = np.exp(logs - top + np.outer(digits * digits.size, slopes))
+    return np.asarray(top + np.log((coarse @ np.exp(np.outer(slopes, digits))).ravel()[:n]))
+
+
 def log_poisson_sums(log_weights: Floats, means: Floats, counts: int, *, over: str) -> Floats:
     """Sum weights times Poisson(means[k]) at i < counts, in logarithms, over "means" or "counts".
 
@@ -47,6 +54,13 @@ def log_poisson_sums(log_weights: Floats, means: Floats, counts: int, *, over: s
         if (stop - start) * (last - first) <= _BLOCK:
             sums[start:stop] = log_sum(terms(slice(start, stop), slice(first, last)))
             continue
+        if over == "means" and start > 100 and stop - start <= _BLOCK:
+            slopes = np.log1p(np.maximum((means[first:last] - start) / start, -1 + 1e-15))
+            if (stop - start) * np.abs(slopes).max() < 100:
+                row = terms(slice(start, start + 1), slice(first, last))[0]
+                drops = np.cumsum(np.log1p(np.arange(stop - start) / start))
+                sums[start:stop] = _log_power_sums(row, slopes, stop - start) - drops
+                continue
         middle = (start + stop) // 2
         row = terms(slice(middle, middle + 1), slice(first, last))[0]
         sums[middle] = log_sum(row)
