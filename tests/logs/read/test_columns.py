@@ -44,6 +44,10 @@ def test_service_spellings(read, name, values, options, seconds):
         (services("talk", [1, 2]), {"service_unit": "ages"}, "--service-unit"),
         ("arrival,talk,handle\n0,1,2\n1,1,2\n", {}, "'talk', 'handle'; set service="),
         ("created,received\n0,1\n2,3\n", {}, "--arrival"),
+        ("time,id,input_tokens\n0,1,9\n2,3,9\n", {"service_scale": 1}, "the column of work"),
+        ("gap,talk\n1,2\n3,4\n", {"end": "talk"}, "give both"),
+        ("Interval,Calls Offered,AHT\n09:00,35,180\n09:30,42,190\n", {}, "one row for each"),
+        ("hour,arrivals\n0,35\n1,42\n2,12\n", {}, "one row for each"),
         ("a,b\n0,1\n2,3\n", {}, "--arrival"),
     ],
 )
@@ -55,6 +59,17 @@ def test_doubt_is_refused_with_the_way_out(read, text, options, way_out):
 def test_columns_by_position_and_added(read):
     log = read("0,60,5\n7,30,10\n", arrival="1", service="2+3")
     assert (log.arrivals.tolist(), log.service.tolist()) == ([0, 7], [65, 40])
+
+
+@pytest.mark.parametrize("text", ["^t.*$,*\n0,1\n3,2\n", '{"^t.*$":0,"*":1}\n{"^t.*$":3,"*":2}'])
+def test_a_name_is_never_a_pattern(read, text):
+    assert read(text, arrival="^t.*$", service="*").service.tolist() == [1, 2]
+
+
+def test_a_placeholder_for_the_end_is_pointed_out(read):
+    ends = ["2024-03-14 09:10", "2099-12-31 00:00", "2024-03-14 09:12"]
+    text = "".join(f"2024-03-14 09:0{i},{end}\n" for i, end in enumerate(ends))
+    assert "the service on line 3" in read("arrival,end\n" + text).cautions[-1]
 
 
 def test_a_clinic(read):

@@ -162,6 +162,11 @@ def test_workbooks(read):
     check(read(workbook(calls=[["Date", "Time", "Talk"], *split])))
 
 
+def test_lines_of_a_sheet_are_its_row_numbers(read):
+    log = read(workbook(calls=[[], [], NAMES, *ROWS, [], [FIRST, "long"]]))
+    assert log.unusable[0].lines == (9,)
+
+
 def test_the_choice_of_sheet_is_told(read):
     book = workbook(
         small=[["time", "talk"], [time(9), time(0, 1)], [time(10), time(0, 2)]], big=[NAMES, *ROWS]

@@ -35,6 +35,7 @@ def test_spellings(saved, content):
     ("content", "numbers", "unit"),
     [
         ("2\n3\n", [2, 3], None),
+        ("time\n2", [2], None),
         ("wait_ms\n2\n3\n", [2, 3], 0.001),
         ("0:01:00\n1:00:00\n", [60, 3600], 1),
     ],
@@ -50,6 +51,8 @@ def test_units(saved, content, numbers, unit):
         ("1\n2\n\nthree\n4\n", "line 4.*three"),
         ("time\n1\nnan\n2\n", "line 3"),
         ("1\n-2\n3\n", "line 2.*negative"),
+        ("#DIV/0!\n2\n3\n", "line 1"),
+        ("about 4,2,3\n", "about 4"),
         ("a,b\n5,2\n3,4\n", "one column"),
         ("1,5\n2,25\n7,5\n", "decimal marks"),
         ("1\n2\n3\n4\n5\n6\n21\n", "line 7 is the sum"),

@@ -52,12 +52,13 @@ def test_what_is_no_file(tmp_path):
     [
         (b"", "empty"),
         (b"time,talk\n", "no rows"),
+        (b"#Fields: date 09:00 1\n", "no rows"),
         (bytes(range(256)) * 9, "not text"),
         (gzip.compress(TEXT)[:-12], "damaged"),
         (zipped(TEXT)[:60], "damaged"),
         (parquet()[:-30], "Parquet"),
     ],
-    ids=["empty", "header", "binary", "gzip", "zip", "parquet"],
+    ids=["empty", "header", "directive", "binary", "gzip", "zip", "parquet"],
 )
 def test_damage_is_named(read, content, message):
     with pytest.raises(LogError, match=message):

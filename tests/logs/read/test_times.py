@@ -42,6 +42,7 @@ def check(log):
         "%d.%m.%Y %H:%M",
         "%d.%m.%Y, %H:%M:%S",
         "%d-%b-%y %H:%M",
+        "%d-%b-%y %I.%M.%S.%f %p",
         "%d/%b/%Y:%H:%M:%S +0000",
         "%B %d, %Y at %I:%M:%S %p",
         "%b %d, %Y @ %H:%M:%S.000",
@@ -168,6 +169,12 @@ def test_the_repeated_hour_follows_the_rows(read):
 def test_times_with_and_without_an_offset_need_a_zone(read):
     with pytest.raises(LogError, match="--timezone"):
         read(column(["2024-03-14T09:00:00Z", "2024-03-14T09:00:01"]))
+
+
+@pytest.mark.parametrize("values", [["58:46.7", "59:50.1", "00:02.3"], ["1.71041E+12"] * 3])
+def test_times_that_a_spreadsheet_cut_short_are_refused(read, values):
+    with pytest.raises(LogError, match="has lost its"):
+        read(column(values))
 
 
 def test_a_stray_year_is_pointed_out(read):

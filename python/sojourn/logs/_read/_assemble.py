@@ -84,6 +84,17 @@ def _warn_of_strays(arrivals: Floats, lines: pl.Series, remarks: Remarks) -> Non
             )
 
 
+def _warn_of_endless(rows: pl.DataFrame, span: float, remarks: Remarks) -> None:
+    """A placeholder such as 2099-12-31 for an open case would swamp the load of the whole log."""
+    service = rows["service"].to_numpy()
+    longest = int(service.argmax())
+    if service[longest] > 3 * span > 0 and service[longest] > 1000 * np.median(service):
+        remarks.cautions.append(
+            f"the service on line {rows['line'][longest]} takes {service[longest]:.3g} s, far "
+            "longer than the whole log; if that is a placeholder, remove the row"
+        )
+
+
 def assemble(
     measures: Measures,
     lines: pl.Series,
@@ -112,6 +123,8 @@ def assemble(
     if not np.isfinite(arrivals[-1]):
         raise LogError("the arrival times are too far apart to be computed with")
     _warn_of_strays(arrivals, rows["line"], remarks)
+    if "service" in rows:
+        _warn_of_endless(rows, arrivals[-1], remarks)
     origin = None
     changes: tuple[tuple[float, float], ...] = ()
     if times.kind != "relative":

@@ -12,9 +12,12 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 FIRST_YEAR, LAST_YEAR = 1950, 2199
 
 _MONTHS = "january february march april may june july august september october november december"
-_ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+_ZONES: dict[str, float] = {"z": 0, "ut": 0, "utc": 0, "gmt": 0}
+_ZONES |= {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
 _ZONES |= {"pst": -8, "pdt": -7, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "ist": 5.5}
+_ZONES |= {"akst": -9, "akdt": -8, "hst": -10, "brt": -3, "sast": 2, "msk": 3, "sgt": 8, "hkt": 8}
+_ZONES |= {"awst": 8, "acst": 9.5, "acdt": 10.5, "nzst": 12, "nzdt": 13}
 _TAIL = re.compile(
     r"(?:([ap])\.? ?m\.?)? ?(?:([a-z]{1,4})? ?(?:([-+])(\d\d?)(?::?([0-5]\d))?)?)"
     r"(?: [a-z]{3,4}| ?\(.*\)|\[.*\])?\]?"

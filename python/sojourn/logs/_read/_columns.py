@@ -117,13 +117,26 @@ class _Guesser:
             self.picks[role] = Pick((names[0],), guessed=True)
         return bool(names)
 
+    def _refuse_tallies(self) -> None:
+        """A report with a row for each half hour would pass for a log of punctual arrivals."""
+        for name in filter(_names.is_tally, self.free(("number",))):
+            counts = self.table.sample[name].cast(float, strict=False).drop_nulls()
+            if not len(counts) or (counts % 1 != 0).any() or (counts <= 1).all():
+                continue
+            if not counts.is_sorted() or _names.words(name) != ["arrivals"]:
+                raise LogError(
+                    f"{quoted(name)} seems to count arrivals, and a log needs one row for each; "
+                    f"if the rows are single arrivals, set {option('arrival')}"
+                )
+
     def arrival(self) -> None:
+        self._refuse_tallies()
         named_time = self.free(("stamp", "clock", "date"), "time")
         bare = [n for n in self.free(_POINTS, "time") if self._is_plain_time(n)]
         starts = self.free(_POINTS, "start")
         if self.point("arrival", self.free(_POINTS, "arrival"), needed=True):
             return
-        if self.span("gaps", self.free(_SPANS, "gaps")):
+        if not self.free(("stamp",), "time") and self.span("gaps", self.free(_SPANS, "gaps")):
             return
         timed = [name for name in named_time if self.forms[name] != "date"]
         timed = [n for n in timed if self.forms[n] == "stamp" or self._is_plain_time(n)] or timed
@@ -189,7 +202,8 @@ class _Guesser:
             return
         if not spans:
             spans = [n for n in self.free(_SPANS, None) if _names.header_unit(n)]
-            spans = spans or (self.free(("number",)) if scaled else [])
+            others = [n for n in self.free(("number",)) if not _names.is_label(n)]
+            spans = spans or (others if scaled else [])
             spans = spans if len(spans) == 1 else []
         if self.span("service", spans) and (extra := self.free(_SPANS, "extra")):
             both = "+".join([spans[0], *extra])
@@ -206,8 +220,6 @@ def choose_columns(
     picks = {role: named(table, name, role) for role, name in given.items() if name is not None}
     if "arrival" in picks and "gaps" in picks:
         raise LogError(f"give {option('arrival')} or {option('gaps')}, not both")
-    if "gaps" in picks and {"start", "end"} & set(picks) not in (set(), {"start", "end"}):
-        raise LogError(f"with {option('gaps')}, give both {option('start')} and {option('end')}")
     guess = _Guesser(table, picks, remarks)
     for role in ("arrival", "start", "end"):
         if role in picks and len(picks[role].names) == 1:
@@ -215,6 +227,8 @@ def choose_columns(
             picks[role] = Pick(both, guessed=len(both) > 1)
     if "arrival" not in picks and "gaps" not in picks:
         guess.arrival()
+    if "gaps" in picks and ("start" in picks) != ("end" in picks):
+        raise LogError(f"with {option('gaps')}, give both {option('start')} and {option('end')}")
     arrival = picks["arrival"].names if "arrival" in picks else ()
     if len(arrival) == 1 and guess.forms[arrival[0]] == "clock" and (dates := guess.dates()):
         remarks.cautions.append(

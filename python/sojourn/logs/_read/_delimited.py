@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import polars as pl
 
+from sojourn._errors import LogError
 from sojourn.logs._read._layout import SPACES, find_layout, is_remark, records
 from sojourn.logs._read._remarks import Remarks
 from sojourn.logs._read._source import check_rows
@@ -128,7 +128,9 @@ class Delimited(Table):
         columns = {f"f{i}": self.names.index(name) for i, name in enumerate(names)}
         parts, first, block = [], 0, b""
         for first, block in self._blocks():
-            parts.append(self._rows(block, columns).with_columns(pl.col(LINE) + np.int32(first)))
+            parts.append(self._rows(block, columns).with_columns(pl.col(LINE) + first))
+        if not sum(map(len, parts)):
+            raise LogError("there are no rows")
         rows = pl.concat(parts, rechunk=False)
         totals = self._totals(first, block)
         first_column = self.sample.to_series().head(max(self.sample.height - 6, 0)).drop_nulls()

@@ -60,7 +60,7 @@ class Condition:
 def conditions(where: Mapping[str, Any] | Iterable[str] | str | None) -> list[Condition]:
     """Several values for one column are alternatives; all else must hold at once."""
     if isinstance(where, Mapping):
-        many = list | tuple | set | frozenset | range | np.ndarray
+        many = (list, tuple, set, frozenset, range, np.ndarray)
         return [
             Condition(str(name), "=", tuple(map(str, v if isinstance(v, many) else [v])))
             for name, v in where.items()
@@ -173,7 +173,7 @@ class Timetable:
 
     def is_open(self, wall: pl.Series) -> NDArray[np.bool_]:
         in_week = ((wall.fill_null(0) // SECOND + 3 * 86400) % _WEEK).to_numpy()
-        return np.searchsorted(self._edges, in_week, side="right") % 2 == 1
+        return np.asarray(np.searchsorted(self._edges, in_week, side="right") % 2 == 1)
 
     def closed(self, log: Log) -> Floats:
         """The closed stretches between a log's first and last arrival, in the log's own time."""

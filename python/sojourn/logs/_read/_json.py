@@ -9,7 +9,7 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._read._layout import is_remark
-from sojourn.logs._read._table import FAULT, FAULTS, LINE, NOT_JSON, SAMPLE_ROWS, Table
+from sojourn.logs._read._table import FAULT, FAULTS, LINE, NOT_JSON, SAMPLE_ROWS, Table, literal
 from sojourn.logs._read._text import Text, count_lines
 
 MAX_DOCUMENT_BYTES = 2**28
@@ -40,7 +40,8 @@ def _flat(value: Any, prefix: str = "") -> dict[str, str | None]:
             fields |= _flat(item, f"{prefix}{name}.")
         else:
             text = "[...]" if isinstance(item, list) else _clean(str(item))
-            fields[_clean(prefix + name).replace("\0", "")] = None if item is None else text
+            label = literal(_clean(prefix + name).replace("\0", "")) or "value"
+            fields[label] = None if item is None else text
     return fields
 
 

@@ -20,7 +20,7 @@ SPACES = " "
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _VALUE = re.compile(
     rf"(?:(?:about|approx|ca|circa)\.? ?)?[-+\u2212~<>\[(']?[.,]?\d|(?:\w+,? )?{_MONTH}\W+\d"
-    r"|[a-z]{3,9},? \d+ " + _MONTH + r"|pt?\d+[.\d]*[dhms]|[-+]?inf(?:inity)?$"
+    r"|[a-z]{3,9},? \d+ " + _MONTH + r"|pt?\d+[.\d]*[dhms]|[-+]?inf(?:inity)?$|#[a-z/0]+[!?]$"
 )
 _COMMA_NUMBER = re.compile(r"[-+]?\d[\d.]*(?:,\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _COMMA_FRACTION = re.compile(r"(?<=:\d\d),(?=\d)")
@@ -207,7 +207,7 @@ def find_layout(
     if not numbered:
         raise LogError("the file is empty")
     rows = [cells for _, cells in numbered]
-    header, body = _header(rows, expected)
+    header, body = (0, 1) if numbered[0][0] == fields - 1 else _header(rows, expected)
     if top := body if header is None else header:
         remarks.notes.append(
             f"skipped what stands above line {numbered[top][0] + 1}, "

@@ -1,5 +1,6 @@
 """From the chosen columns to arrival, service and waiting times, one entry a row."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,6 +73,7 @@ class Measures:
         scale: float | None,
     ) -> None:
         self._rows, self._picks, self._style, self._unit = rows, picks, style, unit
+        self._uses = Counter(name for pick in picks.values() for name in pick.names)
         self.flaws = row_faults(rows)
         self.columns: list[Column] = []
         self.includes_wait = False
@@ -83,12 +85,17 @@ class Measures:
         self.service = self._service(scale)
         self._settle_guessed_waits()
 
+    def _take(self, name: str) -> pl.Series:
+        """A column, which leaves the rows at its last use: text is most of the memory."""
+        self._uses[name] -= 1
+        return self._rows[name] if self._uses[name] else self._rows.drop_in_place(name)
+
     def _note(self, role: str, reading: str) -> None:
         pick = self._picks[role]
         self.columns.append(Column(role.replace("_", " "), pick.label, pick.guessed, reading))
 
     def _times(self, role: str) -> Times:
-        first, *second = (self._rows[name] for name in self._picks[role].names)
+        first, *second = map(self._take, self._picks[role].names)
         style = replace(self._style, timezone=None) if second else self._style
         times = read_times(first, style, self._fallback)
         self._style.date_order = style.date_order
@@ -107,7 +114,7 @@ class Measures:
             setting = "time_unit"
         parts, readings = [], []
         for name in self._picks[role].names:
-            column = self._rows[name]
+            column = self._take(name)
             found = durations(column, self._style, self._unit)
             if scale is not None and given is None and found.bare.count():
                 seconds, reading = found.seconds(scale), f"times {scale:g} s"

@@ -30,6 +30,7 @@ _ROLES = {role: set(words.split()) for role, words in _VOCABULARY.items()}
 _WORK = {"token", "tokens", "bytes", "size", "length", "len", "pages", "words", "items", "count"}
 _NOT_A_TIME = {"id", "no", "number", "num", "code", "type", "rate", "flag", "status", "level"}
 _NOT_A_TIME |= {"name", "position", "depth", "score", "cost", "fee", "soc", "by", "index"}
+_TALLIES = {"arrivals", "calls", "contacts", "requests", "patients", "customers", "offered"}
 _QUANTITY = {"time", "duration", "dur"}
 
 
@@ -72,10 +73,24 @@ def is_output(name: str) -> bool:
     )
 
 
+def is_tally(name: str) -> bool:
+    """Whether a column may count the arrivals in an interval, as `Calls Offered` does."""
+    parts = set(words(name))
+    timed = parts & _ROLES["time"] or "at" in parts or header_unit(name)
+    return bool(parts & _TALLIES) and not timed and role(name) in (None, "arrival")
+
+
+def is_label(name: str) -> bool:
+    """Whether a column of numbers names or describes a row, rather than measuring its service."""
+    return bool(set(words(name)) & (_NOT_A_TIME | {"context", "input", "prompt"}))
+
+
 def role(name: str) -> str | None:
     parts = set(words(name))
     parts |= {re.sub(r"(?:time|date)?(?:ms|secs?|seconds|mins?|minutes)?$", "", p) for p in parts}
     if parts & _NOT_A_TIME or is_work(name):
+        return None
+    if parts - {""} == {"queue"}:  # Which queue, and not how long in it.
         return None
     if parts >= {"speed", "answer"}:
         return "wait"

@@ -1,6 +1,7 @@
 """Files of numbers, read by the same reader as logs."""
 
 import math
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,7 +54,7 @@ def numbers_and_unit(source: object) -> tuple[Floats, float | None]:
             cells = [rows[n].cast(pl.String)[0] for n in table.names]
             while cells and not (cells[-1] or "").strip():
                 cells.pop()
-            labelled = len(cells) > 2 and (cells[0] or "")[:1].isalpha() and len(cells[0]) > 3
+            labelled = len(cells) > 2 and bool(re.fullmatch(r"[^\W\d]\D{3,}", cells[0] or ""))
             column = pl.Series("the row", cells[labelled:], pl.String)
             unit = header_unit(cells[0]) if labelled else None
             lines, flaws = pl.repeat(rows[LINE][0], len(column), eager=True), []

@@ -26,7 +26,8 @@ def _is_law(service: Any, table: "Table") -> bool:
     """Whether `service` stands for a law, or a file of numbers, rather than for columns."""
     names = service if isinstance(service, list | tuple) else [service]
     if service is None or not all(isinstance(name, str) for name in names):
-        return service is not None
+        is_column = isinstance(service, int) and str(service) in table.names
+        return service is not None and not is_column
     if not isinstance(service, str) or table.find(service):
         return False
     if all(table.find(part) for part in re.split(r"[+,]", service)):

@@ -1,6 +1,7 @@
 """Timestamps in text, split into a reading of the wall clock and its offset from UTC."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
@@ -16,7 +17,7 @@ EARLIEST, LATEST = (
     (date(y, 1, 1) - date(1970, 1, 1)).days * DAY for y in (FIRST_YEAR, LAST_YEAR + 1)
 )
 
-_SLICE = 2**20
+_SLICE = 2**18
 _ISO = r"(?:19[5-9]|2[01][0-9])[0-9]-[0-9]{2}-[0-9]{2}%s[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]{1,9})?"
 _STAMP = (
     r"^(?:(?<date>.*?)[T ,:_@-]+)??(?<h>[0-9]{1,2}):(?<m>[0-5][0-9])"
@@ -25,12 +26,19 @@ _STAMP = (
 _REWRITES = {
     r"^([0-9]{8})[T _-]?([0-9]{2})([0-9]{2})([0-9]{2})([^0-9:].*)?$": "$1 $2:$3:$4$5",
     r"^([0-9]{8})[T _-]?([0-9]{2})([0-9]{2})$": "$1 $2:$3",
-    r"^([^:]{8,})[ T_]([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})([.,][0-9]+)?$": "$1 $2:$3:$4$5",
+    r"^([^:]{8,})[ T_]([0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})([.,][0-9]+)?( .*)?$": (
+        "$1 $2:$3:$4$5$6"
+    ),
     r"^([^:]{8,}) ([0-9]{1,2})[.h]([0-9]{2})$": "$1 $2:$3",
     r"^([0-9]{1,2})h([0-9]{2})$": "$1:$2",
     r"^(\pL.*) ([0-9]{1,2}:[0-9:.]+(?: \pL+)?(?: [-+][0-9]{4})?) ([0-9]{4})$": "$1 $3 $2",
 }
 """Into the usual shape: 20240131T093000, 31.01.2024 09.30, Wed Jan 31 09:30:00 2024."""
+
+
+def _slices(text: pl.Series) -> Iterator[pl.Series]:
+    """A column in parts, which keeps the memory for intermediate results small."""
+    return (text.slice(i, _SLICE) for i in range(0, len(text), _SLICE))
 
 
 def _iso(text: pl.Series) -> pl.DataFrame | None:
@@ -43,14 +51,18 @@ def _iso(text: pl.Series) -> pl.DataFrame | None:
     between, width = found[1], len(found[2] or "")
     tail = {0: "", 1: "Z", 5: "[-+][0-9]{4}", 6: "[-+][0-9]{2}:[0-9]{2}"}[width]
     cell = pl.first()
-    clock = (cell.str.head(-width) if width else cell).str.to_datetime(
-        f"%Y-%m-%d{between}%H:%M:%S%.f", time_unit="ns", strict=False, cache=False
+    # Polars is several times faster with whole seconds, so the fraction is read apart.
+    whole = cell.str.head(19).str.to_datetime(
+        f"%Y-%m-%d{between}%H:%M:%S", time_unit="ms", strict=False, cache=False
     )
+    digits = (cell.str.head(-width) if width else cell).str.slice(20, 9)
+    fraction = digits.str.pad_end(9, "0").cast(pl.Int64, strict=False)
     sound = pl.when(cell.str.contains(f"^{_ISO % between}{tail}$"))
-    rows = text.to_frame().lazy().select(
-        wall=sound.then(clock.cast(pl.Int64)),
-        offset=sound.then(cell.str.tail(width)) if width else pl.lit(None, pl.Int32),
-    ).collect()  # fmt: skip
+    columns = {
+        "wall": sound.then(whole.cast(pl.Int64) * 10**6 + fraction),
+        "offset": sound.then(cell.str.tail(width)) if width else pl.lit(None, pl.Int32),
+    }
+    rows = pl.concat(part.to_frame().select(**columns) for part in _slices(text))
     if not width:
         return rows
     offset = by_distinct(rows["offset"], lambda t: (read_tail(t) or (None, None))[1], pl.Int32())
@@ -63,11 +75,13 @@ def _year_last(text: pl.Series, style: Conventions) -> pl.DataFrame | None:
     found = re.fullmatch(shape, next(iter(text.head(20).drop_nulls()), ""))
     if not found or style.date_order == "ymd" or not (text.str.len_bytes() == len(found[0])).all():
         return None
-    dates = _runs(text.str.head(10)).drop_nulls().unique(maintain_order=True)
+    dates = pl.concat(_runs(part.str.head(10)) for part in _slices(text))
+    dates = dates.drop_nulls().unique(maintain_order=True)
     order = style.date_order or find_order(dates.to_list(), text.name)
     fields = ("%m", "%d", "%Y") if order == "mdy" else ("%d", "%m", "%Y")
     pattern = found[1].join(fields) + (" %H:%M:%S" if found[2] else " %H:%M")
-    micros = text.str.to_datetime(pattern, time_unit="us", strict=False).cast(pl.Int64)
+    parts = (part.str.to_datetime(pattern, time_unit="us", strict=False) for part in _slices(text))
+    micros = pl.concat(parts).cast(pl.Int64)
     wall = only(micros, (micros >= EARLIEST // 1000) & (micros < LATEST // 1000)) * 1000
     style.date_order = order
     return pl.DataFrame({"wall": wall}).with_columns(offset=pl.lit(None, pl.Int32))
@@ -109,7 +123,7 @@ def _split(text: pl.Series) -> pl.DataFrame:
 
 
 def _general(text: pl.Series, style: Conventions) -> tuple[pl.DataFrame, str]:
-    parts = pl.concat(_split(text.slice(i, _SLICE)) for i in range(0, len(text), _SLICE))
+    parts = pl.concat(map(_split, _slices(text)))
     dates, clock = parts["date"], parts["clock"]
     if clock.filter(dates.is_null()).count() > dates.filter(parts["has_clock"]).count():
         wall = clock.set(dates.is_not_null(), None)

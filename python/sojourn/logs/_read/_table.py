@@ -33,11 +33,16 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", folded(name)) or folded(name)
 
 
+def literal(name: str) -> str:
+    """A name that polars will not take for a pattern of names."""
+    return f"`{name}`" if name == "*" or (name[:1], name[-1:]) == ("^", "$") else name
+
+
 def unique_names(names: Sequence[str]) -> list[str]:
     """Names for columns that have none, or the same one twice."""
     result: dict[str, None] = {}
     for position, given in enumerate(names, 1):
-        name = " ".join(given.replace("\0", "").split()) or f"column {position}"
+        name = literal(" ".join(given.replace("\0", "").split())) or f"column {position}"
         while name in result:
             name += f" #{position}"
         result[name] = None
@@ -62,7 +67,7 @@ class Table(ABC):
 
     def find(self, name: object) -> str | None:
         """The column a user means: by its name, the name less its unit, or its position."""
-        wanted = str(name)
+        wanted = literal(str(name))
         for form in (str, folded, key, lambda n: key(re.sub(r"[(\[].*", "", folded(n)) or n)):
             matches = [n for n in self.names if form(wanted) == form(n)]
             exact_unit = not re.search(r"[(\[]", folded(wanted)) or form in (str, folded, key)

@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -13,7 +14,7 @@ from sojourn.logs._read import _source
 from sojourn.logs._read._remarks import Remarks, option
 
 BLOCK = 2**24
-_SAMPLE = 2**18
+_SAMPLE = 2**17
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -151,4 +152,4 @@ class Text:
 
     def start(self) -> str:
         """The first lines: enough to tell the layout by."""
-        return next(self.blocks(_SAMPLE, longest_line=16 * BLOCK), b"").decode()
+        return b"".join(islice(self.blocks(_SAMPLE, longest_line=16 * BLOCK), 2)).decode()

@@ -106,8 +106,7 @@ def _in_utc(utc: pl.Series, reading: str, zone: str | None) -> Times:
 
 
 def _mostly_within(values: pl.Series, low: float, high: float) -> bool:
-    positive = (values > 0).sum()
-    return positive > 0 and ((values >= low) & (values <= high)).sum() >= 0.95 * positive
+    return int(((values >= low) & (values <= high)).sum()) >= 0.95 * int((values > 0).sum()) > 0
 
 
 def _epoch_nanoseconds(column: pl.Series, values: pl.Series, unit: float) -> pl.Series:
@@ -169,7 +168,7 @@ def form(sample: pl.Series) -> str | None:
     """What the first values of a column look like: number, duration, clock, date or stamp."""
     if sample.dtype != pl.String:
         kinds = {pl.Datetime: "stamp", pl.Duration: "duration"}
-        return kinds.get(sample.dtype.base_type(), "number") if sample.count() else None  # type: ignore[arg-type]
+        return kinds.get(sample.dtype.base_type(), "number") if sample.count() else None
     text = tidy(sample).drop_nulls()
     text = text.filter(text.str.contains(r"\d"))
     patterns = {
@@ -194,6 +193,21 @@ def form(sample: pl.Series) -> str | None:
     return "stamp" if best == "compact" else best
 
 
+def _refuse_if_cut(column: pl.Series, sample: pl.Series) -> None:
+    """Spreadsheets save a timestamp as they show it, which may be `15:46.7` or `1.71041E+12`."""
+    lost = None
+    if sample.str.contains(r"^\d[.,]\d{1,5}E\+(09|12|15|18)$").all():
+        lost = "its last digits" if sample.n_unique() < len(sample) else None
+    elif sample.str.contains(r"^[0-5]\d:\d\d[.,]\d$").all():
+        steps = column.str.head(2).cast(pl.Int32, strict=False).drop_nulls().diff()
+        lost = "its date and hour" if (steps.abs() > 30).any() else None
+    if lost:
+        raise LogError(
+            f"{quoted(sample[0])} in column {quoted(column.name)} has lost {lost}, as when a "
+            "spreadsheet saves it; use the original file, or format the column in full first"
+        )
+
+
 def read_times(column: pl.Series, style: Conventions, fallback: float = 1.0) -> Times:
     """Read a column of times. `fallback` is the unit assumed for numbers that have none."""
     name = column.name
@@ -212,6 +226,8 @@ def read_times(column: pl.Series, style: Conventions, fallback: float = 1.0) -> 
     by_unit = style.time_unit or header_unit(name)
     if by_unit and shape in ("stamp", "date") and sample.str.contains(r"^[\d.]+$").all():
         shape = "number"
+    if column.dtype == pl.String and not style.time_format:
+        _refuse_if_cut(column, sample)
     if column.dtype != pl.String or (shape in ("number", "duration") and not style.time_format):
         return _numeric(column, style, fallback)
     rows, kind = read_stamps(column, style)

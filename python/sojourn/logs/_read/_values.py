@@ -19,7 +19,7 @@ _FRACTION = {
     r"(?:[eE][-+]?\d+)?$"
     for mark, other in (".,", ",.")
 }
-_CLOCK = r"^(?:(\d+)(?: days?,? |[-.]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?$"
+_CLOCK = r"(?-u)^(?:(\d+)(?: days?,? |[-.]))?(\d+):([0-5]?\d)(?::([0-5]?\d))?(?:[.,](\d+))?$"
 
 
 @dataclass
@@ -189,12 +189,23 @@ class Durations:
 
 def durations(column: pl.Series, style: Conventions, unit: float | None = None) -> Durations:
     """Read numbers, `h:mm:ss` and `5 min`. `unit` serves only to tell m:ss from h:mm."""
-    nothing = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
-    if column.dtype == pl.Duration:
+    if column.dtype in (pl.Duration, pl.Datetime):
+        nothing = pl.repeat(None, len(column), dtype=pl.Float64, eager=True)
+        if column.dtype == pl.Datetime:
+            return Durations(column.name, nothing)
         ticks = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3}[column.dtype.time_unit]  # type: ignore[attr-defined]
         return Durations(column.name, nothing, scaled(column.cast(pl.Int64).cast(float), ticks))
-    if column.dtype == pl.Datetime:
-        return Durations(column.name, nothing)
+    if column.dtype != pl.String or not column.head(99).str.contains(r"[:,]|\d ?\pL+$").any():
+        return _durations(column, style, unit)
+    # Such text is slow to read, and a long column repeats itself.
+    distinct = column.drop_nulls().unique(maintain_order=True)
+    places = column.replace_strict(distinct, pl.int_range(len(distinct), eager=True), default=None)
+    found = _durations(distinct, style, unit)
+    timed = None if found.timed is None else found.timed.gather(places)
+    return Durations(column.name, found.bare.gather(places), timed)
+
+
+def _durations(column: pl.Series, style: Conventions, unit: float | None) -> Durations:
     bare = numbers(column, style)
     if column.dtype != pl.String or bare.null_count() == column.null_count():
         return Durations(column.name, bare)
@@ -204,7 +215,8 @@ def durations(column: pl.Series, style: Conventions, unit: float | None = None) 
     spelled = text.str.contains(r"^(?i:pt?)?[\d.,]+ ?\pL[\pL\d., ]{0,30}$").fill_null(False)
     if spelled.any():
         timed = timed.fill_null(by_distinct(text.set(~spelled, None), _spelled, pl.Float64()))
-    return Durations(column.name, bare, nothing.scatter(rest, timed) if timed.count() else None)
+    timed = bare.clear(len(bare)).scatter(rest, timed)
+    return Durations(column.name, bare, timed if timed.count() else None)
 
 
 def in_seconds(
