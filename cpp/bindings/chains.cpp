@@ -1,6 +1,7 @@
 #include "chains.hpp"
 
 #include "common.hpp"
+#include "lattice.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -8,6 +9,9 @@ namespace {
 void bind(py::module_& module) {
   module.def("linear_recurrence", [](const Doubles& factors, const Doubles& terms) {
     return to_numpy(detail::linear_recurrence(view(factors), view(terms)));
+  });
+  module.def("lattice_pmf", [](const Law& law, double step, std::size_t last) {
+    return to_numpy(detail::lattice_pmf(law, step, last));
   });
   module.def("ticks_to_drain", detail::ticks_to_drain);
   module.def("found_with_finite_room", [](const Doubles& pmf, const Doubles& tail,

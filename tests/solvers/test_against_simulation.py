@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import sojourn as sj
 
@@ -13,7 +12,7 @@ def general(rng, mean, kind):
         lambda: sj.Weibull(mean=1, scv=rng.uniform(0.3, 3)),
         lambda: sj.Discrete(values=[0, 2, 5], probs=rng.dirichlet([4, 4, 4])),
         lambda: sj.Empirical(rng.gamma(2, size=3000)),
-        lambda: sj.law(stats.triang(rng.uniform(0.1, 0.9), loc=0.2)),
+        lambda: sj.Gamma(mean=1, scv=rng.uniform(0.3, 1.5)).shifted(0.4),
         lambda: sj.Exponential(mean=1).capped(1.5),
         lambda: sj.Pareto(shape=4.5, scale=1),
         lambda: sj.Mixture([sj.Deterministic(0), sj.Uniform(low=1, high=3)], weights=[0.3, 0.7]),
@@ -29,10 +28,12 @@ def random_queue(method, seed):
     gap, room = unit / load / servers, servers + int(rng.integers(1, 9))
     poisson, exponential = sj.Exponential(mean=gap), sj.Exponential(mean=unit)
     arrivals, time = general(rng, gap, seed), general(rng, unit, seed)
+    # A constant service and gaps with a few large atoms need a common unit for a small error.
+    grain = arrivals.support()[1] / 100 if isinstance(arrivals, sj.Discrete) else unit
     return {
         "GI/M/c": sj.Queue(arrivals, exponential, servers),
         "GI/M/c/K": sj.Queue(arrivals, exponential, servers, room),
-        "GI/D/c": sj.Queue(arrivals, sj.Deterministic(unit), servers),
+        "GI/D/c": sj.Queue(arrivals, sj.Deterministic(round(unit / grain) * grain), servers),
         "M/G/c/c": sj.Queue(poisson, time, servers, servers),
         "M/G/1/K": sj.Queue(poisson, time, servers, room),
         "M/M/c+G": sj.Queue(poisson, exponential, servers, room if seed % 3 else None, time),

@@ -1,5 +1,6 @@
 """Laws that are not of phase type, and extreme queues, against closed forms and small chains."""
 
+import contextlib
 import math
 
 import mpmath
@@ -95,6 +96,7 @@ def test_general_service_with_finite_room_reduces_to_birth_and_death(load, capac
         (sj.Deterministic(1), 1e-9),
         (sj.Discrete(values=[0, 1, math.pi], probs=[0.5, 0.25, 0.25]), 1e-4),
         (sj.Pareto(shape=1.2, scale=1), 1e-6),
+        (sj.law(stats.triang(0.5, scale=2)), 1e-6),
         (sj.Gamma(shape=0.3, scale=3), 1e-6),
     ],
 )
@@ -103,7 +105,7 @@ def test_one_place_to_wait(service, tol, rate):
     """A service leaves the first arrival during it, if there is one, to wait for its rest."""
     result = sj.solve(sj.Queue(sj.Exponential(rate=rate), service, capacity=2), tol=tol)
     for t in (0, 1e-5, 0.3, 0.999, 1.7, 3.1, 1e4):
-        corners = [corner - t for corner in (1, math.pi) if corner > t]
+        corners = [corner - t for corner in (1, 2, math.pi) if corner > t]
         tail = integrate.quad(
             lambda u, t=t: rate * math.exp(-rate * u) * service.sf(t + u),
             *(0, 40 / rate),
@@ -151,6 +153,39 @@ def test_erlang_a(servers, load, patience):
     assert result.p_abandon == pytest.approx(waiting / patience / rate, abs=result.error + 1e-12)
 
 
+def test_a_patience_of_many_observations():
+    """Quantiles of an exponential law stand for it to about the square of their spacing."""
+    quantiles = -np.log1p(-(np.arange(6000) + 0.5) / 6000)
+    results = [
+        sj.solve(sj.Queue(sj.Exponential(rate=30), M, 20, patience=patience))
+        for patience in (quantiles, M)
+    ]
+    observed, smooth = (result.in_system.cdf(np.arange(80)) for result in results)
+    assert observed == pytest.approx(smooth, abs=1e-6)
+    assert results[0].in_queue.mean() == pytest.approx(results[0].to_dict()["in_queue"]["mean"])
+
+
+@pytest.mark.parametrize("arrivals", [sj.Exponential(rate=2), sj.Erlang(k=2, mean=0.5)])
+@pytest.mark.parametrize("service", [M, sj.HyperExponential(mean=1, scv=2)])
+def test_room_for_a_billion(arrivals, service):
+    result = sj.solve(sj.Queue(arrivals, service, 3, 10**9))
+    assert (result.method, result.queue.capacity) == ("ample-room", 10**9)
+    assert_same(result, sj.solve(sj.Queue(arrivals, service, 3)), [0.1, 5])
+
+
+@pytest.mark.parametrize("service", [sj.Erlang(k=3, mean=1), sj.Pareto(shape=6, scale=1)])
+def test_room_is_ignored_only_within_the_stated_error(service):
+    arrivals, taken = sj.Exponential(rate=0.85 / service.mean()), []
+    for capacity in (20, 60, 100, 140, 200):
+        queue = sj.Queue(arrivals, service, capacity=capacity)
+        with contextlib.suppress(ValueError):
+            result = sj.solve(queue, method="ample-room", tol=1e-3)
+            assert_same(result, sj.solve(queue, tol=1e-5), [0.1, 5, 30])
+            taken.append(capacity)
+    assert 20 not in taken
+    assert 200 in taken
+
+
 def test_no_patience_at_all_is_a_loss_system():
     result = sj.solve(sj.Queue(sj.Exponential(rate=9), M, 8, patience=sj.Deterministic(0)))
     assert result.p_abandon == pytest.approx(sj.loss.erlang_b(8, 9), rel=1e-10)
@@ -171,6 +206,20 @@ def test_constant_service_against_crommelins_chain(servers, load):
         assert result.wait.mean() == pytest.approx(mean, rel=result.error + 1e-9)
         assert result.p_wait == pytest.approx(pmf[servers:].sum(), abs=result.error + 1e-11)
         assert result.in_system.pmf(numbers) == pytest.approx(pmf, abs=2e-6)
+
+
+@pytest.mark.parametrize(("servers", "load"), [(3, 1e-3), (40, 0.3), (300, 0.6), (2000, 0.98)])
+def test_constant_service_keeps_rare_waits_accurate(servers, load):
+    arrivals = sj.Gamma(mean=1 / servers / load, scv=0.7)
+    result = sj.solve(sj.Queue(disguised(arrivals), sj.Deterministic(1), servers))
+    assert_same(result, sj.solve(sj.Queue(arrivals, sj.Deterministic(1), servers)), [0.001, 0.1])
+
+
+def test_a_wait_so_rare_that_it_never_follows_another():
+    gap = sj.Lognormal(mean=1, scv=0.01)
+    chance = integrate.quad(lambda x: gap.pdf(x) * gap.cdf(0.8 - x), 0.2, 0.6, epsabs=0)[0]
+    result = sj.solve(sj.Queue(gap, sj.Deterministic(0.8), servers=2))
+    assert result.p_wait == pytest.approx(chance, rel=1e-5, abs=0)
 
 
 def test_constant_service_with_whole_number_gaps():

@@ -8,17 +8,7 @@ from sojourn.results import Result
 from sojourn.solvers._little import number_present
 from sojourn.solvers._single_server import solve_single_server
 from sojourn.solvers._solved import Solved
-from sojourn.solvers._sums import exact_sum, tabulated_sum
-
-
-def _reach(queue: Queue) -> tuple[float, float]:
-    """A time that no sojourn passes (Lundberg), and a bound on the chance to wait (Chernoff)."""
-    duration = queue.service.mean()
-    rates = queue.servers / duration * 2.0 ** np.arange(-24, 13)
-    transform = np.maximum(queue.interarrival.lst(rates), 1e-300)
-    logs = queue.servers * np.log(transform) + rates * duration
-    safe = rates[logs < 0]
-    return duration + 35 / (safe[-1] if safe.size else rates[0]), float(np.exp(min(logs.min(), 0)))
+from sojourn.solvers._sums import GapSum, closed_form_sum
 
 
 def _distance(a: Result, b: Result) -> float:
@@ -31,20 +21,14 @@ def _distance(a: Result, b: Result) -> float:
 
 class ConstantService(Solved):
     def __init__(self, queue: Queue, tol: float) -> None:
-        law, count = queue.interarrival, queue.servers
-        total = exact_sum(law, count)
-        if total is None:
-            reach, chance = _reach(queue)
-            total = exact_sum(law, count, reach)
-        if total is not None:
-            one = solve_single_server(Queue(total, queue.service), tol)
-            error = one.error
+        terms = queue.interarrival, queue.servers, queue.service.mean()
+        if (exact := closed_form_sum(*terms)) is not None:
+            sums, error = [exact], 0.0
         else:
-            inner = max(tol / 10 * (1 - queue.load) * chance, 1e-13)
-            total, rougher, missed = tabulated_sum(law, count, reach, inner)
-            one = solve_single_server(Queue(total, queue.service), tol / 4)
-            other = solve_single_server(Queue(rougher, queue.service), tol / 4)
-            error = one.error + missed + 2 * _distance(one, other)
+            sums, error = GapSum(*terms).laws(tol / 50 * (1 - queue.load))
+        share = tol / len(sums) ** 2
+        one, *rougher = (solve_single_server(Queue(law, queue.service), share) for law in sums)
+        error += one.error + sum(2 * _distance(one, other) for other in rougher)
         self._one = one
         super().__init__(queue, method="GI/D/c", error=error, p_wait=one.p_wait)
 

@@ -1,18 +1,30 @@
-"""The law of a sum of independent copies of a time, as far out as it matters."""
+"""The time that c arrivals take, as accurately as a server with a constant service feels it."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
+from sojourn._core import chains
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Discrete, Gamma, Law, Mixture
-from sojourn.solvers._lattice import added, cell_tails, common_unit, convolution_power
+from sojourn.solvers._lattice import added, common_unit, convolution_power
 from sojourn.solvers._tabulate import Curve, tabulate
+from sojourn.solvers._tabulated_law import TabulatedLaw
 
 _MOST_ATOMS = 2**22
-_MOST_CELLS = 2**20
+_MOST_CELLS = 2**19
+
+
+def closed_form_sum(gap: Law, count: int, service: float) -> Law | None:
+    """The sum of `count` gaps, or a law that gives the same waits, where one is at hand."""
+    if count == 1:
+        return gap
+    if gap._exponential_rate() is not None or isinstance(gap, Gamma):
+        return Gamma(mean=count * gap.mean(), scv=gap.scv() / count)
+    if count * gap._support()[0] >= service or not gap.var():
+        return Deterministic(max(count * gap.mean(), service))
+    return None
 
 
 def _merged_sums(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
@@ -21,163 +33,130 @@ def _merged_sums(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Fl
     points, masses = points[order], masses[order]
     firsts = np.flatnonzero(np.diff(points, prepend=-math.inf) > 1e-13 * points)
     masses = np.add.reduceat(masses, firsts)
-    return points[firsts][masses > 1e-30], masses[masses > 1e-30]
+    return points[firsts][masses > 0], masses[masses > 0]
 
 
-def _summed_atoms(law: Law, count: int, reach: float) -> tuple[Floats, Floats] | None:
-    """The atoms of the sum, at least up to `reach`, unless they are too many."""
-    points, masses = law._atoms()
-    if not points.size or masses.sum() ** count < 1e-15:
-        return np.empty(0), np.empty(0)
-    unit = common_unit(points)
-    if unit and (length := int(min(count * points[-1], reach) / unit) + 2) <= _MOST_ATOMS:
-        steps = np.rint(np.minimum(points / unit, length)).astype(np.intp)
-        pmf = convolution_power(np.bincount(steps, masses), count, length)
-        likely = np.flatnonzero(pmf > (1e-30 if len(pmf) < 1000 else 1e-15 * pmf.max()))
-        return likely * unit, pmf[likely]
-    total = points, masses
-    for digit in f"{count:b}"[1:]:
-        for more in (total, (points, masses))[: 1 + int(digit)]:
-            if len(total[0]) * len(more[0]) > _MOST_ATOMS:
-                return None
-            total = _merged_sums(total, more)
-    return total
+class GapSum:
+    """The sum of `count` gaps. Inside, each is measured from the least that it can be.
 
-
-def exact_sum(law: Law, count: int, reach: float | None = None) -> Law | None:
-    """The sum in closed form or, given a reach, as a list of atoms; None if it is neither.
-
-    What lies beyond the reach may be gathered at its mean.
+    An error in the cdf at x matters only to customers whose sojourn lasts until x. Past the
+    service that is at most exp(-decay (x - service)) likely (Lundberg), which sets the reach.
     """
-    if count == 1:
-        return law
-    mean = count * law.mean()
-    if law._exponential_rate() is not None or isinstance(law, Gamma):
-        return Gamma(mean=mean, scv=law.scv() / count)
-    low, high = law._support()
-    if low == high:
-        return Deterministic(mean)
-    if reach is None:
-        return None
-    if count * low >= reach:
-        return Deterministic(mean)
-    if law._atoms()[1].sum() < 1 - 1e-13 or (atoms := _summed_atoms(law, count, reach)) is None:
-        return None
-    points, masses = atoms
-    if (rest := 1 - masses.sum()) > 1e-13:
-        points = np.append(points, max((mean - points @ masses) / rest, reach))
-        masses = np.append(masses, rest)
-    return Discrete(values=points, probs=masses / masses.sum())
 
-
-class _TabulatedLaw(Law):
-    """A cdf from `low` on, given as a curve of minus its values, and then an exponential tail."""
-
-    def __init__(self, curve: Curve, low: float, mean: float, corners: Floats) -> None:
-        self._curve, self._low, self._corners = curve, low, corners
-        self._given_mean = mean
-        self._span = span = float(curve.knots[-1])
-        self._beyond = 1 + float(curve.values[-1])
-        inside = low + span + float(curve.integral(curve.knots[-1:])[0])
-        excess = max(mean - inside, 0.0) if self._beyond > 1e-13 else 0.0
-        self._scale = max(excess / max(self._beyond, 1e-13), 1e-3 * span)
-        self._mean = inside + self._beyond * self._scale
-
-    def _arguments(self) -> dict[str, Any]:
-        return {
-            "curve": self._curve,
-            "low": self._low,
-            "mean": self._given_mean,
-            "corners": self._corners,
-        }
-
-    def __repr__(self) -> str:
-        return f"<sum of interarrival times, mean {self._mean:.6g}>"
-
-    def _support(self) -> tuple[float, float]:
-        return self._low, math.inf if self._beyond else self._low + self._span
-
-    def _atoms(self) -> tuple[Floats, Floats]:
-        return np.empty(0), np.empty(0)
-
-    def _break_points(self) -> Floats:
-        return self._corners
-
-    def _typical_size(self) -> float:
-        return self._mean - self._low
-
-    def _ended(self, x: Floats) -> Floats:
-        """The share of the exponential tail that lies below x."""
-        return -np.expm1(-np.maximum(x - self._low - self._span, 0) / self._scale)
-
-    def _cdf(self, x: Floats) -> Floats:
-        return self._beyond * self._ended(x) - self._curve(x - self._low)
-
-    def _sf(self, x: Floats) -> Floats:
-        return np.maximum(1 - self._cdf(x), 0)
-
-    def _pdf(self, x: Floats) -> Floats:
-        tail = self._beyond * (1 - self._ended(x)) / self._scale
-        density = np.where(x < self._low + self._span, self._curve.descent(x - self._low), tail)
-        return np.where(x < self._low, 0.0, density)
-
-    def _shortfall(self, x: Floats) -> Floats:
-        past = np.maximum(x - self._low - self._span, 0)
-        tail = past - self._beyond * self._scale * self._ended(x)
-        return tail - self._curve.integral(x - self._low)
-
-    def _stop_loss(self, x: Floats) -> Floats:
-        inside = np.minimum(x, self._low + self._span)
-        rest = self._mean - inside + self._shortfall(inside)
-        return np.maximum(rest, 0) * (1 - self._ended(x))
-
-    def _moment(self, k: int) -> float:
-        return self._mean if k == 1 else super()._moment(k)
-
-
-def _largest_atom(law: Law, count: int, curve: Curve) -> float:
-    """About the largest probability of any one value of the sum."""
-    points, masses = law._atoms()
-    terms = min(count, 200)
-    ratios = np.outer(np.sort(masses)[-terms:], 1 / np.arange(1, terms + 1))
-    likeliest = math.exp(gammaln(terms + 1) + np.log(np.sort(ratios, axis=None)[-terms:]).sum())
-    densest = float(curve.descent(curve.knots).max())
-    return min(max(likeliest, common_unit(points) * densest), float(masses.max()))
-
-
-def tabulated_sum(law: Law, count: int, reach: float, tol: float) -> tuple[Law, Law, float]:
-    """The sum, a rougher version of it, and a bound on the error of the first one's cdf."""
-    low, mean = law._support()[0], count * law.mean()
-    points, masses = law._atoms()
-    span = min(reach - count * low, count * (float(law.isf(1e-17 / count)) - low))
-    unit = common_unit(np.append(points, law._break_points()) - low)
-    if unit:
-        span = unit * 2.0 ** math.ceil(math.log2(span / unit))
-    atoms = _summed_atoms(law, count, math.inf) if masses.sum() < 1 - 1e-13 else None
-    atomic = float(atoms[1].sum()) if atoms else 0.0
-    only_atoms = Discrete(values=points, probs=masses / masses.sum()) if atomic else None
-
-    def sample(step: float, cells: int) -> Floats:
-        def summed(one: Law) -> Floats:
-            tails = cell_tails(one, low + step * np.arange(cells + 2))[1]
-            pmf = convolution_power(-np.diff(tails, prepend=1.0), count, cells + 1)
-            return added(np.zeros(cells + 1), pmf)
-
-        pmf = summed(law) if only_atoms is None else (summed(law) - atomic * summed(only_atoms))
-        return np.append(0, pmf[1:] / 2 - np.cumsum(pmf)[1:])[None] / (1 - atomic)
-
-    table = tabulate(sample, span, tol, lambda step, cells: cells <= _MOST_CELLS, floor=-1.0)
-    corners = count * low + unit * np.arange(span / unit if unit and count < 5 else 1)
-    corners = corners[corners > 0] if len(corners) <= 64 else corners[:1][corners[:1] > 0]
-
-    def as_law(curve: Curve) -> Law:
-        if not atoms or not atomic:
-            return _TabulatedLaw(curve, count * low, mean, corners)
-        rest = _TabulatedLaw(
-            curve, count * low, (mean - atoms[0] @ atoms[1]) / (1 - atomic), corners
+    def __init__(self, gap: Law, count: int, service: float) -> None:
+        low = gap._support()[0]
+        self._gap, self._count, self._low = gap.shifted(-low), count, count * low
+        self._mean, self._service = count * gap.mean(), service - self._low
+        rates = (
+            count / self._service * 2.0 ** np.append(np.arange(-30, -4), np.arange(-4, 13, 0.25))
         )
-        listed = Discrete(values=atoms[0], probs=atoms[1] / atomic)
-        return Mixture([rest, listed], weights=[1 - atomic, atomic])
+        logs = count * np.log(np.maximum(self._gap.lst(rates), 1e-300)) + rates * self._service
+        self._decay = float(rates[logs < 0].max(initial=rates[0]))
+        self._reach = self._service + (35 - min(logs.min(), 0)) / self._decay
+        self.chance = math.exp(min(logs.min(), 0))
+        """Chernoff's bound on the probability that the sum is shorter than a service."""
+        self._tilt = float(rates[logs.argmin()]) if self.chance < 1e-3 else 0.0
 
-    unlisted = _largest_atom(law, count, table.curves[0]) if atoms is None and points.size else 0.0
-    return as_law(table.curves[0]), as_law(table.rougher[0]), table.error + unlisted
+    def _power(self, pmf: Floats, step: float, length: int) -> Floats:
+        """The first terms of the sum on a lattice. A tilt keeps rare short sums above the noise."""
+        exponents = self._tilt * step * np.arange(length)
+        tilted = pmf[:length] * np.exp(-exponents[: len(pmf)])
+        if not (total := float(tilted.sum())) > 0:
+            return np.zeros(length)
+        power = added(np.zeros(length), convolution_power(tilted / total, self._count, length))
+        power[power < 1e-15 * power.max()] = 0
+        return power * np.exp(np.minimum(exponents + self._count * math.log(total), 40))
+
+    def _atoms(self) -> tuple[Floats, Floats] | None:
+        """The atoms of the sum, at least within reach, unless they are too many."""
+        points, masses = self._gap._atoms()
+        if not points.size or masses.sum() ** self._count < 1e-15 * self.chance:
+            return np.empty(0), np.empty(0)
+        unit, last = common_unit(points), min(self._count * points[-1], self._reach)
+        if unit and (length := int(last / unit) + 2) <= _MOST_ATOMS:
+            steps = np.rint(np.minimum(points / unit, length)).astype(np.intp)
+            pmf = self._power(np.bincount(steps, masses), unit, length)
+            pmf[np.cumsum(pmf) > 1 + 1e-9] = 0
+            return self._low + np.flatnonzero(pmf) * unit, pmf[pmf > 0]
+        total = points, masses
+        for digit in f"{self._count:b}"[1:]:
+            for more in (total, (points, masses))[: 1 + int(digit)]:
+                if len(total[0]) * len(more[0]) > _MOST_ATOMS:
+                    return None
+                total = _merged_sums(total, more)
+        return self._low + total[0], total[1]
+
+    def _listed(self, points: Floats, masses: Floats) -> Law:
+        """A sum that has only atoms. Those out of reach are gathered near their mean."""
+        if (rest := 1 - masses.sum()) > 1e-13:
+            far = max((self._mean - points @ masses) / rest, self._low + self._reach)
+            if unit := common_unit(points):
+                far = unit * math.ceil(far / unit)
+            points, masses = np.append(points, far), np.append(masses, rest)
+        return Discrete(values=points, probs=masses / masses.sum())
+
+    def _largest_atom(self, curve: Curve | None = None) -> float:
+        """About the largest probability of any one value of the sum."""
+        points, masses = self._gap._atoms()
+        terms = min(self._count, 200)
+        ratios = np.sort(np.outer(np.sort(masses)[-terms:], 1 / np.arange(1, terms + 1)), axis=None)
+        likeliest = math.exp(gammaln(terms + 1) + np.log(ratios[-terms:]).sum())
+        if curve is not None:
+            density = curve.descent(curve.knots) * self._importance(curve.knots)
+            likeliest = max(likeliest, common_unit(points) * float(density.max()))
+        return min(likeliest, float(masses.max()))
+
+    def _importance(self, x: Floats) -> Floats:
+        return np.exp(-self._decay * np.maximum(x - self._service, 0))
+
+    def laws(self, tol: float) -> tuple[list[Law], float]:
+        """The sum and, unless it is exact, a rougher version; and the error of its cdf."""
+        if self.chance < 1e-200:
+            return [Deterministic(self._mean)], 0.0
+        gap, count = self._gap, self._count
+        points, masses = gap._atoms()
+        atoms, share = self._atoms(), float(masses.sum())
+        if atoms is not None and share > 1 - 1e-13:
+            return [self._listed(*atoms)], 0.0
+        listed = float(atoms[1].sum()) if atoms else 0.0
+        only_atoms = Discrete(values=points, probs=masses / share) if listed else None
+        at_zero = 0.0 if listed else gap.cdf(0.0) ** count
+
+        def sample(step: float, cells: int) -> Floats:
+            def summed(law: Law) -> Floats:
+                return self._power(
+                    chains.lattice_pmf(law._native, step, cells + 1), step, cells + 1
+                )
+
+            pmf = (
+                summed(gap)
+                if only_atoms is None
+                else summed(gap) - share**count * summed(only_atoms)
+            )
+            cdf = np.append(at_zero, np.cumsum(pmf)[1:] - pmf[1:] / 2) / (1 - listed)
+            return -np.minimum(cdf, 1)[None]
+
+        span = min(self._reach, count * gap.isf(1e-17 / count))
+        corners = np.zeros(1)
+        if unit := common_unit(np.append(points, gap._break_points())):
+            span = unit * 2.0 ** math.ceil(math.log2(span / unit))
+            if count < 5 and span < 65 * unit:
+                corners = np.arange(0, span, unit)
+        corners = self._low + corners[self._low + corners > 0]
+        tol = self.chance * max(tol, self._largest_atom() if atoms is None else 1e-13)
+        table = tabulate(sample, span, tol, _affordable, floor=-1.0, importance=self._importance)
+
+        def as_law(curve: Curve) -> Law:
+            if atoms is None or not listed:
+                return TabulatedLaw(curve, self._low, self._mean, corners)
+            mean = (self._mean - atoms[0] @ atoms[1]) / (1 - listed)
+            exact = Discrete(values=atoms[0], probs=atoms[1] / listed)
+            rest = TabulatedLaw(curve, self._low, mean, corners)
+            return Mixture([rest, exact], weights=[1 - listed, listed])
+
+        unlisted = self._largest_atom(table.curves[0]) if atoms is None else 0.0
+        return [as_law(table.curves[0]), as_law(table.rougher[0])], table.error + unlisted
+
+
+def _affordable(step: float, cells: int) -> bool:
+    return cells <= _MOST_CELLS

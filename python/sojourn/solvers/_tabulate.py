@@ -98,9 +98,13 @@ def _extrapolated(coarse: Floats, fine: Floats) -> Floats:
 
 
 def _refine(
-    sample: Sampler, span: float, tol: float, affordable: Callable[[float, int], bool]
-) -> tuple[Floats, Floats, bool]:
-    """Values on [0, span], good past its first eighth; rougher ones; whether that part is good."""
+    sample: Sampler,
+    span: float,
+    tol: float,
+    affordable: Callable[[float, int], bool],
+    importance: Callable[[Floats], Floats],
+) -> tuple[Floats, Floats, Floats, bool]:
+    """Values on [0, span], good past its first eighth; rougher ones; errors; whether all is good."""
     cells = 2 * _FEWEST_CELLS
     raw = sample(span / cells, cells)
     values = _extrapolated(sample(2 * span / cells, cells // 2), raw)
@@ -110,13 +114,13 @@ def _refine(
         before, values = values, _extrapolated(coarse, raw)
         # Twice the change is enough even where convergence is only of first order.
         rougher = _interpolated(before)
-        errors = 2 * np.abs(values - rougher)
+        errors = 2 * np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
         close = (errors <= tol).all(axis=0)
         good = close & (errors <= 2 * _RELATIVE * np.abs(values) + _RELATIVE_FLOOR).all(axis=0)
         near = cells // _ZOOM
         enough = close if cells >= _CHEAP_CELLS else good
         if enough[near:].all() or not affordable(span / cells / 2, 2 * cells):
-            return values, rougher, bool(good[:near].all())
+            return values, rougher, errors, bool(good[:near].all())
 
 
 def tabulate(
@@ -124,21 +128,27 @@ def tabulate(
     span: float,
     tol: float,
     affordable: Callable[[float, int], bool],
+    *,
     floor: float = 0.0,
+    importance: Callable[[Floats], Floats] = np.ones_like,
 ) -> Table:
     """Curves on [0, span] that fall from at most `floor` + 1 to at least `floor`.
+
+    The error at a point counts in proportion to its `importance`.
 
     Each zone is an eighth as long as the last, until one is also good near 0. That serves heavy
     tails, mixed scales and densities infinite at 0. Every step is `span` over a power of 2.
     """
     knots, zones, error = [], [], 0.0
     for remaining in reversed(range(_MOST_ZONES)):
-        values, rougher, finished = _refine(sample, span, max(tol, error), affordable)
+        values, rougher, errors, finished = _refine(
+            sample, span, max(tol, error), affordable, importance
+        )
         cells = values.shape[1] - 1
         first = 0 if finished or not remaining else cells // _ZOOM + 1
         knots.append(np.arange(first, cells + 1) * (span / cells))
         zones.append(np.vstack([values, rougher])[:, first:])
-        error = max(error, 2 * np.abs(values - rougher)[:, max(first - 1, 0) :].max())
+        error = max(error, errors[:, max(first - 1, 0) :].max())
         if not first:
             break
         span /= _ZOOM
