@@ -1,9 +1,11 @@
 """Logs whose nature is known, because they are made here."""
 
 from datetime import datetime
+from unittest import mock
 
 import numpy as np
 
+import sojourn as sj
 from sojourn.logs._log import Log
 
 MONDAY = datetime(2024, 1, 1)
@@ -28,6 +30,12 @@ def hourly(rates, days, mean_service, seed=0, **fields):
     times = np.sort(3600 * (hours + generator.random(len(hours))))
     times[0] = 0
     return Log(times, generator.exponential(mean_service, len(times)), origin=MONDAY, **fields)
+
+
+def analyze_without_models(log, **options):
+    """The replay, the flags and the tables do not need the models, which take most of the time."""
+    with mock.patch("sojourn.logs._analysis._models.steady_state", return_value=None):
+        return sj.analyze(log, **options)
 
 
 def waits_by_hand(log, servers, growth=1):

@@ -26,7 +26,7 @@ __all__ = ["AccuracyWarning", "LogError", "UnstableQueueError"]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("diffusion", "loss", "residual", "renewal"):
+    if name in ("diffusion", "loss", "residual", "renewal", "report"):
         return importlib.import_module(f"sojourn.{name}")
     for home, names in _HOMES.items():
         if name in names.split():

@@ -27,6 +27,7 @@ def add_parser(subparsers: Subparsers) -> None:
             "      --servers 28 --growth 1.3 --report report.html",
         ],
     )
+    parser.usage = "%(prog)s FILE [--arrival COL] [--service COL] [--servers N] [options]"
     add = parser.add_argument_group("the queue, and what-ifs").add_argument
     add("--servers", metavar="N", type=_options.number, help="default: 1")
     add(

@@ -29,7 +29,8 @@ def tail(e: Evidence) -> str:
     chart = Chart(x, Axis(floor, 1, ticks, "share who wait longer", log=True))
     for name, wait in waits.items():
         times = np.linspace(0, min(x.high, 1.05 * reach[name]), 240)
-        chart.line(times, wait.sf(times), name, _sections.NAMES[name])
+        label = _sections.NAMES[name] + " (nobody waits)" * bool(wait.sf(0) == 0)
+        chart.line(times, wait.sf(times), name, label)
     return chart.figure(
         "How many wait how long",
         "The 1% line gives the wait that 1 in 100 exceeds.",
@@ -58,21 +59,22 @@ def _step(e: Evidence) -> str:
 
 
 def rate(e: Evidence) -> str:
-    most = float(np.nanmax(np.append(e.trend.rate, e.data.rate)))
-    limit = e.question.servers / e.data.service.mean
-    shown = limit < 3 * most
+    trend = e.trend
+    most = float(np.nanmax(np.append(trend.rate, e.data.rate)))
     per, name = _words.rate_unit(most)
-    chart = Chart(_clock_axis(e), from_zero(max(most, limit * shown), f"per {name}", 1 / per))
-    chart.bars(e.trend.edges, e.trend.rate, "arrivals", "arrivals")
-    if shown:
-        chart.level(limit, f"the most {count(e.question.servers, 'server')} can carry")
-    above = " Above the dashed line, work comes faster than it can be done." * shown
-    return chart.figure("Arrivals over time", f"The rate in each {_step(e)}.{above}")
+    chart = Chart(_clock_axis(e), from_zero(most, f"per {name}", 1 / per))
+    over = trend.load > 1
+    chart.bars(trend.edges, np.where(over, np.nan, trend.rate), "arrivals", "arrivals")
+    label = f"with more work than {count(e.question.servers, 'server')} can do"
+    chart.bars(trend.edges, np.where(over, trend.rate, np.nan), "short", label)
+    return chart.figure("Arrivals over time", f"The rate in each {_step(e)}.")
 
 
 def wait(e: Evidence) -> str:
     trend = e.trend
     most = float(np.nanmax(np.append(trend.longest_wait, 0)))
+    if not most:
+        return '<div><h3>Waits over time</h3><p class="note">Nobody waits in the replay.</p></div>'
     chart = Chart(_clock_axis(e), _time_axis(most, "wait", e))
     chart.bars(trend.edges, trend.longest_wait, "faint", "longest")
     chart.bars(trend.edges, trend.mean_wait, "replay", "mean")
@@ -119,12 +121,8 @@ def staffing(e: Evidence) -> str:
     y = from_zero(max(most, assumed * (assumed < 3 * most)), "servers", whole=True)
     chart = Chart(Axis(0, len(rows), ticks), y)
     edges, short = np.arange(len(rows) + 1.0), needed > assumed
-    for chosen, style, label in (
-        (~short, "arrivals", "needed"),
-        (short, "short", "needed, more than assumed"),
-    ):
-        if (needed[chosen] > 0).any():
-            chart.bars(edges, np.where(chosen, needed, np.nan), style, label)
+    chart.bars(edges, np.where(short, np.nan, needed), "arrivals", "needed")
+    chart.bars(edges, np.where(short, needed, np.nan), "short", "needed, more than assumed")
     if assumed <= y.high:
         chart.level(assumed, "assumed")
     return chart.figure("Servers needed", f"The fewest for the target: {e.needs.goal}.")

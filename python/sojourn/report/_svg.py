@@ -68,12 +68,13 @@ class Chart:
         """A bar between each two edges; none where the height is NaN."""
         inset = 0.08 * np.diff(edges) * (len(edges) < 60)
         lefts, rights = self._place(edges[:-1] + inset, heights), self._x.place(edges[1:] - inset)
-        boxes = (
+        boxes = [
             f"M{left:.2f},100V{top:.2f}H{right:.2f}V100Z"
             for (left, top), right in zip(lefts, rights, strict=True)
             if top < 100
-        )
-        self._path(boxes, f"bars {style}", label)
+        ]
+        if boxes:
+            self._path(boxes, f"bars {style}", label)
 
     def level(self, y: float, label: str) -> None:
         self.line([self._x.low, self._x.high], [y, y], "guide", label)

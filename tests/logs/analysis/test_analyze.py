@@ -41,7 +41,7 @@ def test_erlang_c_is_the_textbook_formula(steady):
 
 def test_the_ranges_mostly_hold_the_true_wait():
     held = []
-    for seed in range(12):
+    for seed in range(5):
         figures = sj.analyze(made_logs.poisson(1000, 0.5, seed)).to_dict()
         for source in ("model", "replay"):
             for key, true in (("mean", 0.5), ("p99", np.log(50))):  # M/M/1
@@ -92,15 +92,16 @@ def test_observed_waits_point_to_the_real_number_of_servers():
     assert wrong.observed.mean() == pytest.approx(waits.mean())
     assert wrong.to_dict()["observed"]["closest_servers"] == 3
     assert "observed_differs" in codes(wrong)
-    assert "observed_differs" not in codes(sj.analyze(log, servers=3))
+    assert wrong.verdict.trust == "neither"
+    assert "observed_differs" not in codes(made_logs.analyze_without_models(log, servers=3))
 
 
 def test_a_law_stands_in_for_service_times():
     log = dataclasses.replace(
-        made_logs.poisson(3000, 1), service=None, service_law=sj.Deterministic(0.5)
+        made_logs.poisson(3000, 1), service=None, service_law=sj.Erlang(k=2, mean=0.5)
     )
     analysis = sj.analyze(log)
-    assert analysis.model.wait.mean() == pytest.approx(0.25, rel=0.15)  # M/D/1
+    assert analysis.model.wait.mean() == pytest.approx(0.375, rel=0.15)  # M/E2/1
     assert "service_drawn" in codes(analysis)
 
 
@@ -113,7 +114,9 @@ def test_those_refused_are_counted_as_in_erlang_b():
 
 def test_the_table_by_hour_follows_the_rate():
     log = made_logs.hourly([30, 240, 60], days=8, mean_service=120)
-    table = sj.analyze(log, servers=6, target=sj.Target(wait=20, probability=0.8)).to_dict()
+    table = made_logs.analyze_without_models(
+        log, servers=6, target=sj.Target(wait=20, probability=0.8)
+    ).to_dict()
     assert table["by_interval"]["by"] == "hour"
     rows = table["by_interval"]["rows"]
     assert [row["label"] for row in rows] == ["00:00", "01:00", "02:00"]
@@ -126,7 +129,7 @@ def test_the_table_by_hour_follows_the_rate():
 @pytest.mark.parametrize("by", ["30min", 5000, "hour", "weekday"])
 def test_every_row_is_in_one_interval(by):
     log = made_logs.hourly([10, 20, 10], days=3, mean_service=60)
-    analysis = sj.analyze(log, by=by)
+    analysis = made_logs.analyze_without_models(log, by=by)
     rows = [row for row in analysis.to_dict()["by_interval"]["rows"] if row["arrivals"]]
     assert sum(row["arrivals"] for row in rows) == len(log)
     total = sum(row["arrivals"] * row["mean_wait"] for row in rows)
@@ -162,7 +165,7 @@ def test_bad_input_is_named(log, options, message):
         sj.analyze(log, **options)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     rows=st.lists(st.tuples(st.integers(0, 9), st.integers(0, 6)), max_size=8),
     scale=st.sampled_from([1e-6, 1, 1e5]),

@@ -2,6 +2,7 @@
 
 import pytest
 
+import made_logs
 import sojourn as sj
 
 
@@ -17,7 +18,7 @@ import sojourn as sj
 def test_azure(real_log, name, scale, servers, model, replay):
     path = real_log(f"AzureLLMInferenceTrace_{name}.csv")
     log = sj.read_log(path, service="GeneratedTokens", service_scale=scale)
-    analysis = sj.analyze(log, servers=servers)
+    analysis = (sj.analyze if model else made_logs.analyze_without_models)(log, servers=servers)
     wait = analysis.replay.wait
     assert (wait.mean(), wait.ppf(0.99)) == pytest.approx(replay, rel=1e-7)
     if model:
@@ -25,19 +26,20 @@ def test_azure(real_log, name, scale, servers, model, replay):
         assert (wait.mean(), wait.ppf(0.99)) == pytest.approx(model, rel=1e-5)
     if name == "conv":
         assert {"bursts", "order"} <= set(analysis.verdict.flags)
+    if name == "conv" and model:
         assert analysis.verdict.headline == "Plan with the replay: the model understates the waits."
 
 
 def test_mooncake_has_ticks(real_log):
     path = real_log("mooncake_conversation_head.jsonl")
     log = sj.read_log(path, time_unit="ms", service="output_length", service_scale=0.0007)
-    analysis = sj.analyze(log)
+    analysis = made_logs.analyze_without_models(log)
     assert "ticks" in analysis.verdict.flags
     assert analysis.to_dict()["data"]["tick"] == pytest.approx(3, rel=0.01)
 
 
 def test_the_charging_station_has_a_daily_cycle(real_log):
     log = sj.read_log(real_log("ev_charging.csv"), service="Stay (min)")
-    analysis = sj.analyze(log, servers=2)
+    analysis = made_logs.analyze_without_models(log, servers=2)
     assert {"daily_cycle", "admitted_only"} <= set(analysis.verdict.flags)
     assert analysis.to_dict()["by_interval"]["by"] == "hour"

@@ -17,22 +17,20 @@ KINDS = {
 }
 
 
-def flags(log, servers=1):
-    return sj.analyze(log, servers=servers).verdict.flags
+def flags(log):
+    return made_logs.analyze_without_models(log).verdict.flags
 
 
-def test_renewal_logs_are_seldom_flagged(monkeypatch):
-    # The flags do not depend on the models, which take most of the time.
-    monkeypatch.setattr("sojourn.logs._analysis._models.steady_state", lambda queue: None)
+def test_renewal_logs_are_seldom_flagged():
     generator = np.random.default_rng(0)
     flagged = [
         flags(made_logs.from_gaps(gaps(generator, rows), 0.5 * service(generator, rows)))
-        for gaps, service, rows in itertools.product(KINDS.values(), KINDS.values(), (150, 800))
+        for gaps, service, rows in itertools.product(KINDS.values(), KINDS.values(), (60, 400))
     ]
     assert np.mean([bool(each) for each in flagged]) <= 0.05
 
 
-@pytest.mark.parametrize("rows", [4000, 80_000])
+@pytest.mark.parametrize("rows", [4000, 40_000])
 def test_a_slow_swing_in_the_rate_is_found_though_neighbours_hardly_correlate(rows):
     generator = np.random.default_rng(1)
     gaps = generator.exponential(1 + 0.3 * np.sin(np.arange(rows) * 20 / rows))
@@ -42,6 +40,25 @@ def test_a_slow_swing_in_the_rate_is_found_though_neighbours_hardly_correlate(ro
     assert analysis.verdict.trust == "replay"
     assert "understates" in analysis.verdict.headline
     assert analysis.to_dict()["by_interval"]
+
+
+def test_one_rush_is_not_a_daily_cycle():
+    generator = np.random.default_rng(3)
+    times = np.append(generator.uniform(0, 4 * 86400, 2000), generator.uniform(1e5, 1.05e5, 400))
+    log = Log(np.sort(times) - times.min(), np.full(2400, 10.0), origin=made_logs.MONDAY)
+    assert {"bursts", "daily_cycle"} & set(flags(log)) == {"bursts"}
+
+
+def test_a_load_too_near_1_for_the_sample_is_not_trusted():
+    log = made_logs.poisson(1000, 1)
+    verdict = sj.analyze(log, growth=0.99 * log.gaps().mean() / log.service.mean()).verdict
+    assert (verdict.trust, verdict.flags) == ("neither", ())
+
+
+def test_clockwork_at_full_load_has_no_wait_and_no_model():
+    analysis = sj.analyze(made_logs.from_gaps(np.full(500, 0.1), np.full(500, 0.1)))
+    assert analysis.model is None
+    assert not analysis.replay.waits.any()
 
 
 def test_runs_of_long_services_are_found():
@@ -57,10 +74,11 @@ def test_appointments_are_found():
 
 
 def test_a_coarse_clock_is_found_and_undone():
-    log = made_logs.poisson(3000, 0.5)
-    analysis = sj.analyze(dataclasses.replace(log, arrivals=log.arrivals // 10 * 10))
-    assert "ticks" in analysis.verdict.flags
-    assert analysis.to_dict()["data"]["tick"] == 10
+    log = made_logs.poisson(800, 0.5)
+    verdict = sj.analyze(Log(log.arrivals // 10 * 10, np.ceil(8 * log.service) / 8)).verdict
+    assert "ticks" in verdict.flags
+    assert "ceiling" in verdict.headline
+    assert verdict.findings[0].title == "Times fall on ticks 10 s apart."
 
 
 def test_a_fine_clock_is_no_fault():

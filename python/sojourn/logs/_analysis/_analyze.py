@@ -20,9 +20,12 @@ def _require_a_queue(log: Log) -> None:
         )
     name = printable(log.source)
     if log.service is None and log.service_law is None:
+        # The reader's note lists the columns that there are.
+        noted = (note for note in log.notes if note.startswith("no service times"))
+        way_out = "no service times; give their column, or a law, as service= (--service)"
         raise LogError(
-            f"{name} has no service times; name their column, or give a law such as "
-            "'lognormal(mean=3min, scv=1)', with service= (--service)"
+            f"{name}: {printable(next(noted, way_out))}; for work such as tokens, add "
+            "service_scale= (--service-scale)"
         )
     if len(log) < 2:
         raise LogError(f"{name} has {len(log)} usable row, and a rate takes at least 2")

@@ -78,10 +78,10 @@ class _Table:
 
     def resample(self, generator: np.random.Generator) -> Floats:
         drawn = np.sort(generator.choice(self.values, len(self.values)))
-        return self.values + self._shrink * (drawn - self.values)
+        return np.asarray(self.values + self._shrink * (drawn - self.values))
 
     def draw(self, values: Floats) -> Floats:
-        return values[self._ranks]
+        return np.asarray(values[self._ranks])
 
 
 def model_ranges(

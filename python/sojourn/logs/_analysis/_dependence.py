@@ -17,7 +17,7 @@ from sojourn.logs._analysis import _timeline
 from sojourn.logs._analysis._words import DAY, HOUR, round_time
 from sojourn.logs._log import Log
 
-SHUFFLES = 199
+SHUFFLES = 99
 FEWEST_ROWS = 30
 _FALSE_ALARMS = 0.01
 _MATERIAL = 1.2  # the least ratio to the shuffles that is worth a reader's attention
@@ -135,6 +135,15 @@ def _hours(log: Log, closed: Floats, span: float) -> _Statistic:
     return _Statistic("hours", DAY, spread, 0.1)
 
 
+def _repeats_daily(log: Log) -> bool:
+    """Whether odd and even days have the same busy hours, as one day's rush would not give."""
+    clock = _timeline.clock(log, log.arrivals[:: 1 + len(log) // (8 * _MOST_UNITS)])
+    counts = np.bincount((clock // HOUR % 48).astype(int), minlength=48).reshape(2, 24)
+    counts = counts[:, counts.any(axis=0)]
+    even, odd = counts - counts.mean(axis=1, keepdims=True)
+    return bool(even @ odd > 0.5 * np.linalg.norm(even) * np.linalg.norm(odd))
+
+
 def _waits(waits_of: Waits, floor: float) -> list[_Statistic]:
     latest: list[Floats] = []
 
@@ -220,6 +229,7 @@ def examine(
     bar = np.sort(scores[1:].max(axis=1))[-round(_FALSE_ALARMS * len(orders))]
     material = np.abs(levels[0] - np.median(levels[1:], axis=0)) > np.log(_MATERIAL)
     flagged = (scores[0] > bar + 1e-9) & material
+    flagged &= [each.kind != "hours" or _repeats_daily(log) for each in statistics]
 
     ranges = np.quantile(values[1:], [0.5, 0.025, 0.975], axis=0).T.tolist()
     comparisons = (

@@ -164,8 +164,8 @@ def gather(log: Log, question: Question) -> Evidence:
     replay = traffic.run(servers)
 
     ranges = {}
-    if model is not None and replay.of_served(replay.waits).size >= _dependence.FEWEST_ROWS:
-        served = replay.of_served(replay.waits)
+    if model is not None and replay._of_served(replay.waits).size >= _dependence.FEWEST_ROWS:
+        served = replay._of_served(replay.waits)
         if served.any():
             ranges["replay"] = _bootstrap.replay_ranges(served, _figures(replay.wait), blocks)
         ranges["model"] = _bootstrap.model_ranges(
@@ -201,6 +201,6 @@ def gather(log: Log, question: Question) -> Evidence:
         unticked=_unticked(traffic, data, question, ticks),
         needs=needs,
         options=_what_if.options(traffic, replay, erlangs, needs),
-        trend=_intervals.trend(log, data, replay, growth),
+        trend=_intervals.trend(log, data, service, replay, growth),
         table=table,
     )

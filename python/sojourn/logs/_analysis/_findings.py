@@ -52,7 +52,7 @@ def _ticks(e: Evidence) -> Finding | None:
         return None
     effect = (
         f"Spread inside their ticks, they have a mean wait of {duration(e.unticked['mean'])} and "
-        f"1 in 100 waits over {duration(e.unticked['p99'])}. Use those figures if the clock is "
+        f"a p99 of {duration(e.unticked['p99'])}. Use those figures if the clock is "
         "merely coarse, and the others if they really come in batches."
         if matters
         else "The model mistakes that for bursts. The replay hardly changes when they are spread "
@@ -174,7 +174,7 @@ def _observed_differs(e: Evidence) -> Finding | None:
     return Finding(
         "observed_differs",
         False,
-        "The waits in the log are not those of the replay.",
+        "The replay does not match the waits in the log.",
         f"They average {duration(seen)}, and the replay's {duration(e.replay.wait.mean())}.{hint} "
         f"If there really {'was' if servers == 1 else 'were'} {servers:,}, believe the log: "
         "breaks, shifts, priorities and people who give up all change waits.",
@@ -203,12 +203,14 @@ def _unsettled(e: Evidence) -> Finding | None:
         False,
         "The log is too short for the line to settle.",
         "The replay starts with nobody waiting; the model gives the level that waits would "
-        f"climb to at a load of {share(e.load)}.",
+        "climb to in the long run.",
     )
 
 
 def _near_limit(e: Evidence) -> Finding | None:
-    if "model" not in e.ranges or np.isfinite(e.ranges["model"]["mean"][1]):
+    if e.model is None or "model" not in e.ranges or e.load < 0.6:
+        return None
+    if np.isfinite(e.ranges["model"]["mean"][1]) or np.isinf(e.model.wait.mean()):
         return None
     return Finding(
         "near_limit",

@@ -25,10 +25,11 @@ Indices = NDArray[np.intp]
 
 
 class Trend(NamedTuple):
-    """For each short interval: the arrivals a second, and the replay's mean and longest wait."""
+    """For each short interval: arrivals a second, load, and the replay's mean and longest wait."""
 
     edges: Floats
     rate: Floats
+    load: Floats
     mean_wait: Floats
     longest_wait: Floats
 
@@ -106,18 +107,19 @@ def _open_exposure(log: Log, data: Description, covered: Floats) -> Floats:
     return np.diff(_timeline.Stopwatch(closed + margins).read(kept.read(covered)))
 
 
-def trend(log: Log, data: Description, run: Run, growth: float) -> Trend:
+def trend(log: Log, data: Description, service: Floats, run: Run, growth: float) -> Trend:
     width = round_time(log.arrivals[-1] / min(max(len(log) / 15, 6), 130))
     edges = _timeline.edges(log, width)
     exposure = _exposure(log, covered := _covered(log, data, edges))
-    counts = np.diff(np.searchsorted(log.arrivals, edges))
+    rows = np.searchsorted(log.arrivals, edges)
+    work = [part.sum() for part in np.split(service, rows[1:-1])]
     # A sliver at either end holds too little to give a rate.
     known = (exposure > 1e-6 * width) & (np.diff(covered) > 0.25 * width)
-    rate = np.where(known, growth * counts / np.where(known, exposure, 1), np.nan)
-    bounds = np.searchsorted(run.of_served(log.arrivals), edges)
-    parts = np.split(run.of_served(run.waits), bounds[1:-1])
+    time = np.where(known, exposure / growth, np.nan)
+    bounds = np.searchsorted(run._of_served(log.arrivals), edges)
+    parts = np.split(run._of_served(run.waits), bounds[1:-1])
     means, longest = np.transpose([(p.mean(), p.max()) if len(p) else (np.nan,) * 2 for p in parts])
-    return Trend(edges, rate, means, longest)
+    return Trend(edges, np.diff(rows) / time, work / time / run.servers, means, longest)
 
 
 def _ranges(starts: Indices, sizes: Indices) -> Indices:
@@ -230,7 +232,7 @@ def tabulate(
             return Interval(label, 0, 0.0, 0.0, None, None, 0)
         time = max(float(exposure[chosen].sum()), 1e-9 * data.gaps.mean) / growth
         load = float(traffic.service[rows].sum()) / (time * run.servers)
-        wait = run.part(rows)
+        wait = run._part(rows)
         mean, p99 = (None, None) if wait is None else (wait.mean(), wait.ppf(0.99))
         own, busy = slices.alone(chosen, time)
         needed = own.servers_needed(goals, busy)

@@ -50,7 +50,8 @@ def _is_overloaded(queue: Queue) -> bool:
         queue._require_steady_state()
     except UnstableQueueError:
         return True
-    return False
+    # Clockwork at a load of exactly 1 can come out just below it, by rounding.
+    return queue.capacity is None and queue.patience is None and queue.load > 1 - 1e-9
 
 
 def steady_state(queue: Queue) -> Result | None:

@@ -107,7 +107,7 @@ class Analysis:
         waits = _sections.waits(self._evidence)
         with hold_accuracy_warnings():
             ax = plot_tails({_sections.NAMES[name]: wait for name, wait in waits.items()}, ax)
-        ax.set_xlabel("wait (seconds)")
+        ax.set(xlabel="wait (seconds)", ylabel="share who wait longer")
         return ax
 
     def _title(self) -> str:

@@ -63,7 +63,7 @@ def labels(log: Log, times: Floats, step: float) -> list[str]:
         return [f"{figure(round(max(time, 0) / size, 6), 7)} {name}" for time in times]
     wall = np.round(log.wall_clock(times))
     pattern = "%H:%M" if step % MINUTE == 0 else "%H:%M:%S"
-    if log.dated and log.arrivals[-1] > DAY / 2:
+    if log.dated and (step >= DAY or np.ptp(log.wall_clock(log.arrivals[[0, -1]]) // DAY)):
         pattern = "%Y-%m-%d" if step % DAY == 0 else f"%Y-%m-%d {pattern}"
     if step % DAY == 0:
         wall = np.round(wall / DAY) * DAY  # a change to summer time must not name the day before

@@ -76,12 +76,12 @@ class Run(Tabular):
     _refused: int
     _open_time: float
 
-    def of_served(self, values: Floats) -> Floats:
+    def _of_served(self, values: Floats) -> Floats:
         """Those entries, given one for each row, that belong to customers who were served."""
         return values if self._served is None else values[self._served]
 
     def _sample(self, values: Floats) -> Sample:
-        served = self.of_served(values)
+        served = self._of_served(values)
         return Sample(served if len(served) else np.zeros(1))
 
     @cached_property
@@ -92,7 +92,7 @@ class Run(Tabular):
     def sojourn(self) -> Sample:
         return self._sample(self.waits + self._service)
 
-    def part(self, rows: NDArray[np.intp]) -> Sample | None:
+    def _part(self, rows: NDArray[np.intp]) -> Sample | None:
         """The waits of those rows that were served, if any were."""
         waits = self.waits[rows if self._served is None else rows[self._served[rows]]]
         return Sample(waits) if len(waits) else None
@@ -121,7 +121,7 @@ class Run(Tabular):
 
     @property
     def utilization(self) -> float:
-        work = float(self.of_served(self._service).sum())
+        work = float(self._of_served(self._service).sum())
         return min(1.0, work / (self.servers * self._open_time))
 
     def service_level(self, t: ArrayLike) -> Any:

@@ -7,9 +7,10 @@ from typing import Any
 from sojourn.laws import Distribution
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._findings import Finding, findings, ratio
-from sojourn.logs._analysis._words import count, duration, figure, share, span
+from sojourn.logs._analysis._words import count, duration, share, span
 
 _FEW_ROWS = 100
+_ROUGH = 0.25  # a model with a larger error is not worth planning with
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,8 +95,8 @@ def _advice(e: Evidence, trust: str) -> str:
     source = needs.basis(trust)
     goal = f"{'the' if needs.given else 'an example'} target ({needs.goal})"
     if (needed := needs.servers[source]) is None:
-        reason = "".join(f" {note[0].upper()}{note[1:]}." for note in needs.notes[:1])
-        return f"No number of servers meets {goal}.{reason}"
+        reason = "".join(f": {note.rpartition('cannot be met: ')[2]}" for note in needs.notes[:1])
+        return f"No number of servers meets {goal}{reason}."
     change = f"{abs(needed - servers):,} {'more' if needed > servers else 'fewer'} than"
     text = (
         f"To meet {goal}, the {source} needs {'at least ' * bool(e.ceiling)}"
@@ -114,7 +115,7 @@ def _advice(e: Evidence, trust: str) -> str:
     return text
 
 
-def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
+def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
     """The figure to trust, the headline and the summary."""
     servers, rows = e.question.servers, e.data.rows
     replayed = _waits(e, e.replay.wait, "replay") + _losses(e, "replay")
@@ -130,8 +131,7 @@ def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
         least = math.floor(e.open_load * servers) + 1
         return (
             "replay",
-            f"Overloaded: {figure(e.load)} times as much work arrives as "
-            f"{count(servers, 'server')} can do.",
+            f"Overloaded: the work is {share(e.load)} of what {count(servers, 'server')} can do.",
             f"It takes {count(least, 'server')} just to keep up. {replayed} That is the replay of "
             "this log alone: the line keeps growing, so a longer log would give longer waits, and "
             "the model has no answer.",
@@ -143,7 +143,18 @@ def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
             f"{replayed} The replay is bound to look good, since the log already fits into "
             f"{count(e.ceiling.places, 'place')}. Record those who wait or leave before planning.",
         )
-    if flagged:
+    codes = {each.code for each in found}
+    if e.observed is not None and "observed_differs" in codes:
+        closest = e.observed.closest_servers
+        fit = f": they fit {closest:,} better" * (closest != servers)
+        what_if = f" As a what-if for {servers:,}, that stands." * (closest != servers)
+        return (
+            "neither",
+            f"The log's own waits are not those of {count(servers, 'server')}{fit}.",
+            f"In the log, 1 in 100 waits longer than {duration(e.observed.wait.ppf(0.99))}. The "
+            f"replay differs. {replayed}{what_if}",
+        )
+    if any(each.flag for each in found):
         fault, sentence = _against_model(e, e.model.wait)
         headline = f"Plan with the replay: {fault}."
         if e.ceiling is not None:
@@ -151,6 +162,15 @@ def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
         elif e.unticked and ratio(e.replay.wait.mean(), e.unticked["mean"], e) > 1.25:
             headline = "Plan with the replay, and take it as a ceiling: the clock bunches arrivals."
         return "replay", headline, f"{replayed} {sentence}"
+    if "near_limit" in codes:
+        return (
+            "neither",
+            f"Too close to full: at a load of {share(e.load)}, this log cannot pin the waits down.",
+            f"{replayed} That is the replay. In the long run the model gives a p99 of "
+            f"{duration(e.model.wait.ppf(0.99))}, and slightly more work would leave no limit.",
+        )
+    if "model_error" in codes and e.model.error > _ROUGH:
+        return "replay", "Plan with the replay: the model's figures are too rough.", replayed
     return (
         "model",
         "Plan with the model: nothing in this log speaks against it.",
@@ -162,5 +182,5 @@ def _call(e: Evidence, flagged: bool) -> tuple[str, str, str]:
 
 def judge(evidence: Evidence) -> Verdict:
     found = findings(evidence)
-    trust, headline, summary = _call(evidence, any(each.flag for each in found))
+    trust, headline, summary = _call(evidence, found)
     return Verdict(trust, headline, summary, _advice(evidence, trust), found)

@@ -34,7 +34,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
-        return "no limit" if seconds > 0 else "-"
+        return "unbounded" if seconds > 0 else "-"
     size, name = time_unit(seconds)
     return f"{figure(seconds / size)} {name}"
 
