@@ -40,13 +40,13 @@ std::vector<detail::Zone> zones_from(const py::handle& stored) {
   return zones;
 }
 
-detail::Term term_from(const Held& law, const py::handle& stored) {
+std::vector<Atom> atoms_from(const py::handle& stored) {
   const auto flat = stored.cast<Doubles>();
-  detail::Term term{.law = full(law), .atoms = {}};
+  std::vector<Atom> atoms;
   for (py::ssize_t i = 0; i + 1 < flat.size(); i += 2) {
-    term.atoms.push_back({.at = flat.at(i), .mass = flat.at(i + 1)});
+    atoms.push_back({.at = flat.at(i), .mass = flat.at(i + 1)});
   }
-  return term;
+  return atoms;
 }
 
 // Pickles hold this dictionary, so `restore` must go on reading every key as it is written here.
@@ -58,11 +58,14 @@ py::dict state(const Tabulated& law) {
       "steps"_a = table.steps, "mean"_a = table.mean, "beyond"_a = static_cast<int>(table.beyond),
       "decay"_a = table.decay, "error"_a = table.error, "mean_error"_a = table.mean_error,
       "x_atoms"_a = store(law.exact().x.atoms), "y_atoms"_a = store(law.exact().y.atoms),
-      "subtract"_a = law.exact().subtract, "above_zero"_a = law.above_zero());
+      "echo_atoms"_a = store(law.exact().echoes.atoms()),
+      "echoes"_a = law.exact().echoes.parameters(), "subtract"_a = law.exact().subtract,
+      "above_zero"_a = law.above_zero());
 }
 
 HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Held& shape) {
   const auto number = [&](const char* key) { return state[key].cast<double>(); };
+  const auto echoes = state["echoes"].cast<std::array<double, 3>>();
   return std::make_shared<Tabulated>(
       detail::Table{.zones = zones_from(state["zones"]),
                     .whole = zones_from(state["whole"]),
@@ -73,9 +76,11 @@ HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Hel
                     .decay = number("decay"),
                     .error = number("error"),
                     .mean_error = number("mean_error")},
-      detail::ExactTerms{.x = term_from(x, state["x_atoms"]),
-                         .y = term_from(y, state["y_atoms"]),
-                         .subtract = state["subtract"].cast<bool>()},
+      detail::ExactTerms{
+          .x = {.law = full(x), .atoms = atoms_from(state["x_atoms"])},
+          .y = {.law = full(y), .atoms = atoms_from(state["y_atoms"])},
+          .subtract = state["subtract"].cast<bool>(),
+          .echoes = {atoms_from(state["echo_atoms"]), echoes[0], echoes[1], echoes[2]}},
       full(shape), number("above_zero"));
 }
 

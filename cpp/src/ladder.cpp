@@ -106,17 +106,20 @@ std::vector<double> cepstrum(const TiltedWalk& walk, const Jumps& plan) {
   return values;
 }
 
-// Half the root, or nearer to it where that makes E z^step much smaller: only there do the rare
+// Half the root, unless E z^step is much smaller elsewhere: only near its minimum do the rare
 // steps that rise stand out from the rounding errors.
 double choose_tilt(std::span<const double> up, std::span<const double> down, double decay) {
   const auto level = [&](double rate) { return cumulant(up, rate) + cumulant(down, -rate); };
   double rate = decay / 2;
-  for (double lowest = level(rate); lowest < -1.0;) {
-    const double nearer = (rate + decay) / 2;
-    const double there = level(nearer);
-    if (!(there < lowest - 2.0)) break;
-    rate = nearer;
-    lowest = there;
+  double lowest = level(rate);
+  // The level is convex and 0 at both ends, so its minimum is at least twice that in the middle.
+  for (double stride = decay / 4; -lowest * stride > 0.5 * decay; stride /= 2) {
+    for (const double trial : {rate - stride, rate + stride}) {
+      if (const double there = level(trial); there < lowest - 1.0) {
+        rate = trial;
+        lowest = there;
+      }
+    }
   }
   return rate;
 }

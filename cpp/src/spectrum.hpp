@@ -30,6 +30,12 @@ void change_bins(std::span<double> spectrum, const Change& change) {
   spectrum.back() = change(half, Complex(spectrum.back())).real();
 }
 
+/// The principal logarithm, without the library's slow care for a modulus near 1.
+inline Complex logarithm(Complex z) {
+  return {0.5 * std::log((z.real() * z.real()) + (z.imag() * z.imag())),
+          std::atan2(z.imag(), z.real())};
+}
+
 /// log(1 + z), accurate for small z.
 inline Complex log1p(Complex z) {
   const double x = z.real();

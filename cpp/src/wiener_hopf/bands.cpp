@@ -41,7 +41,7 @@ struct Filters {
         taper(cutoffs(points / 2, 0.13, 0.97)),
         band(cutoffs(points / 4, 0.0, 1.0)),
         aliasing(cutoffs(part / 2, 0.5, 1.0)),
-        window(cutoffs(part / 2, 0.5, 1.0)) {}
+        window(cutoffs(part / 2, 0.52, 0.9)) {}
 };
 
 double entry(const std::vector<double>& filter, std::size_t k) {
@@ -126,7 +126,7 @@ Bands banded_jumps(const Law& interarrival, const Law& service, double step, std
       const Complex fall = std::conj(bin(falls[grid], k));
       const Complex symbol =
           (fall - rise) + (chord(angle * static_cast<double>(k)) * rise * (1.0 - fall));
-      const Complex own = share == 0.0 ? Complex() : -share * log1p((symbol - drift) / drift);
+      const Complex own = share == 0.0 ? Complex() : -share * logarithm(symbol / drift);
       return 2 * k < lower.size() ? own + bin(lower, k) : own;
     });
     inverse_fft(values);

@@ -1,6 +1,7 @@
 // Sums and differences of independent times, on zones that grow from near 0 to the far tail.
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "sojourn/convolution.hpp"
 #include "tilt.hpp"
@@ -221,6 +222,7 @@ TabulatedPtr idle_period(const FullLawPtr& interarrival, const FullLawPtr& sojou
         },
         kOrders, {.tol = goal.tol, .poll = goal.poll});
   }
+  table.mean = std::numeric_limits<double>::quiet_NaN();
   return std::make_shared<const Tabulated>(std::move(table), std::move(exact), interarrival, 1.0);
 }
 

@@ -64,16 +64,20 @@ Curve::Curve(std::span<const Zone> zones, bool steps) : steps_(steps) {
   std::vector<std::vector<Cubic>> cubics = falling_cubics(zones, steps);
   double area = 0.0;
   for (std::size_t z = 0; z < zones.size(); ++z) {
+    const auto& [step, cells] = zones[z];
+    const auto count = std::ssize(cubics[z]);
     Piece& piece = pieces_.emplace_back(Piece{.start = z == 0 ? 0.0 : zones[z - 1].end(),
                                               .end = zones[z].end(),
-                                              .step = zones[z].step,
+                                              .step = step,
                                               .cubics = std::move(cubics[z]),
+                                              .averages = {cells.end() - count, cells.end()},
                                               .after = {},
                                               .before = {}});
     piece.before.reserve(piece.cubics.size());
-    for (const Cubic& b : piece.cubics) {
+    for (double& level : piece.averages) {
+      level = std::max(level, 0.0);
       piece.before.push_back(area);
-      area += piece.step * (1 - average(b));
+      area += step * (1 - level);
     }
   }
   area = 0.0;
@@ -81,7 +85,7 @@ Curve::Curve(std::span<const Zone> zones, bool steps) : steps_(steps) {
     piece->after.resize(piece->cubics.size());
     for (std::size_t k = piece->cubics.size(); k-- > 0;) {
       piece->after[k] = area;
-      area += piece->step * average(piece->cubics[k]);
+      area += piece->step * piece->averages[k];
     }
   }
 }
@@ -114,12 +118,16 @@ double Curve::descent(double t) const {
 double Curve::area_after(double t) const {
   const auto [piece, cell, u] = locate(t);
   const Cubic& b = piece.cubics[cell];
-  return piece.after[cell] + (piece.step * (1 - u) * average_to({b[3], b[2], b[1], b[0]}, 1 - u));
+  const double level =
+      average_to({b[3], b[2], b[1], b[0]}, 1 - u) + (piece.averages[cell] - average(b));
+  return piece.after[cell] + (piece.step * (1 - u) * level);
 }
 
 double Curve::gap_before(double t) const {
   const auto [piece, cell, u] = locate(t);
-  return piece.before[cell] + (piece.step * u * (1 - average_to(piece.cubics[cell], u)));
+  const Cubic& b = piece.cubics[cell];
+  const double level = average_to(b, u) + (piece.averages[cell] - average(b));
+  return piece.before[cell] + (piece.step * u * (1 - level));
 }
 
 double Curve::first_at_most(double level) const {
@@ -154,9 +162,10 @@ double Curve::integrate(const std::function<double(double)>& weight, double unti
     for (std::size_t i = 0; static_cast<double>(i) < count; ++i) {
       const double cell = std::floor(static_cast<double>(i) / parts);
       const Cubic& b = piece.cubics[static_cast<std::size_t>(cell)];
+      const double offset = piece.averages[static_cast<std::size_t>(cell)] - average(b);
       for (std::size_t j = 0; j < kNodes.size(); ++j) {
         const double position = (static_cast<double>(i) + kNodes[j]) / parts;
-        total += kWeights[j] * piece.step / parts * at(b, position - cell) *
+        total += kWeights[j] * piece.step / parts * (at(b, position - cell) + offset) *
                  weight(piece.start + (position * piece.step));
       }
     }

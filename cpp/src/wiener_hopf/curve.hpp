@@ -41,6 +41,8 @@ class Curve {
   struct Piece {
     double start, end, step;
     std::vector<Cubic> cubics;
+    std::vector<double>
+        averages;  // areas follow these, which limiting may have moved the cubics off
     std::vector<double> after, before;  // the two areas, at the end and the start of each cell
   };
   struct Place {

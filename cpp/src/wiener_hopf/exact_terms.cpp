@@ -8,10 +8,6 @@
 namespace sojourn::detail {
 namespace {
 
-constexpr double kSmallestAtom = 1.0 / (1U << 15U);
-// Times this close are a tie, so that 0.1 + 0.2 is not past 0.3.
-constexpr double kTie = 1e-14;
-
 using Function = void (FullLaw::*)(Points, Values) const;
 
 // The sum over the atoms of their mass times a function of the other law, taken at place(atom).
@@ -48,8 +44,7 @@ double both_exact(const ExactTerms& terms, double t) {
 }  // namespace
 
 double Term::rest() const {
-  double left = 1.0;
-  for (const Atom& atom : atoms) left -= atom.mass;
+  const double left = 1 - total_mass(atoms);
   return left > 1e-12 ? left : 0.0;
 }
 
@@ -74,19 +69,6 @@ std::vector<double> Term::pmf(double step, std::size_t cells) const {
   return values;
 }
 
-std::vector<Atom> large_atoms(std::vector<Atom> atoms, std::size_t most) {
-  double total = 0.0;
-  for (const Atom& atom : atoms) total += atom.mass;
-  if (atoms.size() <= std::min<std::size_t>(most, 1024) && total > kSmallestAtom) return atoms;
-  std::erase_if(atoms, [](const Atom& atom) { return atom.mass < kSmallestAtom; });
-  if (atoms.size() > most) {
-    std::ranges::stable_sort(atoms, std::greater{}, &Atom::mass);
-    atoms.resize(most);
-    std::ranges::sort(atoms, {}, &Atom::at);
-  }
-  return atoms;
-}
-
 void ExactTerms::simplify() {
   const bool x_will_do = x.rest() == 0.0;
   if (y.rest() == 0.0 && !(x_will_do && x.atoms.size() < y.atoms.size())) {
@@ -98,7 +80,8 @@ void ExactTerms::simplify() {
 
 double ExactTerms::tail(double t) const {
   if (subtract) {
-    return weighted(y.atoms, *x.law, &FullLaw::survival,
+    return echoes.tail(t) +
+           weighted(y.atoms, *x.law, &FullLaw::survival,
                     [t](double at) { return (t + at) * (1 + kTie); }) +
            (weighted(x.atoms, *y.law, &FullLaw::cdf,
                      [t](double at) { return at - t - (kTie * (t + at)) - 1e-300; }) -
@@ -111,7 +94,8 @@ double ExactTerms::tail(double t) const {
 
 double ExactTerms::density(double t) const {
   const double sign = subtract ? -1.0 : 1.0;
-  return weighted(y.atoms, *x.law, &FullLaw::density, [&](double at) { return t - (sign * at); }) +
+  return echoes.density(t) +
+         weighted(y.atoms, *x.law, &FullLaw::density, [&](double at) { return t - (sign * at); }) +
          weighted(x.atoms, *y.law, &FullLaw::density, [&](double at) { return sign * (t - at); });
 }
 

@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "sojourn/laws.hpp"
+#include "wiener_hopf/atoms.hpp"
+#include "wiener_hopf/echoes.hpp"
 
 namespace sojourn::detail {
 
@@ -22,13 +24,11 @@ struct Term {
   [[nodiscard]] std::vector<double> pmf(double step, std::size_t cells) const;
 };
 
-/// At most `most` atoms, the largest, and none so small that the lattice may as well have it.
-std::vector<Atom> large_atoms(std::vector<Atom> atoms, std::size_t most);
-
 struct ExactTerms {
   Term x;
   Term y;
   bool subtract = false;
+  Echoes echoes{};
 
   [[nodiscard]] bool empty() const { return x.atoms.empty() && y.atoms.empty(); }
   /// When one law is all atoms, those alone make every term exact; this drops the other's.

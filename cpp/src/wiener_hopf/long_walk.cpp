@@ -4,6 +4,7 @@
 #include <limits>
 #include <numeric>
 
+#include "lattice.hpp"
 #include "wiener_hopf/bands.hpp"
 #include "wiener_hopf/tabulated.hpp"
 #include "wiener_hopf/walk.hpp"
@@ -12,6 +13,9 @@ namespace sojourn::detail {
 namespace {
 
 constexpr std::size_t kMostZones = 128;
+
+// A finer start costs only one more band, and spares whole rounds of refinement.
+double finest_step(const Walk& walk) { return walk.step / kBandRatio; }
 
 // Far out, the jumps have the density P(service > x) / drift: the wait is long only because one
 // service was. This is where the zones hand over to that asymptote.
@@ -22,6 +26,13 @@ struct Horizon {
   double mean_error = 0.0;
 };
 
+// The asymptote is closer still if it is taken this much later, by the renewal theorem.
+double asymptote_shift(const Walk& walk) {
+  const Law& gaps = *walk.interarrival.law;
+  const double variance = gaps.variance() + walk.service.law->variance();
+  return std::isinf(variance) ? 0.0 : gaps.mean() - ((walk.drift + (variance / walk.drift)) / 2);
+}
+
 Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
   const Law& gaps = *walk.interarrival.law;
   const Law& work = *walk.service.law;
@@ -30,22 +41,27 @@ Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
     return (value_at(gaps, &Law::stop_loss, time) + value_at(work, &Law::stop_loss, time)) /
            walk.drift;
   };
-  Horizon horizon{.time = walk.step * static_cast<double>(length / 4)};
+  Horizon horizon{.time = finest_step(walk) * static_cast<double>(length / 4)};
   // A time of the order of a typical wait, and of the lag in the asymptote: Kingman's bound, from
   // the second moments up to the horizon.
   double typical = 0.0;
   double reached = 0.0;
-  for (double next = walk.step;; ++horizon.zones, horizon.time *= kBandRatio) {
+  for (double next = finest_step(walk);; ++horizon.zones, horizon.time *= kBandRatio) {
     for (; reached < horizon.time; reached = std::exchange(next, 2 * next)) {
       typical += (next - reached) * excess((reached + next) / 2);
     }
-    const double from = 0.7 * horizon.time;
+    const double from = 0.55 * horizon.time;
     const double rate = value_at(work, &Law::stop_loss, from) / walk.drift;
     const double unseen = value_at(gaps, &Law::stop_loss, from) / walk.drift;
-    horizon.error = rate + std::exp(-from / typical) + (unseen > 0.25 ? unseen : 0.0);
+    const double lag = typical * value_at(work, &Law::survival, from) / walk.drift;
+    horizon.error = std::min(rate, 4 * (lag + (rate * (rate + unseen)))) +
+                    std::exp(-std::min(from / typical, 700.0)) + (unseen > 0.25 ? unseen : 0.0);
     const double mean = std::max(walk.least_mean, (1 - (walk.drift / gaps.mean())) * work.mean() *
                                                       value_at(gaps, &Law::cdf, work.mean()) / 4);
-    horizon.mean_error = finite_mean ? rate * typical / mean : 0.0;
+    const double second_order = rate > 0.0 && asymptote_shift(walk) != 0.0
+                                    ? 8 * ((lag / rate) + ((rate + unseen) * from / typical))
+                                    : 1.0;
+    horizon.mean_error = finite_mean ? rate * typical / mean * std::min(second_order, 1.0) : 0.0;
     const bool enough = horizon.error < tol / 50 && horizon.mean_error < tol / 8;
     if (enough || horizon.zones == kMostZones || horizon.time > 1e280) return horizon;
   }
@@ -79,9 +95,10 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
   const Law& gaps = *walk.interarrival.law;
   const Law& work = *walk.service.law;
   const auto bands_for = [&](std::size_t length, std::size_t split, const Horizon& horizon) {
-    return banded_jumps(gaps, work, walk.step / static_cast<double>(split), length * split,
+    return banded_jumps(gaps, work, finest_step(walk) / static_cast<double>(split), length * split,
                         horizon.zones, goal.poll);
   };
+  const std::size_t inner_zones = walk.inner_zones(walk.step, goal.tol);
   // Nearly regular arrivals ring on for many gaps, and need longer grids.
   std::size_t length = kShortestBand;
   Horizon horizon = find_horizon(walk, length, goal.tol);
@@ -93,8 +110,9 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
     first = bands_for(length, 1, horizon);
   }
 
+  const double shift = std::clamp(asymptote_shift(walk), -horizon.time / 8, horizon.time / 8);
   const auto excess = [&](double time) {
-    return value_at(work, &Law::stop_loss, time) / walk.drift;
+    return value_at(work, &Law::stop_loss, time + shift) / walk.drift;
   };
   const double far_rate = excess(horizon.time);
   const double far_mean = std::isinf(work.variance())
@@ -103,7 +121,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
                                     integral_to_infinity(excess, horizon.time, horizon.time / 16);
   const auto sample = [&](std::size_t split) {
     Bands bands = split == 1 ? std::move(first) : bands_for(length, split, horizon);
-    add_inner_zones(bands.zones, gaps, work, walk.inner_zones, split);
+    add_inner_zones(bands.zones, gaps, work, inner_zones, split);
     gather_jumps(bands.zones);
     Table table{
         .zones = {},
@@ -112,14 +130,21 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
         .beyond = Beyond::kStopLoss,
         .error = bands.leak + horizon.error,
         .mean_error = bands.leak + horizon.mean_error,
-        .cost = split * ((length * (horizon.zones + 1)) + (4 * kInnerPoints * walk.inner_zones))};
-    // The last zone's final point stands for jumps up to half a step short of the horizon.
+        .cost = split * ((length * (horizon.zones + 1) / 2) + (4 * kInnerPoints * inner_zones))};
+    // The last zone fades into the asymptote, which also averages its rounding errors away.
     const auto& [step, rates] = bands.zones.back();
-    const double strip = excess(horizon.time - (step / 2)) - far_rate;
-    table.mean += strip * horizon.time;
-    for (std::size_t k = 0; k < rates.size(); ++k)
-      table.mean += static_cast<double>(k) * step * rates[k];
-    const double total = std::reduce(rates.begin(), rates.end()) + strip + far_rate;
+    const std::vector<double> asymptote =
+        lattice_tail(work, step, rates.size() + 1, shift - (step / 2));
+    double total = excess(horizon.time + (step / 2));
+    table.mean += horizon.time * (total - far_rate);
+    for (std::size_t k = 0; k <= rates.size(); ++k) {
+      const double own =
+          fade((4.0 * static_cast<double>(k) / static_cast<double>(rates.size()) - 1) / 3);
+      const double rate =
+          (own > 0.0 ? own * rates[k] : 0.0) + ((1 - own) * asymptote[k] * step / walk.drift);
+      total += rate;
+      table.mean += static_cast<double>(k) * step * rate;
+    }
     for (const JumpZone& zone : bands.zones) table.zones.push_back(wait_cells(zone, total));
     return table;
   };

@@ -119,18 +119,30 @@ Distance distance(Table& coarse, Table& fine, double cdf_floor) {
   return found;
 }
 
-// The error of the newest answer, from its last two changes. The change itself is about the error
-// of the answer before, but it may be small by accident, or one of many when convergence is slow.
-double error_from(double earlier, double latest, double fastest) {
-  const double ratio = earlier > 0.0 ? std::min(latest / earlier, 0.85) : 0.0;
-  return std::max(latest, earlier / fastest) * std::max(1.5, 1.5 * ratio / (1 - ratio));
-}
+// The changes in a figure from one lattice to the next, and the error that they imply.
+class Changes {
+ public:
+  void add(double change) {
+    const double earlier = std::exchange(latest_, change);
+    const double before = std::exchange(ratio_, earlier > 0.0 ? change / earlier : 0.0);
+    // What remains is a geometric series. Its ratio is taken as no better than that of a method of
+    // order 2, or the one before; and a change may be small by accident.
+    const double ratio = std::clamp(std::max(before, ratio_), 0.25, 0.8);
+    error_ = std::max(change, earlier * ratio / 8) * 2.25 * ratio / (1 - ratio);
+  }
+  [[nodiscard]] double error() const { return error_; }
+  [[nodiscard]] bool shrinking() const { return ratio_ < 0.8; }
+
+ private:
+  double latest_ = 0.0, ratio_ = 0.0, error_ = 0.0;
+};
 
 }  // namespace
 
 Table refine(const Sampler& sample, const std::vector<double>& orders, const Goal& goal) {
   std::vector<Table> row;  // the last lattice, then its extrapolations
-  Distance earlier;
+  Changes probability;
+  Changes mean;
   int stalls = 0;
   for (std::size_t split = 1;; split *= 2) {
     if (goal.poll) goal.poll();
@@ -141,14 +153,16 @@ Table refine(const Sampler& sample, const std::vector<double>& orders, const Goa
     }
     Table& best = next.back();
     const Distance latest = row.empty() ? Distance{} : distance(row.back(), best, goal.cdf_floor);
+    probability.add(latest.probability);
+    mean.add(latest.mean);
     if (split >= 4) {
-      const double error = best.error + error_from(earlier.probability, latest.probability, 32);
-      const double mean_error = best.mean_error + error_from(earlier.mean, latest.mean, 16);
+      const double error = best.error + probability.error();
+      const double mean_error = best.mean_error + mean.error();
       const bool cheap = best.cost < kCheapPoints;
-      const bool met = std::max(error, mean_error) <= goal.tol;
+      const bool met = error <= goal.share * goal.tol && mean_error <= goal.tol;
       // Jumps between lattice points, and rounding errors, do not shrink with the step.
-      const bool closer = (error > goal.tol && latest.probability < 0.8 * earlier.probability) ||
-                          (mean_error > goal.tol && latest.mean < 0.8 * earlier.mean);
+      const bool closer = (error > goal.share * goal.tol && probability.shrinking()) ||
+                          (mean_error > goal.tol && mean.shrinking());
       stalls = closer ? 0 : stalls + 1;
       if ((met && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
           2 * best.cost > kMostPoints) {
@@ -157,7 +171,6 @@ Table refine(const Sampler& sample, const std::vector<double>& orders, const Goa
         return std::move(best);
       }
     }
-    earlier = latest;
     row = std::move(next);
   }
 }

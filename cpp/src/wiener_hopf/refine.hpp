@@ -15,6 +15,8 @@ inline constexpr std::size_t kMostPoints = std::size_t{1} << 22U;
 
 struct Goal {
   double tol = 1e-6;
+  /// The share of `tol` that the probabilities may use; the rest is for what is made from them.
+  double share = 1.0;
   /// Errors count relative to the cdf wherever that is above this floor. At 1 they are absolute.
   double cdf_floor = 1.0;
   Poll poll;

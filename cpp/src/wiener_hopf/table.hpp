@@ -20,6 +20,7 @@ struct Table {
   double weight = 0.0;
   /// The zones are those of a law on a lattice, and so exact.
   bool steps = false;
+  /// NaN leaves the mean to be found from the zones.
   double mean = 0.0;
   Beyond beyond = Beyond::kExponential;
   /// The rate of an exponential tail.

@@ -102,7 +102,7 @@ double Tabulated::far_integral(const std::function<double(double)>& weight, doub
 }
 
 double Tabulated::moment(int k) const {
-  if (k == 1 || std::isinf(table_.mean)) return table_.mean;
+  if ((k == 1 && !std::isnan(table_.mean)) || std::isinf(table_.mean)) return table_.mean;
   const auto weight = [k](double t) { return k * std::pow(t, k - 1); };
   return whole().integrate(weight, end(), kInfinity) + far_integral(weight, end());
 }
@@ -128,23 +128,11 @@ std::vector<Atom> Tabulated::atoms() const {
     }
   } else if (exact_.x.law && exact_.y.law) {
     constexpr std::size_t kMostEach = 1024;
-    const std::vector<Atom> firsts = large_atoms(exact_.x.law->atoms(), kMostEach);
-    for (const Atom& y : large_atoms(exact_.y.law->atoms(), kMostEach)) {
-      for (const Atom& x : firsts) {
-        const double at = exact_.subtract ? x.at - y.at : x.at + y.at;
-        if (at > 1e-13 * x.at) found.push_back({.at = at, .mass = table_.weight * x.mass * y.mass});
-      }
+    for (const auto [at, mass] : combined_atoms(large_atoms(exact_.x.law->atoms(), kMostEach),
+                                                large_atoms(exact_.y.law->atoms(), kMostEach),
+                                                exact_.subtract ? -1.0 : 1.0)) {
+      found.push_back({.at = at, .mass = table_.weight * mass});
     }
-    std::ranges::sort(found, {}, &Atom::at);
-    std::size_t kept = 0;
-    for (const Atom& atom : found) {
-      if (kept > 0 && atom.at - found[kept - 1].at <= 1e-14 * atom.at) {
-        found[kept - 1].mass += atom.mass;
-      } else {
-        found[kept++] = atom;
-      }
-    }
-    found.resize(kept);
   }
   return found;
 }
@@ -197,7 +185,7 @@ void Tabulated::shortfall(Points x, Values out) const {
   apply(x, out, [this](double t) {
     if (t <= end()) return whole().gap_before(std::max(t, 0.0));
     double area = 0.0;  // what the tail has between the end and t
-    if (std::isfinite(table_.mean)) {
+    if (!std::isinf(table_.mean)) {
       area = value_at(*this, &Law::stop_loss, end()) - value_at(*this, &Law::stop_loss, t);
     }
     return whole().gap_before(end()) + (t - end()) - area;

@@ -14,9 +14,7 @@ namespace {
 constexpr std::size_t kMostExactAtoms = std::size_t{1} << 15U;
 
 bool is_everything(const std::vector<Atom>& atoms) {
-  double mass = 0.0;
-  for (const Atom& atom : atoms) mass += atom.mass;
-  return mass > 1 - 1e-13 - (1e-16 * static_cast<double>(atoms.size()));
+  return total_mass(atoms) > 1 - 1e-13 - (1e-16 * static_cast<double>(atoms.size()));
 }
 
 std::optional<double> shared_unit(const std::vector<Atom>& first, const std::vector<Atom>& second) {
@@ -44,7 +42,7 @@ double wanted_step(const Law& interarrival, const Law& service) {
 
 }  // namespace
 
-Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work, double tol)
+Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
     : drift(gaps->mean() - work->mean()),
       least_mean(least_mean_wait(*gaps, *work)),
       interarrival_atoms(gaps->atoms()),
@@ -64,22 +62,25 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work, double tol)
   aligned = dividing || own.empty();
   step = dividing.value_or(aligned_step(own, wanted).value_or(wanted));
 
-  // Atoms are no matter for zones near 0, except at 0 itself.
-  const auto smooth = [](Term term) {
-    std::erase_if(term.atoms, [](const Atom& atom) { return atom.at == 0.0; });
-    return term;
-  };
-  if (!is_everything(interarrival_atoms) || !is_everything(service_atoms)) {
-    inner_zones = zones_inside(smooth(interarrival), smooth(service), step, tol);
-  }
   orders = {2.0, 3.0};
   for (const FullLawPtr& law : {gaps, work}) {
     const std::optional<double> power = fractional_power(*law, step);
+    if (power && !own.empty()) aligned = false;
     if (power && *power < 1 && std::abs(2 + *power - orders.back()) > 0.05) {
       orders.push_back(2 + *power);
     }
   }
   std::ranges::sort(orders);
+}
+
+std::size_t Walk::inner_zones(double outer_step, double tol) const {
+  if (is_everything(interarrival_atoms) && is_everything(service_atoms)) return 0;
+  return zones_inside(without_zero(interarrival), without_zero(service), outer_step, tol);
+}
+
+Term without_zero(Term term) {
+  std::erase_if(term.atoms, [](const Atom& atom) { return atom.at == 0.0; });
+  return term;
 }
 
 std::optional<double> longest_gap(const Walk& walk, double most) {
@@ -88,10 +89,9 @@ std::optional<double> longest_gap(const Walk& walk, double most) {
   // A gap that outlasts every likely sojourn empties the queue, however long it is.
   std::vector<double> up;
   for (double cap = 2 * walk.longest_service; cap < std::min(all / 1.5, most); cap *= 1.5) {
-    if (value_at(gaps, &Law::shortfall, cap) > cap - walk.service.law->mean() - (walk.drift / 2) &&
-        cap - value_at(gaps, &Law::shortfall, cap) < 1.001 * walk.service.law->mean()) {
+    const double kept = cap - value_at(gaps, &Law::shortfall, cap);
+    if (kept - walk.service.law->mean() < 0.1 * std::min(walk.drift, walk.service.law->mean()))
       continue;
-    }
     const auto points = [&](double time) { return static_cast<std::size_t>(time / walk.step) + 1; };
     if (up.empty()) up = lattice_pmf(*walk.service.law, walk.step, points(walk.longest_service));
     const double decay = decay_rate(up, lattice_pmf(gaps, walk.step, points(cap))) / walk.step;

@@ -11,7 +11,10 @@
 namespace sojourn::detail {
 
 struct Walk {
-  Walk(const FullLawPtr& gaps, const FullLawPtr& work, double tol);
+  Walk(const FullLawPtr& gaps, const FullLawPtr& work);
+
+  /// How many zones are needed between 0 and one with this step.
+  [[nodiscard]] std::size_t inner_zones(double outer_step, double tol) const;
 
   Term interarrival;
   Term service;
@@ -20,14 +23,14 @@ struct Walk {
   double least_mean;
   /// Longer services change no probability by 1e-16.
   double longest_service = 0.0;
-  /// The step of the coarsest lattice, and whether it divides every atom and break point.
+  /// The step of the coarsest lattice, and whether that can follow all that the atoms do.
   double step = 0.0;
   bool aligned = false;
   /// For laws that are all atoms: the unit that divides them all, if there is one.
   std::optional<double> unit;
   std::vector<Atom> interarrival_atoms;
   std::vector<Atom> service_atoms;
-  std::size_t inner_zones = 0;
+  /// The powers of the step in the error.
   std::vector<double> orders;
 };
 
@@ -35,6 +38,9 @@ struct Tabulation {
   Table table;
   ExactTerms exact;
 };
+
+/// Leaves an atom at 0 off the list: zones near 0 must take care of it.
+Term without_zero(Term term);
 
 /// The longest gap that can be told from a longer one, unless that is more than `most`.
 std::optional<double> longest_gap(const Walk& walk, double most);

@@ -15,8 +15,8 @@ from sojourn._typing import Floats
 from sojourn.laws import Distribution
 from sojourn.laws._counts import Counts
 
-_MOST_COUNTS = 4096
-_MOST_CELLS = 2**18
+_MOST_COUNTS = 4**7
+_MOST_PRODUCTS = 2**22
 _NEGLIGIBLE = 1e-13
 
 
@@ -49,30 +49,31 @@ def _span(time: Distribution, gap: Distribution, counts: int, tol: float) -> flo
     scatter = 8 * math.sqrt(counts * min(gap.var(), counts * mean * mean))
     spans = counts * mean + scatter + extra
     missed = time._sf(spans) * (gap._stop_loss(extra) / mean + counts * gap._sf(extra))
-    enough = spans[np.argmax(missed < 1e-3 * tol)] if missed[-1] < 1e-3 * tol else spans[-1]
+    enough = spans[np.argmax(missed < tol / 8)] if missed[-1] < tol / 8 else spans[-1]
     return min(float(enough), float(time.isf(1e-3 * _NEGLIGIBLE)))
 
 
-def _first_tails(
-    time: Distribution, gap: Distribution, counts: int, tol: float
+def _tails(
+    time: Distribution, gap: Distribution, first: int, counts: int, tol: float
 ) -> tuple[Floats, float]:
-    """P(N > n) for n < counts by Richardson's method, and its error."""
+    """P(N > n) for first <= n < counts by Richardson's method, and its error."""
     span = _span(time, gap, counts, tol)
-    step = max(min(gap.mean() / 2, span / 128), 8 * span / _MOST_CELLS)
+    most = _MOST_PRODUCTS // math.isqrt(counts)
+    step = max(min(gap.mean() / 2, span / 128), 4 * span / most)
     rough = np.concatenate([gap._atoms()[0], gap._break_points()])
-    if unit := lattice.common_unit(rough, max(step / 16, 8 * span / _MOST_CELLS)):
+    if unit := lattice.common_unit(rough, max(step / 16, 4 * span / most)):
         step = unit / math.ceil(unit / step)
     cells = math.ceil(span / step) + 1
     row: list[Floats] = []
     earlier = math.inf
     while True:
-        new = [_on_lattice(time, gap, step, cells, counts)]
+        new = [_on_lattice(time, gap, step, cells, counts)[first:]]
         for order, coarse in zip((2, 3), row, strict=False):
             new.append(new[-1] + (new[-1] - coarse) / (2**order - 1))
         change = float(np.abs(new[-1] - row[-1]).max()) if row else math.inf
         error = 2 * max(change, earlier / 16)
-        if error <= tol or 2 * cells > _MOST_CELLS:
-            return np.minimum.accumulate(np.clip(new[-1], 0, 1)), error
+        if error <= tol or 2 * cells > most:
+            return new[-1], error
         row, earlier, step, cells = new, change, step / 2, 2 * cells
 
 
@@ -80,6 +81,8 @@ def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
     """P(N > n) for large n, from two points with the first three moments of the look-back."""
     mean = gap.mean()
     second, third = gap.moment(2) / mean**2, gap.moment(3) / mean**3
+    if math.isinf(third):
+        return time._sf(mean * (n + 1))
     centre = n + second / 2
     variance = n * (second - 1) + third / 3 - second**2 / 4
     lean = n * (third - 3 * second + 2) / (2 * variance)
@@ -94,8 +97,8 @@ def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
 class LongCounts(Distribution):
     """A number present whose tail is too long to list; past the list it follows the time's."""
 
-    def __init__(self, tails: Floats, time: Distribution, gap: Distribution) -> None:
-        self._tails, self._time, self._gap = tails, time, gap
+    def __init__(self, tails: Floats, time: Distribution, gap: Distribution, scale: float) -> None:
+        self._tails, self._time, self._gap, self._scale = tails, time, gap, scale
 
     def __repr__(self) -> str:
         return f"<distribution of a count, mean {self.mean():.6g}>"
@@ -104,7 +107,7 @@ class LongCounts(Distribution):
         n = np.floor(x)
         tails = np.where(x < 0, 1.0, self._tails[np.clip(n, 0, len(self._tails) - 1).astype(int)])
         far = n >= len(self._tails)
-        later = _far_tails(self._time, self._gap, np.minimum(n[far], 1e150))
+        later = self._scale * _far_tails(self._time, self._gap, np.minimum(n[far], 1e150))
         tails[far] = np.where(n[far] < math.inf, np.minimum(later, tails[far]), 0)
         return tails
 
@@ -148,30 +151,40 @@ def _geometric_rest(tails: Floats) -> tuple[float, float]:
     return math.exp(-rate), last * abs(before / rate - 1) * max(1, 1 / (rate * half))
 
 
+def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tuple[float, float]:
+    """The factor that joins `_far_tails` to the tails, and the error of carrying on with it."""
+    far = _far_tails(time, gap, np.arange(len(tails) // 2, len(tails), dtype=float))
+    if not far[-1] > tails[-1] / 4:
+        return 0.0, math.inf
+    scale = float(tails[-1] / far[-1])
+    return scale, 2 * float(np.abs(scale * far - tails[-len(far) :]).max())
+
+
 def number_present(time: Distribution, interarrival: Distribution, tol: float) -> Distribution:
     """The number at a random instant who are within `time` of their arrival."""
     mean = time.mean() / interarrival.mean()
     if mean == 0:
         return Counts([1.0])
-    counts = 64
+    counts, tails, error = 16, np.empty(0), 0.0
     while True:
-        tails, error = _first_tails(time, interarrival, counts, tol / 2)
-        ended = tails[-1] < _NEGLIGIBLE
-        ratio, geometric = (0.0, 0.0) if ended else _geometric_rest(tails)
-        following = math.inf
-        if not ended and math.isfinite(interarrival.moment(3)):
-            n = np.arange(counts // 2, counts)
-            following = float(np.abs(_far_tails(time, interarrival, 1.0 * n) - tails[n]).max())
-        # A long tail that is already small must not pass for a geometric one.
-        if ended or geometric < 1e-3 * min(tol, tails[-1]) or following < tol / 2:
+        more, missed = _tails(time, interarrival, len(tails), counts, tol / 2)
+        tails, error = np.minimum.accumulate(np.append(tails, more).clip(0, 1)), max(error, missed)
+        if tails[-1] < _NEGLIGIBLE:
+            ratio, geometric, following = 0.0, 0.0, math.inf
             break
-        if counts == _MOST_COUNTS or (min(geometric, tails[-1]) < tol / 2 and math.isinf(following)):
+        ratio, geometric = _geometric_rest(tails)
+        scale, following = _following_rest(tails, time, interarrival)
+        # Even a negligible rest should have the right shape, for the sake of far percentiles.
+        rest = min(geometric, following)
+        if rest < min(max(error, tol / 2), tails[-1] / 10) or counts == _MOST_COUNTS:
+            break
+        if tails[-1] < max(error, tol / 2 if counts > 64 else 1e-3 * tol):
             break
         counts *= 4
-    if (error := error + min(geometric, following)) > tol:
+    if (error := error + min(geometric, following, tails[-1])) > tol:
         warn_accuracy(f"the law of the number present has an error of {error:.1e}, not {tol:.1e}")
-    if following < math.inf and geometric > 1e-3 * min(tol, tails[-1]):
-        return LongCounts(tails, time, interarrival)
+    if following < geometric:
+        return LongCounts(tails, time, interarrival, scale)
     tails = tails[: max(1, np.count_nonzero(tails > 1e-2 * _NEGLIGIBLE))]
     pmf = np.append(-np.diff(tails, prepend=1.0), tails[-1] * (1 - ratio))
     return Counts(pmf, ratio, mean=mean)

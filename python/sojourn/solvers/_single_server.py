@@ -89,10 +89,10 @@ def _error(*times: Distribution) -> float:
 
 class SingleServer(Result):
     def __init__(self, queue: Queue, tol: float) -> None:
-        # Half of `error` is kept for the fields that are computed from the wait, on first use.
-        self._waiting = _wait(queue, tol / 2)
+        self._waiting = _wait(queue, tol)
         found = self._waiting._compiled
-        self._spare = max(tol / 2 - found.error, 0) / 2 + tol / 4
+        # Part of `error` is kept for the fields that are computed from the wait, on first use.
+        self._spare = min(max(0.9 * (tol - found.error), tol / 10), tol / 2)
         error = max(min(found.error + self._spare, 1.0), found.mean_error)
         super().__init__(queue, method="wiener-hopf", error=error, p_wait=found.above_zero)
         self._tol = tol
@@ -105,7 +105,7 @@ class SingleServer(Result):
         return self._waiting
 
     def _sojourn(self) -> Distribution:
-        sojourn = _sojourn(self._waiting, self._spare / 2)
+        sojourn = _sojourn(self._waiting, self._spare * 0.7)
         self._checked("sojourn", _error(self._waiting, sojourn))
         return sojourn
 
