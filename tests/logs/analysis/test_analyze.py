@@ -112,6 +112,13 @@ def test_those_refused_are_counted_as_in_erlang_b():
     assert "refused" in analysis.verdict.summary
 
 
+def test_shuffles_are_compared_on_those_who_are_served():
+    log = made_logs.poisson(500, 2)
+    figures = made_logs.analyze_without_models(log, patience=sj.Exponential(mean=3)).to_dict()
+    tested = next(each for each in figures["dependence"] if each["kind"] == "mean_wait")
+    assert tested["observed"] == pytest.approx(figures["replay"]["wait"]["mean"])
+
+
 def test_the_table_by_hour_follows_the_rate():
     log = made_logs.hourly([30, 240, 60], days=8, mean_service=120)
     table = made_logs.analyze_without_models(

@@ -150,7 +150,8 @@ def gather(log: Log, question: Question) -> Evidence:
 
     def waits_of(times: Floats, services: Floats) -> Floats:
         patience = None if traffic.patience is None else traffic.patience[: len(times)]
-        return Traffic(times / growth, services, 1, traffic.capacity, patience).run(servers).waits
+        run = Traffic(times / growth, services, 1, traffic.capacity, patience).run(servers)
+        return run._of_served(run.waits)
 
     dependence = _dependence.examine(
         log, data.closed, gaps, service, waits_of=waits_of, generator=shuffles
