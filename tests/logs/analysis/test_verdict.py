@@ -59,6 +59,7 @@ def test_clockwork_at_full_load_has_no_wait_and_no_model():
     analysis = sj.analyze(made_logs.from_gaps(np.full(500, 0.1), np.full(500, 0.1)))
     assert analysis.model is None
     assert not analysis.replay.waits.any()
+    assert analysis.verdict.headline.startswith("Exactly full")
 
 
 def test_runs_of_long_services_are_found():

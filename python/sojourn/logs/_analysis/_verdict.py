@@ -127,6 +127,9 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
             f"{replayed}{overload} That is what these arrivals would have met; a plan takes some "
             "hundreds of rows, and a p99 some thousands.",
         )
+    if e.model is None and math.isclose(e.load, 1, rel_tol=1e-6):
+        summary = f"{replayed} That is the replay; any more work, and the line grows without end."
+        return "replay", "Exactly full: the load is 100%.", summary
     if e.model is None:
         least = math.floor(e.open_load * servers) + 1
         return (
