@@ -80,3 +80,9 @@ def test_a_tight_tolerance_is_met(method):
 def test_a_wait_of_many_phases():
     queue = sj.Queue(sj.Exponential(rate=2), sj.Erlang(k=3, mean=1), servers=10)
     assert_matches(sj.solve(queue), Chain(queue, room=27))
+
+
+def test_stiff_phases_near_full_load_obey_littles_law():
+    service = sj.HyperExponential(mean=1, scv=1e4)
+    result = sj.solve(sj.Queue(sj.Exponential(rate=69), service, servers=70))
+    assert result.in_queue.mean() == pytest.approx(69 * result.wait.mean(), rel=1e-6)

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import binom
 
 from sojourn._typing import Floats
+from sojourn.laws import PhaseType
 
-_MOST_ENTRIES = 2**23
+_STRIDE = 2048
 
 
 def configurations(busy: int, phases: int) -> int:
@@ -39,6 +40,9 @@ class Phases:
     @property
     def generator(self) -> Floats:
         return -outflow(self.moves, self.exits)
+
+    def law(self, unit: float) -> PhaseType:
+        return PhaseType(self.start, self.generator / unit)
 
 
 def outflow(moves: Floats, exits: Floats) -> Floats:
@@ -163,23 +167,30 @@ class SteadyState:
     growth: Floats
     dwell: Floats
 
-    def numbers_present(self) -> tuple[Floats, float]:
-        """Weights of the first numbers present, and the ratio of the geometric rest."""
+    def numbers_present(self) -> tuple[Floats, float, float]:
+        """Weights of the first numbers present, the ratio of the geometric rest, and its error."""
         if not self.dwell.size or not self.found[-1].any():
-            return self.present, 0.0
+            return self.present, 0.0, 0.0
         onwards = np.linalg.solve(np.eye(len(self.dwell)) - self.growth, self.dwell)
-        rows, leap = self.found[-1][None], self.growth
+        # The weight of a level is a row, which takes long strides, times a column, for short ones.
+        rows, columns, leap = self.found[-1][None], self.dwell[:, None], self.growth
+        total = self.present.sum() + self.found[-1] @ onwards
+        middle = self.found[-1]
         while True:
-            # Each round doubles the levels known, until the configurations have settled.
-            rows = np.vstack([rows, rows @ leap])
-            weights, rest = rows @ self.dwell, rows @ onwards
-            if rest[-1] < 1e-200:
-                return np.append(self.present, weights), 0.0
-            ending = weights[[len(rows) // 2 - 1, -2, -1]] / rest[[len(rows) // 2 - 1, -2, -1]]
-            settled = len(rows) > 8 and np.ptp(ending) < 1e-11 * ending[-1]
-            if settled or rows.size > _MOST_ENTRIES:
-                return np.append(self.present, weights), max(0.0, 1 - float(ending[-1]))
+            if columns.shape[1] < _STRIDE:
+                columns = np.hstack([columns, leap @ columns])
+            else:
+                rows = np.vstack([rows, rows @ leap])
             leap = leap @ leap
+            last = self.found[-1] @ leap
+            if (rest := last @ onwards) < 1e-200 * total:
+                return np.append(self.present, rows @ columns), 0.0, 0.0
+            ending = last @ self.dwell / rest
+            drift = abs(middle @ self.dwell / (middle @ onwards) / ending - 1)
+            if drift < 1e-11 or len(rows) == _STRIDE:
+                weights = np.append(self.present, np.append(rows @ columns, ending * rest))
+                return weights, max(0.0, 1 - ending), drift * rest / total
+            middle = last
 
 
 def steady_state(arrivals: Phases, servers: Servers, capacity: int | None) -> SteadyState:

@@ -4,10 +4,13 @@ While every server is busy, departures form a Markov process on the configuratio
 who finds j others waiting waits for j + 1 of them. The wait is therefore of phase type too.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
+from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, PhaseType
+from sojourn.laws import Deterministic, Distribution, Law, PhaseType
 from sojourn.laws._gph import GPH
 from sojourn.model import Queue
 from sojourn.solvers._phase_chain import Phases, Servers, configurations, outflow, steady_state
@@ -45,14 +48,15 @@ def _require_within_limits(queue: Queue) -> None:
         )
 
 
-def _as_law(time: Phases, unit: float) -> Distribution:
-    alpha, generator = time.start, time.generator / unit
-    if len(alpha) > _FEW_PHASES:
-        try:
-            return GPH.from_phase_type(alpha, generator)
-        except ValueError:  # Too stiff to count in ticks; matrix powers take longer but serve.
-            pass
-    return PhaseType(alpha=alpha, generator=generator)
+def _quicker_form(time: PhaseType, service: Law) -> Distribution:
+    """A wait of many phases is counted in ticks, unless it is so stiff that powers cost less."""
+    size = len(time.alpha)
+    settling = min(time.mean() / time.alpha.sum(), 2 * service.moment(2) / service.mean())
+    ticks = -time.generator.min() * NEGLIGIBLE_DECAY * settling
+    if size > _FEW_PHASES and ticks < 200 * size:
+        with suppress(ValueError):
+            return GPH.from_phase_type(time)
+    return time
 
 
 def _followed_by(first: Phases, second: Phases) -> Phases:
@@ -169,15 +173,20 @@ class PhaseChain(Solved):
         unit = self.queue.service.mean()
         if isinstance(self._line, _Line):
             return GPH(rate=self._line.rate / unit, pmf=np.append(self._p_free, self._line.ticks()))
-        return Deterministic(0) if self._line is None else _as_law(self._line, unit)
+        if self._line is None:
+            return Deterministic(0)
+        return _quicker_form(self._line.law(unit), self.queue.service)
 
     def _sojourn(self) -> Distribution:
-        if isinstance(self._line, _Line):
-            assert isinstance(self.wait, GPH)
-            return self.wait + GPH.from_phase_type(self.queue.service)
-        if self._line is None:
-            return self.queue.service
-        return _as_law(_followed_by(self._line, self._service), self.queue.service.mean())
+        service = self.queue.service
+        if isinstance(self.wait, GPH):
+            return self.wait + GPH.from_phase_type(service)
+        if not isinstance(self._line, Phases):
+            return service
+        return _followed_by(self._line, self._service).law(service.mean())
 
     def _present(self) -> tuple[Floats, float]:
-        return self._state.numbers_present()
+        weights, ratio, error = self._state.numbers_present()
+        if error > self._tol:
+            warn_accuracy(f"the law of the number present has an error of up to {error:.1e}")
+        return weights, ratio

@@ -104,7 +104,7 @@ def _refine(
     affordable: Callable[[float, int], bool],
     importance: Callable[[Floats], Floats],
 ) -> tuple[Floats, Floats, Floats, bool]:
-    """Values on [0, span], good past its first eighth; rougher ones; errors; whether all is good."""
+    """Values on [0, span], good past an eighth of it; rougher ones; errors; whether all is good."""
     cells = 2 * _FEWEST_CELLS
     raw = sample(span / cells, cells)
     values = _extrapolated(sample(2 * span / cells, cells // 2), raw)
