@@ -49,9 +49,19 @@ def test_intervals_cover_as_often_as_they_claim(name):
     queue, truths = sj.Queue(sj.Exponential(rate=rate), service, servers), (mean, percentile())
     covered = np.zeros(2)
     for seed in range(RUNS):
-        wait = sj.simulate(queue, customers=5e5, seed=seed, threads=1).wait
+        wait = sj.simulate(queue, customers=3e5, seed=seed, threads=1).wait
         intervals = (wait.mean().interval(), wait.ppf(0.99).interval())
         covered += [
             low <= truth <= high for (low, high), truth in zip(intervals, truths, strict=True)
         ]
     assert covered / RUNS == pytest.approx([0.95, 0.95], abs=0.0301)
+
+
+def test_figures_that_rest_on_a_handful_of_episodes_are_covered_too():
+    queue, far = sj.Queue(sj.Exponential(rate=0.9), sj.Exponential(mean=1)), 10 * math.log(1000)
+    covered = np.zeros(2)
+    for seed in range(60):
+        time = sj.simulate(queue, customers=2e5, seed=seed, threads=1).sojourn
+        (low, high), (least, most) = time.ppf(0.999).interval(), time.sf(far).interval()
+        covered += [low <= far <= high, least <= 0.001 <= most]
+    assert covered.min() >= 54

@@ -201,6 +201,23 @@ def test_moments_that_the_tail_makes_infinite():
     assert "inf" in repr(run(1.8, 1))
 
 
+@pytest.mark.parametrize(
+    "gaps", ["pareto(shape=1.2, scale=0.3)", "discrete(values=[1.5, 1e7], probs=[0.9999999, 1e-7])"]
+)
+def test_gaps_too_rare_to_be_seen_cast_doubt_on_time_averages(gaps):
+    queue = sj.Queue(gaps, sj.Exponential(mean=1), capacity=1000)
+    with pytest.warns(sj.AccuracyWarning, match="interarrival law's tail"):
+        result = sj.simulate(queue, seed=1)
+    assert result.utilization == pytest.approx(queue.load, abs=result.error)
+
+
+def test_the_error_covers_the_law_of_the_number_present():
+    shares = stats.poisson.cdf(np.arange(401), 300) / stats.poisson.cdf(400, 300)
+    for seed in range(3):
+        result = sj.simulate(markovian(300, 400, 400), customers=2e5, seed=seed)
+        assert np.abs(result.in_system.cdf(np.arange(401)) - shares).max() < result.error < 0.2
+
+
 @pytest.mark.parametrize("customers", [1, 31, 1000])
 def test_a_short_run_warns(customers):
     with pytest.warns(sj.AccuracyWarning, match="too short .* load 0.95.* raise customers"):

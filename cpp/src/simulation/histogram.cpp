@@ -26,7 +26,48 @@ double error_at(const Histogram& histogram, const std::vector<double>& errors, d
   const std::vector<double>& levels = histogram.levels;
   const std::size_t k = first_at_most(levels, level);
   if (levels[k] == level || errors[k] == errors[k - 1]) return errors[k];
-  return std::lerp(errors[k], errors[k - 1], (level - levels[k]) / (levels[k - 1] - levels[k]));
+  const double share = (level - levels[k]) / (levels[k - 1] - levels[k]);
+  return std::sqrt(std::lerp(errors[k] * errors[k], errors[k - 1] * errors[k - 1], share));
+}
+
+/// The share of the run that one episode beyond a level takes, judging by its standard error.
+double grain_at(const Histogram& histogram, std::size_t k) {
+  const double p = histogram.levels[k];
+  return p > 0 && p < 1 ? histogram.errors[k] * histogram.errors[k] / (p * (1 - p)) : 0.0;
+}
+
+/// Far out in a tail, a run that lacks the long episodes also lacks their variance. So from where
+/// few episodes are left, they are taken to grow no shorter.
+void widen_tails(Histogram& histogram) {
+  constexpr double kFewEpisodes = 100;
+  const std::size_t count = histogram.levels.size();
+  for (const bool upper : {true, false}) {
+    double longest = 0.0;
+    for (std::size_t step = 0; step < count; ++step) {
+      const std::size_t k = upper ? step : count - 1 - step;
+      const double tail = upper ? histogram.levels[k] : 1 - histogram.levels[k];
+      if (tail > 0.5) continue;
+      const double grain = grain_at(histogram, k);
+      if (tail < kFewEpisodes * grain) longest = std::max(longest, grain);
+      if (grain >= longest || tail == 0) continue;
+      const double missing = std::sqrt((longest - grain) * tail * (1 - tail));
+      histogram.errors[k] = std::hypot(histogram.errors[k], missing);
+      histogram.offered_errors[k] =
+          std::hypot(histogram.offered_errors[k], histogram.share * missing);
+    }
+  }
+}
+
+/// The range of shares that a run may see of an event of probability p, within `half` of it if that
+/// is small. Shares from few episodes are skewed, and their 2/3 power is not.
+Interval likely_shares(double p, double half) {
+  if (p > 0.5) {
+    const Interval others = likely_shares(1 - p, half);
+    return {1 - others.high, 1 - others.low};
+  }
+  if (p == 0) return {0.0, 0.0};
+  const double step = 2 * half / (3 * p);
+  return {p * std::pow(std::max(1 - step, 0.0), 1.5), std::min(p * std::pow(1 + step, 1.5), 1.0)};
 }
 
 /// The cell that is the point x, if there is one.
@@ -95,16 +136,18 @@ Estimate Histogram::offered_within(double x) const {
 Estimate Histogram::upper_quantile(double q) const {
   const double value = inverse_tail(q);
   if (support.low == support.high) return exactly(value);
-  // Woodruff's interval: that of the probability, carried through the inverse.
-  const Estimate level = probability({q, error_at(*this, errors, q)}, grain);
+  // Woodruff's interval: the shares that may be seen beyond the true quantile, inverted.
+  const double error = error_at(*this, errors, q);
+  const Interval shares95 = likely_shares(q, kStudent95 * error);
   const auto invert = [&](Interval levels) {
     const bool unseen_below = levels.high >= above[1] && low.front() < high.front();
     const bool unseen_above = levels.low <= above[above.size() - 2] && low.back() < high.back();
     return Interval{unseen_below ? support.low : inverse_tail(levels.high),
                     unseen_above ? support.high : inverse_tail(levels.low)};
   };
-  const double width = inverse_tail(level.interval95.low) - inverse_tail(level.interval95.high);
-  return {value, width / (2 * kStudent95), invert(level.interval95), invert(level.interval99)};
+  const double width = inverse_tail(shares95.low) - inverse_tail(shares95.high);
+  return {value, width / (2 * kStudent95), invert(shares95),
+          invert(likely_shares(q, kStudent99 * error))};
 }
 
 double Histogram::widest_reach() const {
@@ -184,11 +227,9 @@ Histogram make_histogram(const Rows& rows, std::span<const double> edges, const 
   histogram.share = std::min(1.0, total(sizes) / total(offered));
   histogram.support = support;
   for (std::size_t k = 0; k < histogram.levels.size(); ++k) {
-    const double p = histogram.levels[k];
-    const double error = histogram.errors[k];
-    if (p > 0 && p < 1) histogram.grain = std::max(histogram.grain, error * error / (p * (1 - p)));
+    histogram.grain = std::max(histogram.grain, std::min(grain_at(histogram, k), 1.0));
   }
-  histogram.grain = std::min(histogram.grain, 1.0);
+  widen_tails(histogram);
   return histogram;
 }
 

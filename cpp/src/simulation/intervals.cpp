@@ -62,7 +62,9 @@ Estimate probability(Ratio figure, double grain) {
     return {0.0, grain, unseen(0.025), unseen(0.005)};
   }
   const auto interval = [&](double quantile) {
-    const double odds = std::exp(quantile * figure.standard_error / (p * (1 - p)));
+    // With about one episode to go by, the exponential would overshoot a score interval by far.
+    const double z = quantile * figure.standard_error / (p * (1 - p));
+    const double odds = std::min(std::exp(z), 1 + z + (z * z));
     return Interval{p / (p + ((1 - p) * odds)), p / (p + ((1 - p) / odds))};
   };
   return {p, figure.standard_error, interval(kStudent95), interval(kStudent99)};

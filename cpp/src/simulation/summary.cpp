@@ -95,10 +95,16 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
   result.sojourn = SimulatedTime(summary.sojourn);
 
   Doubts doubts = assess(model, in_line, arrivals, 1 / grain, settled);
-  result.error = doubts.widen(
-      std::max({relative_reach(summary.wait->mean), summary.wait->widest_reach(),
-                summary.sojourn->widest_reach(), reach(result.p_wait), reach(result.p_abandon),
-                reach(result.p_block), reach(result.utilization)}));
+  assess_time_averages(model, total(arrivals), doubts);
+  // The number of busy servers spreads over about the square root of its mean, so a shift of that
+  // mean moves the probabilities of the number present this much.
+  const auto servers = static_cast<double>(model.servers);
+  const double presence = reach(result.utilization) * servers /
+                          std::sqrt(std::max(1.0, result.utilization.value * servers));
+  result.error =
+      doubts.widen(std::max({relative_reach(summary.wait->mean), summary.wait->widest_reach(),
+                             summary.sojourn->widest_reach(), reach(result.p_wait),
+                             reach(result.p_abandon), reach(result.p_block), presence}));
   result.warnings = std::move(doubts.warnings);
   summary.converging = !doubts.too_short && !doubts.heavy_tailed && !unseen;
   return summary;

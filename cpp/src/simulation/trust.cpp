@@ -11,6 +11,9 @@
 namespace sojourn::detail {
 namespace {
 
+/// A run of more customers takes hours.
+constexpr double kLongestRun = 1e12;
+
 /// How many long services must coincide to make the line grow: the servers beyond those that the
 /// load keeps busy (Scheller-Wolf and Vesilo).
 double spare_servers(const Model& model) {
@@ -50,6 +53,7 @@ double customers_for_moment(const Law& law, int k) {
 }
 
 std::string advice(double needed) {
+  if (needed > kLongestRun) return "; no run is long enough, so try solve";
   std::ostringstream text;
   text.precision(1);
   text << std::scientific << "; raise customers to " << needed << " or more";
@@ -92,8 +96,8 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
     doubts.warnings.push_back(
         std::string("the service law's tail is too heavy for the intervals to be trusted") +
         (infinite ? ", and the mean wait is infinite" : "") +
-        (for_tail < 1e12 ? advice(for_tail)
-                         : "; cap or truncate the law, or use solve for one server"));
+        (for_tail < kLongestRun ? advice(for_tail)
+                                : "; cap or truncate the law, or use solve for one server"));
   }
 
   // Batches must be long beside the queue's memory, by theory and by the look of the run.
@@ -111,6 +115,17 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
     doubts.warnings.push_back(text.str());
   }
   return doubts;
+}
+
+void assess_time_averages(const Model& model, double customers, Doubts& doubts) {
+  const Law& gaps = *model.interarrival.law;
+  if (customers_for_moment(gaps, 1) <= std::max(customers, 1e4)) return;
+  doubts.heavy_tailed = true;
+  doubts.unseen += unseen_share(gaps, 1, customers);
+  doubts.warnings.emplace_back(
+      "the interarrival law's tail is too heavy for the utilization, the throughput and the "
+      "numbers "
+      "present to be trusted, though the waits may be; cap or truncate the law");
 }
 
 }  // namespace sojourn::detail

@@ -16,7 +16,7 @@ struct Doubts {
   std::vector<std::string> warnings;
   bool too_short = false;
   bool heavy_tailed = false;
-  /// Roughly what share of the figures is due to services too rare for the run to have seen.
+  /// Roughly what share of the figures is due to times too rare for the run to have seen.
   double unseen = 0.0;
 
   /// An error bound from 99% intervals, widened to allow for the doubts.
@@ -27,5 +27,8 @@ struct Doubts {
 /// independent observations the run is worth.
 Doubts assess(const Model& model, const Series& figure, const Series& arrivals, double episodes,
               bool settled);
+
+/// Adds the doubt that the run missed rare long gaps, which weigh on time but not on customers.
+void assess_time_averages(const Model& model, double customers, Doubts& doubts);
 
 }  // namespace sojourn::detail
