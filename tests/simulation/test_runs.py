@@ -3,6 +3,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -65,7 +66,7 @@ def test_ctrl_c_stops_a_run_of_hours(threads, service):
 def test_a_law_that_draws_nonsense_is_named():
     class Faulty(type(stats.expon)):
         def _rvs(self, size=None, random_state=None):
-            return random_state.normal(size=size)
+            return np.full(size, np.nan)
 
-    with pytest.raises(ValueError, match="drew -"):
-        sj.simulate(queue_with(Faulty(a=0, name="faulty")()), customers=1e7, threads=2)
+    with pytest.raises(ValueError, match="drew nan"):
+        sj.simulate(queue_with(Faulty(a=0, name="faulty")()), customers=1e6, threads=2)

@@ -204,11 +204,16 @@ def test_moments_that_the_tail_makes_infinite():
 @pytest.mark.parametrize(
     "gaps", ["pareto(shape=1.2, scale=0.3)", "discrete(values=[1.5, 1e7], probs=[0.9999999, 1e-7])"]
 )
-def test_gaps_too_rare_to_be_seen_cast_doubt_on_time_averages(gaps):
+def test_time_averages_allow_for_gaps_too_rare_to_be_seen(gaps):
     queue = sj.Queue(gaps, sj.Exponential(mean=1), capacity=1000)
-    with pytest.warns(sj.AccuracyWarning, match="interarrival law's tail"):
-        result = sj.simulate(queue, seed=1)
-    assert result.utilization == pytest.approx(queue.load, abs=result.error)
+    result = sj.simulate(queue, seed=1)
+    assert result.error < 0.1
+    assert result.throughput == pytest.approx(queue.arrival_rate)
+    assert_covers(result.utilization, queue.load)
+    assert_covers(result.in_system.sf(0), queue.load)
+    assert result.in_system.mean() == pytest.approx(
+        queue.arrival_rate * result.sojourn.mean(), rel=1e-3
+    )
 
 
 def test_the_error_covers_the_law_of_the_number_present():
@@ -224,6 +229,11 @@ def test_a_short_run_warns(customers):
         result = sj.simulate(markovian(0.95), customers=customers, seed=1)
     assert result.error >= 1
     assert "nan" not in repr(result) + json.dumps(result.to_dict()).lower()
+
+
+def test_a_run_with_few_spells_of_waiting_warns():
+    with pytest.warns(sj.AccuracyWarning, match="too few spells of waiting.* raise customers"):
+        sj.simulate(markovian(12, servers=26), customers=1e5, seed=1)
 
 
 def test_a_run_to_a_precision():

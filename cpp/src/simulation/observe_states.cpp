@@ -28,6 +28,7 @@ class PresenceObserver final : public Observer {
           block.wait[i] + (block.outcome[i] == Outcome::served ? block.service[i] : 0.0);
       if (stay > 0) departures_.add(now + stay);
     });
+    batch_.sums[kArrivals] += static_cast<double>(block.size);
     clock_.advance(now, block.size, departures_);
   }
 

@@ -9,7 +9,7 @@ namespace sojourn::detail {
 /// Every sum but kSlope, with waits in the main row and sojourn times in the other.
 MakeObserver observe_times(const Model& model, const Cells& cells);
 
-/// The time spent with each number present, in the main row.
+/// kArrivals, and the time spent with each number present in the main row.
 MakeObserver observe_presence(const Model& model);
 
 /// kSlope, by infinitesimal perturbation analysis, for a queue that serves everyone. Where instants

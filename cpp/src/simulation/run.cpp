@@ -58,7 +58,7 @@ Plan make_plan(std::int64_t customers, double needed, std::optional<std::int64_t
   Plan plan{customers, warmup.value_or(detected), 1, round, needed <= affordable};
   // More streams serve more threads, but each pays for a warm-up.
   const std::int64_t shortest =
-      std::max<std::int64_t>(64 * std::max(detected, plan.warmup), 1 << 17);
+      std::max<std::int64_t>(32 * std::max(detected, plan.warmup), 1 << 17);
   while (plan.streams < kBatches &&
          customers / static_cast<std::int64_t>(2 * plan.streams) >= shortest) {
     plan.streams *= 2;

@@ -41,7 +41,9 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
   const Series admitted = arrivals - counts(kRefused);
   const Series served = admitted - counts(kAbandoned);
   const Series waits = times(kWait);
-  const Series elapsed = times(kElapsed);
+  const Series elapsed = misses_long_gaps(model, total(arrivals))
+                             ? arrivals * model.interarrival.law->mean()
+                             : times(kElapsed);
   const Series in_line = waits + times(kWastedWait);
   const Law& service = *model.service.law;
   if (total(served) == 0) {
@@ -95,7 +97,6 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
   result.sojourn = SimulatedTime(summary.sojourn);
 
   Doubts doubts = assess(model, in_line, arrivals, 1 / grain, settled);
-  assess_time_averages(model, total(arrivals), doubts);
   // The number of busy servers spreads over about the square root of its mean, so a shift of that
   // mean moves the probabilities of the number present this much.
   const auto servers = static_cast<double>(model.servers);
@@ -125,6 +126,16 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
       area[b] += time * static_cast<double>(count);
     }
   }
+  const Series arrivals = series(batches, kArrivals);
+  if (misses_long_gaps(model, total(arrivals))) {  // During those, nobody is present.
+    const Series expected = arrivals * (model.interarrival.law->mean() / model.tick.time(1.0));
+    Series empty = expected - elapsed;
+    for (std::size_t b = 0; b < kBatches; ++b) empty[b] += beyond[b].main.at(0);
+    if (total(empty) > 0) {
+      for (std::size_t b = 0; b < kBatches; ++b) beyond[b].main.at(0) = empty[b];
+      elapsed = expected;
+    }
+  }
   const std::int64_t most = model.never_fills(model.servers) ? model.servers : model.capacity;
   const double highest = most == kUnlimited ? kNever : static_cast<double>(most - ignored);
   Histogram counts = make_histogram(rows(beyond, &Batch::main), {}, elapsed, {0.0, highest});
@@ -144,11 +155,8 @@ Slope summarize_slope(const Model& model, const Batches& batches, bool of_servic
   const double mean = (of_service ? model.service : model.interarrival).law->mean();
   const Ratio slope = ratio(slopes * (model.tick.time(1.0) / mean), arrivals);
   Slope result{magnitude(slope), assess(model, slopes, arrivals, kNever, settled).warnings};
-  const bool unseen = slope.value == 0 && model.longest_wait() > 0;
-  if (result.warnings.empty() && (unseen || slope.standard_error > 0.3 * std::abs(slope.value))) {
-    result.warnings.emplace_back(
-        "the run is too short: it saw too few spells of waiting for the interval to be trusted; "
-        "raise customers");
+  if (result.warnings.empty() && slope.value == 0 && model.longest_wait() > 0) {
+    result.warnings.push_back(std::string(kFewSpells) + "; raise customers");
   }
   return result;
 }

@@ -101,7 +101,7 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
   }
 
   // Batches must be long beside the queue's memory, by theory and by the look of the run.
-  const double memory = std::max({5 * model.relaxation(), model.turnover(service), 10.0});
+  const double memory = std::max({10 * model.relaxation(), model.turnover(service), 10.0});
   const double for_load = memory * kBatches;
   const Ratio mean = ratio(figure, arrivals);
   const bool drifts = lag_correlation(figure - (arrivals * mean.value)) > 0.7 &&
@@ -113,19 +113,15 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
          << ", so its intervals should not be trusted"
          << advice(std::max(2 * for_load, 10 * customers));
     doubts.warnings.push_back(text.str());
+  } else if (!doubts.heavy_tailed && mean.standard_error > 0.3 * std::abs(mean.value)) {
+    doubts.too_short = true;
+    doubts.warnings.push_back(kFewSpells + advice(10 * customers));
   }
   return doubts;
 }
 
-void assess_time_averages(const Model& model, double customers, Doubts& doubts) {
-  const Law& gaps = *model.interarrival.law;
-  if (customers_for_moment(gaps, 1) <= std::max(customers, 1e4)) return;
-  doubts.heavy_tailed = true;
-  doubts.unseen += unseen_share(gaps, 1, customers);
-  doubts.warnings.emplace_back(
-      "the interarrival law's tail is too heavy for the utilization, the throughput and the "
-      "numbers "
-      "present to be trusted, though the waits may be; cap or truncate the law");
+bool misses_long_gaps(const Model& model, double customers) {
+  return customers_for_moment(*model.interarrival.law, 1) > std::max(customers, 1e4);
 }
 
 }  // namespace sojourn::detail
