@@ -69,10 +69,10 @@ TransientPlan::TransientPlan(FullLawPtr gaps, FullLawPtr work, FullLawPtr start,
       service_top_(top_of(*service, trimmed)),
       gap_top_(top_of(*interarrival, trimmed)),
       backlog_top_(top_of(*backlog, trimmed)) {
-  const Walk walk(interarrival, service, tol);
+  const Walk walk(interarrival, service);
   const Term first{.law = backlog, .atoms = backlog->atoms()};
   orders = walk.orders;
-  rough = !walk.aligned || walk.inner_zones > 0;
+  rough = !walk.aligned || walk.inner_zones(walk.step, tol) > 0;
   std::vector<double> points = rough_points(first);
   if (walk.unit && first.rest() == 0) {
     points.push_back(*walk.unit);

@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "sojourn/laws.hpp"
+#include "laws/kinds.hpp"
 
 namespace sojourn::detail {
 
