@@ -113,6 +113,7 @@ void def_batch(py::handle type, const char* name, Kernel kernel) {
     const Values out(result.mutable_data(), points.size());
     without_gil([&] {
       const Poll poll = signal_poll();
+      const detail::PollScope scope(poll);
       for (std::size_t i = 0; i < points.size(); i += piece) {
         const std::size_t count = std::min(piece, points.size() - i);
         kernel(full(law), points.subspan(i, count), out.subspan(i, count));

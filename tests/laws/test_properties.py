@@ -122,6 +122,15 @@ def test_phase_type_form(law):
     assert_allclose(sj.PhaseType(alpha, generator).sf(x), expected, rtol=1e-11)
 
 
+def test_a_dense_generator():
+    generator = np.random.default_rng(0).random((40, 40))
+    generator -= np.diag(generator.sum(axis=1) + np.linspace(0, 1, 40))
+    law, x = sj.PhaseType(np.full(40, 1 / 40), generator), np.array([1e-9, 0.3, 2, 200])
+    expected = [linalg.expm(generator * point).sum() / 40 for point in x]
+    assert_allclose(law.sf(x), expected, rtol=1e-10)
+    assert_allclose(law._stop_loss(x) - law._shortfall(x) + x, law.mean(), rtol=1e-12)
+
+
 def test_exponential_laws_are_recognised():
     same = [
         sj.Erlang(k=1, mean=2),

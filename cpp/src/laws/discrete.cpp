@@ -240,6 +240,7 @@ void Discrete::upper_quantile(Points q, Values out) const {
 
 void Discrete::laplace(Points s, Values out) const {
   map(s, out, [this](double rate) {
+    if (sums_->size() > 100) poll_caller();
     const auto discount = [rate](double x) { return x == 0 ? 1.0 : std::exp(-rate * x); };
     return rate == 0 ? 1.0 : std::min(1.0, sums_->average(discount));
   });

@@ -62,6 +62,7 @@ void FullLaw::laplace(Points s, Values out) const {
   constexpr std::size_t batch = 128;
   const double most = support().low >= 0 ? 1.0 : infinity;
   for (std::size_t done = 0; done < s.size(); done += batch) {
+    poll_caller();
     const Points rates = s.subspan(done, std::min(batch, s.size() - done));
     const auto discounts = [&](Points x) {
       std::vector<double> rows;

@@ -6,6 +6,19 @@
 #include <string>
 
 namespace sojourn::detail {
+namespace {
+
+thread_local const Poll* current_poll = nullptr;
+
+}  // namespace
+
+PollScope::PollScope(const Poll& poll) : outer_(std::exchange(current_poll, &poll)) {}
+
+PollScope::~PollScope() { current_poll = outer_; }
+
+void poll_caller() {
+  if (current_poll != nullptr && *current_poll) (*current_poll)();
+}
 
 void require(bool holds, std::string_view name, std::string_view wanted, double value) {
   if (holds) return;

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "laws/kinds.hpp"
+#include "sojourn/poll.hpp"
 
 namespace sojourn::detail {
 
@@ -48,6 +49,19 @@ inline double evaluate(const FullLaw& law, Batch function, double x) {
 std::vector<double> tidy_break_points(std::vector<double> points);
 /// Joins equal neighbours among ascending atoms, and drops those without mass.
 std::vector<Atom> tidy_atoms(const std::vector<Atom>& atoms);
+
+/// While one lives, the slow loops of any law on this thread call its poll.
+class PollScope {
+ public:
+  explicit PollScope(const Poll& poll);
+  PollScope(const PollScope&) = delete;
+  PollScope& operator=(const PollScope&) = delete;
+  ~PollScope();
+
+ private:
+  const Poll* outer_;
+};
+void poll_caller();
 
 /// A sum whose rounding error does not grow with the number of terms.
 class Sum {

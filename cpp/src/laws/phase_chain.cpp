@@ -16,7 +16,9 @@ double dot(Points a, Points b) { return std::inner_product(a.begin(), a.end(), b
 PhaseChain::PhaseChain(Vector alpha, Vector generator)
     : n_(alpha.size()),
       width_(n_ + 2),
-      terms_(n_ + (n_ <= 8 ? 26 : 66)),
+      dense_(generator.size() - static_cast<std::size_t>(std::ranges::count(generator, 0.0)) >
+             32 * n_),
+      terms_((dense_ ? 32 : n_) + (n_ <= 8 ? 26 : 66)),
       alpha_(std::move(alpha)),
       generator_(std::move(generator)),
       exits_(n_) {
@@ -118,10 +120,9 @@ double PhaseChain::moment(int k) const {
 
 double PhaseChain::laplace(double s) const {
   if (s == 0) return 1.0;
+  if (n_ > 30) poll_caller();
   return s == infinity ? atom_ : std::min(1.0, atom_ + dot(alpha_, solve(factorize(s), exits_)));
 }
-
-bool PhaseChain::is_slow() const { return n_ > 8 && moment(2) > 200 * cell_ * moment(1); }
 
 /// The nonzero entries of one step of the uniformized chain.
 const std::vector<PhaseChain::Entry>& PhaseChain::jumps() const {
@@ -153,6 +154,7 @@ void PhaseChain::normalize(Values state) const {
 }
 
 void PhaseChain::multiply(Points state, const Vector& matrix, Values out) const {
+  if (n_ > 30) poll_caller();
   std::fill(out.begin(), out.end(), 0.0);
   for (std::size_t i = 0; i < width_; ++i) {
     const double p = state[i];
@@ -164,11 +166,14 @@ void PhaseChain::multiply(Points state, const Vector& matrix, Values out) const 
 
 /// The transition matrix over one cell, by Horner's rule on the Poisson series.
 PhaseChain::Vector PhaseChain::first_transition() const {
-  const double span = rate_ * cell_;
+  // With many moves, each term costs as much as a squaring.
+  const int halvings = dense_ ? 4 : 0;
+  const double span = std::ldexp(rate_ * cell_, -halvings);
   Vector sum(width_ * width_), next(sum.size());
-  for (std::size_t m = std::min<std::size_t>(terms_, 300) + 1; m > 0; --m) {
+  for (std::size_t m = dense_ ? 22 : std::min<std::size_t>(terms_, 300) + 1; m > 0; --m) {
     std::fill(next.begin(), next.end(), 0.0);
     for (const auto [row, column, value] : jumps()) {
+      if (column == row) poll_caller();
       const double share = value * span / static_cast<double>(m);
       const double* from = &sum[column * width_];
       double* to = &next[row * width_];
@@ -178,24 +183,34 @@ PhaseChain::Vector PhaseChain::first_transition() const {
     sum.swap(next);
   }
   for (double& value : sum) value *= std::exp(-span);
+  for (int left = halvings; left > 0; --left) {
+    sum = squared(settled(std::move(sum), std::ldexp(cell_, -left)));
+  }
   return sum;
+}
+
+/// Removes what rounding has done to the transition matrix over a given time.
+PhaseChain::Vector PhaseChain::settled(Vector matrix, double time) const {
+  for (std::size_t i = 0; i < n_; ++i) normalize(Values(matrix).subspan(i * width_, width_));
+  matrix[n_ * (width_ + 1)] = matrix.back() = 1.0;
+  matrix[(n_ * (width_ + 1)) + 1] = time;
+  return matrix;
+}
+
+/// The phases' rows of the square.
+PhaseChain::Vector PhaseChain::squared(const Vector& matrix) const {
+  Vector square(matrix.size());
+  for (std::size_t start = 0; start < n_ * width_; start += width_) {
+    multiply(Points(matrix).subspan(start, width_), matrix, Values(square).subspan(start, width_));
+  }
+  return square;
 }
 
 /// The transition matrix over 2^level cells.
 const PhaseChain::Vector& PhaseChain::transition(std::size_t level) const {
   return transitions_[level].get([&] {
-    Vector matrix = level == 0 ? first_transition() : Vector(width_ * width_);
-    for (std::size_t i = 0; i < n_; ++i) {
-      const Values row = Values(matrix).subspan(i * width_, width_);
-      if (level > 0) {
-        const Vector& half = transition(level - 1);
-        multiply(Points(half).subspan(i * width_, width_), half, row);
-      }
-      normalize(row);
-    }
-    matrix[n_ * (width_ + 1)] = matrix.back() = 1.0;
-    matrix[(n_ * (width_ + 1)) + 1] = std::ldexp(cell_, static_cast<int>(level));
-    return matrix;
+    return settled(level == 0 ? first_transition() : squared(transition(level - 1)),
+                   std::ldexp(cell_, static_cast<int>(level)));
   });
 }
 
@@ -208,6 +223,7 @@ PhaseChain::Vector PhaseChain::make_readout(Quantity quantity) const {
   column.push_back(quantity == shortfall ? 1.0 : 0.0);
   Vector series(width_ * terms_), next(width_);
   for (std::size_t m = 0; m < terms_; ++m) {
+    poll_caller();
     for (std::size_t i = 0; i < width_; ++i) series[(i * terms_) + m] = column[i];
     std::fill(next.begin(), next.end(), 0.0);
     for (const Entry& entry : jumps()) next[entry.row] += entry.value * column[entry.column];

@@ -22,8 +22,6 @@ class PhaseChain {
   void evaluate(Quantity quantity, Points x, Values out) const;
   [[nodiscard]] double moment(int k) const;
   [[nodiscard]] double laplace(double s) const;
-  /// Whether each point costs so many matrix products that a table would pay.
-  [[nodiscard]] bool is_slow() const;
 
   [[nodiscard]] std::size_t phases() const { return n_; }
   [[nodiscard]] Points alpha() const { return alpha_; }
@@ -44,13 +42,17 @@ class PhaseChain {
   [[nodiscard]] const Vector& factors() const;
   [[nodiscard]] const std::vector<Entry>& jumps() const;
   [[nodiscard]] Vector first_transition() const;
+  [[nodiscard]] Vector settled(Vector matrix, double time) const;
+  [[nodiscard]] Vector squared(const Vector& matrix) const;
   [[nodiscard]] const Vector& transition(std::size_t level) const;
   [[nodiscard]] Vector make_readout(Quantity quantity) const;
   void normalize(Values state) const;
   void multiply(Points state, const Vector& matrix, Values out) const;
   class Walk;
 
-  std::size_t n_, width_, terms_;
+  std::size_t n_, width_;
+  bool dense_;  // so many moves that no phase is taken to be far from another
+  std::size_t terms_;
   Vector alpha_, generator_, exits_;
   double atom_ = 0.0, rate_ = 0.0, cell_ = 0.0;
   Lazy<Vector> factors_;

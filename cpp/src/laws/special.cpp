@@ -72,19 +72,47 @@ double mills_ratio(double z) {
   return (root_two_pi / 2) * std::erfc(w) * std::exp(square) * (1 + lost);
 }
 
-double normal_upper_quantile(double q) {
-  if (q > 0.5) return -normal_upper_quantile(1 - q);
-  if (q <= 0) return infinity;
-  if (q == 0.5) return 0.0;
-  // Abramowitz and Stegun's 26.2.23 is good to 5e-4; each of Halley's steps triples the digits.
-  const double t = std::sqrt(-2 * std::log(q));
-  double z = t - ((2.515517 + (t * (0.802853 + (t * 0.010328)))) /
-                  (1 + (t * (1.432788 + (t * (0.189269 + (t * 0.001308)))))));
-  for (int round = 0; round < 2 && q > 1e-307; ++round) {
-    const double step = (normal_tail(z) - q) * root_two_pi * std::exp(z * z / 2);
-    z += step / (1 - (z * step / 2));
+namespace {
+
+/// Two polynomials, each from its highest power down.
+struct Rational {
+  std::array<double, 8> above, below;
+
+  double operator()(double x) const {
+    double top = 0.0, bottom = 0.0;
+    for (std::size_t i = 0; i < above.size(); ++i) {
+      top = (top * x) + above[i];
+      bottom = (bottom * x) + below[i];
+    }
+    return top / bottom;
   }
-  return z;
+};
+
+}  // namespace
+
+// The approximations of Wichura, "Algorithm AS 241" (1988), which are good to 1e-16.
+double normal_upper_quantile(double q) {
+  static constexpr Rational central{
+      {2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987,
+       13731.69376550946, 1971.5909503065513, 133.14166789178438, 3.3871328727963665},
+      {5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597,
+       5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0}};
+  static constexpr Rational near{
+      {0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684,
+       3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835},
+      {1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008,
+       0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0}};
+  static constexpr Rational far{
+      {2.0103343992922881e-07, 2.7115555687434876e-05, 0.0012426609473880784, 0.026532189526576124,
+       0.29656057182850487, 1.7848265399172913, 5.463784911164114, 6.657904643501103},
+      {2.0442631033899397e-15, 1.421511758316446e-07, 1.8463183175100548e-05, 0.0007868691311456133,
+       0.014875361290850615, 0.1369298809227358, 0.599832206555888, 1.0}};
+
+  const double offset = 0.5 - q, tail = std::min(q, 1 - q);
+  if (std::abs(offset) <= 0.425) return offset * central(0.180625 - (offset * offset));
+  if (tail <= 0) return std::copysign(infinity, offset);
+  const double root = std::sqrt(-std::log(tail));
+  return std::copysign(root <= 5 ? near(root - 1.6) : far(root - 5), offset);
 }
 
 const GaussRule& gauss_rule() {

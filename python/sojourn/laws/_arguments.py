@@ -39,7 +39,7 @@ def numbers(name: str, given: object, ndim: int = 1) -> Floats:
 def real_array(name: str, given: object, ndim: int = 1) -> Floats:
     """An array of floats that is not empty. It may share memory with `given`."""
     wanted = f"{name} must be {'a list' if ndim == 1 else 'a matrix'} of real numbers"
-    if np.ma.isMaskedArray(given) and np.any(given.mask):  # type: ignore[attr-defined]
+    if np.ma.isMaskedArray(given) and np.any(given.mask):
         raise ValueError(f"{name} has masked entries; drop them with .compressed()")
     try:
         array = np.asarray(given)

@@ -60,7 +60,7 @@ class Counts(Distribution):
 
     @property
     def _last(self) -> int:
-        return self._head.size - 1
+        return len(self._head) - 1
 
     @property
     def _odds(self) -> float:
@@ -150,4 +150,5 @@ class Counts(Distribution):
         z = np.exp(-s)
         head = np.array([self._head @ point ** np.arange(self._head.size) for point in z])
         step = self._ratio * z / -np.expm1(self._log_ratio - s)
-        return np.minimum(head + self._head[-1] * z**self._last * step, 1)
+        transform: Floats = np.minimum(head + self._head[-1] * z**self._last * step, 1)
+        return transform

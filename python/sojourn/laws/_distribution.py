@@ -160,7 +160,7 @@ class Distribution(ABC):
         return self._ppf(generator.random(size))
 
     @overload
-    def cdf(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    def cdf(self, x: float) -> float: ...
     @overload
     def cdf(self, x: ArrayLike) -> Floats: ...
     def cdf(self, x: ArrayLike) -> Any:
@@ -168,7 +168,7 @@ class Distribution(ABC):
         return _elementwise(self._cdf, "x", x)
 
     @overload
-    def sf(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    def sf(self, x: float) -> float: ...
     @overload
     def sf(self, x: ArrayLike) -> Floats: ...
     def sf(self, x: ArrayLike) -> Any:

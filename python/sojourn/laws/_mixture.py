@@ -28,10 +28,10 @@ class Mixture(NativeLaw):
         parts = () if isinstance(laws, str) or not isinstance(laws, Iterable) else tuple(laws)
         if not parts:
             raise ValueError(f"laws must be a list of one law or more, got {reprlib.repr(laws)}")
-        laws = tuple(map(law, parts))
-        weights = numbers("weights", [1 / len(laws)] * len(laws) if weights is None else weights)
-        compiled = _core.mixture([part._native for part in laws], weights)
-        self._build(compiled, laws=laws, weights=weights)
+        adapted = tuple(map(law, parts))
+        weights = numbers("weights", [1 / len(parts)] * len(parts) if weights is None else weights)
+        compiled = _core.mixture([part._native for part in adapted], weights)
+        self._build(compiled, laws=adapted, weights=weights)
         vars(self).update(self._given)
 
     def _possible(self) -> list[tuple[Law, float]]:

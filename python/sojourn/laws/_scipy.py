@@ -170,7 +170,7 @@ class ScipyContinuous(Law):
             draws = source.given.rvs(size=size, random_state=generator)
         else:
             return super()._rvs(size, generator)
-        return np.clip(np.asarray(draws, dtype=float), *self._support())
+        return np.asarray(np.clip(draws, *self._support()), dtype=float)
 
     def var(self) -> float:
         return math.inf if self._moment(2) == math.inf else self._adaptor.default_variance()

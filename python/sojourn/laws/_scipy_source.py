@@ -28,7 +28,7 @@ class Source:
                 )
             given = given()
         self.given = given
-        self.generic = given.dist if _derives_from(given, "rv_frozen") else None
+        self.generic: Any = given.dist if _derives_from(given, "rv_frozen") else None
         if self.generic is None and not hasattr(given, "iccdf"):
             raise ValueError(f"expected a distribution of one variable, got {type(given).__name__}")
         kinds = "rv_discrete", "DiscreteDistribution"

@@ -86,7 +86,9 @@ def parse_rate(word: str, name: str) -> float:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._tokens = [token for raw in reversed(_TOKEN.findall(text)) if (token := raw.strip())]
+        self._tokens: list[str] = [
+            token for raw in reversed(_TOKEN.findall(text)) if (token := raw.strip())
+        ]
         self.first_with_unit: dict[bool, str] = {}
 
     def _peek(self, ahead: int = 0) -> str:
