@@ -11,7 +11,7 @@ from sojourn.sizing._answers import SEARCHES
 from sojourn.sizing._doubt import doubt_about
 from sojourn.sizing._sizing import Sizing
 from sojourn.sizing._target import Condition, Target, Targets, as_targets, conditions, percent
-from sojourn.sizing._trials import Trials
+from sojourn.sizing._trials import Trials, is_lossless
 from sojourn.sizing._variables import LimitKind, Vary
 
 _NOTABLE_LOSS = 1e-3
@@ -68,7 +68,7 @@ def size(
         )
     if (
         vary == "servers"
-        and tol is method is rate is None
+        and (tol, method, rate) == (None, None, None)
         and (servers := _by_erlang_c(queue, target))
     ):
         return Sizing(queue, as_targets(target), vary, servers, servers - 1 or None)
@@ -82,7 +82,7 @@ def _by_erlang_c(queue: Queue, target: Targets) -> int | None:
     if (
         type(queue.interarrival) is Exponential
         and type(queue.service) is Exponential
-        and queue.capacity is queue.patience is None
+        and is_lossless(queue)
         and isinstance(target, Target)
         and target.sojourn is target.p_block is target.p_abandon is None
     ):
