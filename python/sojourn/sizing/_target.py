@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from sojourn import _checks
 from sojourn.laws import Distribution
@@ -47,7 +47,6 @@ class Condition(NamedTuple):
         return f"{self.label} at most {goal}"
 
     def measure(self, outcome: Any) -> float:
-        achieved: float
         if self.name == "wait":
             achieved = outcome.service_level(self.time)
         elif self.name == "sojourn":
@@ -58,7 +57,7 @@ class Condition(NamedTuple):
             achieved = outcome.wait.mean()
         else:
             achieved = getattr(outcome, self.name)
-        return achieved
+        return cast(float, achieved)
 
     def margin(self, achieved: float) -> float:
         """The room to spare, from -1 to 1 so that unlike conditions compare; 0 or more is met."""
