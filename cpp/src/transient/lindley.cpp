@@ -71,6 +71,12 @@ void Masses::trim(double mass) {
   raise_to(first + static_cast<std::int64_t>(count));
 }
 
+Masses from_tail(std::int64_t first, std::vector<double> tail) {
+  tail.push_back(0.0);
+  for (double above = 1.0; double& value : tail) value = std::exchange(above, value) - value;
+  return {first, std::move(tail)};
+}
+
 Masses difference(std::span<const double> up, std::span<const double> down) {
   return {1 - std::ssize(down), convolve(up, std::vector(down.rbegin(), down.rend()))};
 }

@@ -27,6 +27,9 @@ struct Masses {
   void trim(double mass);
 };
 
+/// The law whose P(X > first + i) is tail[i], and 0 after that.
+Masses from_tail(std::int64_t first, std::vector<double> tail);
+
 /// The law of a draw from `up` less a draw from `down`.
 Masses difference(std::span<const double> up, std::span<const double> down);
 

@@ -15,12 +15,14 @@ namespace {
 // The most points, and points times customers: on an exact lattice, and on the first of a series.
 constexpr double kMostExactPoints = 1U << 22U, kMostExactWork = 1e9;
 constexpr double kMostFirstPoints = 1U << 16U, kMostFirstWork = 2e7;
-// Each further lattice takes over at this point of its own.
-constexpr double kShare = 256;
 
 /// A time that the law passes with probability `risk` at most.
 double top_of(const Law& law, double risk) {
   return reach(law, &Law::survival, risk, law.support().low, (law.mean() - law.support().low) / 8);
+}
+
+double heaviest(const std::vector<Atom>& atoms) {
+  return atoms.empty() ? 0.0 : std::ranges::max(atoms, {}, &Atom::mass).mass;
 }
 
 }  // namespace
@@ -36,9 +38,7 @@ Masses TransientPlan::on_lattice(const Law& law, double step, double top) const 
   } else {
     tail = lattice_tail(law, step, cells, first * step);
   }
-  tail.push_back(0.0);
-  for (double above = 1.0; double& value : tail) value = std::exchange(above, value) - value;
-  return {std::llround(first), std::move(tail)};
+  return from_tail(std::llround(first), std::move(tail));
 }
 
 Masses TransientPlan::step_law(double step, double service_top, double gap_top) const {
@@ -82,9 +82,14 @@ TransientPlan::TransientPlan(FullLawPtr gaps, FullLawPtr work, FullLawPtr start,
   for (const Term* term : {&walk.service, &walk.interarrival}) {
     std::ranges::copy(rough_points(*term), std::back_inserter(points));
   }
-  const std::optional<double> holding = aligned_step(points, walk.step);
+  // With constant times, or no service at all, the other laws have to set the scale.
+  const double wanted = walk.step > 0 && service->mean() > 0
+                            ? walk.step
+                            : std::max(spread(*interarrival), spread(*backlog)) / 4;
+  const std::optional<double> holding = aligned_step(points, wanted);
   holds_backlog = holding.has_value();
-  double step = holding.value_or(walk.step);
+  double step = holding.value_or(wanted);
+  jumps = !holding && heaviest(walk.service_atoms) * heaviest(walk.interarrival_atoms) > tol;
 
   // No wait passes `top`, so a gap that outlasts it and a service is as good as a longer one.
   const double some_gaps = std::min(gap_top_, service_top_ + (16 * interarrival->mean()));
@@ -92,6 +97,7 @@ TransientPlan::TransientPlan(FullLawPtr gaps, FullLawPtr work, FullLawPtr start,
       backlog_top_ + travel(1, step, service_top_, some_gaps, trimmed) + service_top_;
   gap_top_ = std::min(gap_top_, top + service_top_);
   add_lattices(step, top, tol);
+  rough = rough || lattices.size() > 1;
 
   const auto width = [this](const Law& law, double end) {
     return std::max(0.0, std::min(end, lattices.front().ceiling) - law.support().low);
@@ -121,21 +127,31 @@ void TransientPlan::add_lattices(double step, double top, double tol) {
   const double likely_service = top_of(*service, 0.1 / count);
   const double some_gaps = std::min(gap_top_, likely_service + (16 * interarrival->mean()));
   const double bulk = top_of(*backlog, 1e-2) + travel(1, step, likely_service, some_gaps, 1e-3) +
-                      (64 * service->mean());
-  for (double end = kShare * step * std::ceil(bulk / (kShare * step));; end *= 8) {
+                      (16 * service->mean());
+  const double grain = step * std::exp2(std::ceil(std::log2(std::max(bulk / step / 16, 16.0))));
+  for (double end = grain * std::ceil(bulk / grain);; end *= 4) {
+    const auto passing = [&](double x) {
+      return (count * value_at(*service, &Law::survival, x)) +
+             value_at(*backlog, &Law::survival, x);
+    };
     // A wait that is held at the ceiling does harm only if the run also brings it back down.
-    const double passing = (count * value_at(*service, &Law::survival, end)) +
-                           value_at(*backlog, &Law::survival, end) + (1e-3 * bulk / end);
-    const double risk = std::min(1e-3 * tol / passing, 1e-3);
-    const double long_gap = std::min(gap_top_, top_of(*interarrival, risk / count));
-    const double ceiling = end + travel(-1, step, likely_service, long_gap, risk);
+    double ceiling = 1.25 * end;
+    for (; ceiling < top; ceiling *= 1.25) {
+      const double held = passing(ceiling - (bulk / 2)) + std::pow(1e-3, ceiling / bulk);
+      const double risk = std::min(3e-3 * tol / held, 0.1);
+      const double long_gap = std::min(gap_top_, top_of(*interarrival, risk / count));
+      if (end + travel(-1, step, likely_service, long_gap, risk) <= ceiling) break;
+    }
     if (top <= 2 * ceiling) {
       lattices.push_back(
           {step, step * std::ceil(std::max(top, end) / step), 4 * std::max(top, end)});
       return;
     }
     lattices.push_back({step, end, ceiling});
-    step = end / kShare;
+    // A coarse lattice misplaces a long wait by about its step, which matters as the density does.
+    const double allowed = tol * end / (passing(end) + 1e-300);
+    const double coarsest = std::min(allowed, end / 64);
+    for (step *= 2; 2 * step <= coarsest && std::llround(end / step) % 2 == 0;) step *= 2;
   }
 }
 

@@ -31,10 +31,13 @@ struct TransientPlan {
   /// The unit that divides every time, if all are atoms; and whether that is the lattice's step.
   std::optional<double> unit;
   bool exact = false;
-  /// Whether the lattice misses an atom or a kink of the two laws, or an infinite density at 0.
+  /// Whether the step from an empty queue is worth keeping off the lattice: for an atom or a kink
+  /// that the lattice misses, an infinite density at 0, or because a long tail makes refining dear.
   bool rough = false;
   /// Whether the lattice holds the backlog's atoms and kinks too.
   bool holds_backlog = false;
+  /// Whether early waits have atoms between lattice points, which refining will not resolve.
+  bool jumps = false;
   /// The powers of the step in the error.
   std::vector<double> orders;
 

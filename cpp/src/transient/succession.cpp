@@ -24,7 +24,7 @@ double total_variation(Masses a, const Masses& b) {
 Succession::Succession(Customer first, Masses step, const Limits& limits)
     : limits_(limits),
       one_(std::move(step)),
-      block_(std::bit_ceil(std::max<std::size_t>(16, limits.last / 400))),
+      block_(std::bit_ceil(std::clamp<std::size_t>(limits.last / 400, 16, 512))),
       safe_(std::llround(farthest(one_.step(), -1, static_cast<double>(block_), limits.trimmed))),
       latest_(std::move(first)),
       kept_{{0, latest_}},
@@ -44,6 +44,17 @@ Stepper& Succession::whole_block() {
   return *leap_;
 }
 
+void Succession::follow(Customer& customer, const Poll& poll) {
+  if (poll) poll();
+  Masses& wait = customer.wait;
+  one_.apply(wait);
+  customer.work += static_cast<double>(wait.values.size());
+  wait.raise_to(0);
+  customer.lost += limits_.lost + wait.lower_to(limits_.ceiling);
+  wait.trim(limits_.trimmed);
+  ++customer.index;
+}
+
 void Succession::advance(Customer& customer, std::size_t steps, const Poll& poll) {
   Masses& near = customer.wait;
   Masses far;
@@ -52,14 +63,9 @@ void Succession::advance(Customer& customer, std::size_t steps, const Poll& poll
   double far_moment = far.moment();
   means_.resize(std::max(means_.size(), customer.index + steps + 1));
   for (std::size_t i = 0; i < steps; ++i) {
-    if (poll) poll();
-    one_.apply(near);
-    customer.work += static_cast<double>(near.values.size());
-    near.raise_to(0);
-    customer.lost += limits_.lost + near.lower_to(limits_.ceiling);
-    near.trim(limits_.trimmed);
+    follow(customer, poll);
     far_moment += far_drift;
-    means_[++customer.index] = near.moment() + far_moment + customer.lost;
+    means_[customer.index] = near.moment() + far_moment + customer.lost;
   }
   if (far.values.empty()) return;
   whole_block().apply(far);

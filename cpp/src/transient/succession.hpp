@@ -39,6 +39,8 @@ class Succession {
   [[nodiscard]] const Masses& step() const { return one_.step(); }
   /// Valid until the next call. Once the waits have settled, an earlier customer stands in.
   const Customer& at(std::size_t index, const Poll& poll);
+  /// Turns any customer into the next.
+  void follow(Customer& customer, const Poll& poll);
   /// The mean waits of customers 0 to `last`.
   std::vector<double> means(std::size_t last, const Poll& poll);
 

@@ -77,6 +77,7 @@ class Transient(Tabular, Sequence[Distribution]):
         self.tol: float = state["tol"]
         self.error: float = state["error"]
         self._customers: int = state["customers"]
+        self._runs: dict[int, _core.Transient] = {}
         self._lock = threading.Lock()
 
     def _report(self, error: float, what: str) -> None:
@@ -88,11 +89,14 @@ class Transient(Tabular, Sequence[Distribution]):
                 "long tail with .capped(limit)"
             )
 
-    @cached_property
-    def _compiled(self) -> _core.Transient:
-        laws = self.queue.interarrival, self.queue.service, self.initial_wait
-        gaps, service, backlog = (each._native for each in laws)
-        return _core.Transient(gaps, service, backlog, len(self) - 1, self.tol)
+    def _run(self, n: int) -> _core.Transient:
+        """A run as far as customer n. Early waits are rougher but shorter, so have their own."""
+        last = next((end for end in (3, 24) if n <= end < len(self) / 2), len(self) - 1)
+        if last not in self._runs:
+            laws = self.queue.interarrival, self.queue.service, self.initial_wait
+            gaps, service, backlog = (each._native for each in laws)
+            self._runs[last] = _core.Transient(gaps, service, backlog, last, self.tol)
+        return self._runs[last]
 
     @cached_property
     def _certain(self) -> Floats | None:
@@ -113,7 +117,7 @@ class Transient(Tabular, Sequence[Distribution]):
         if self._certain is not None:
             return Deterministic(self._certain[n]), 0.0
         with self._lock:
-            origin, table, head_start, anchor = self._compiled.wait(n)
+            origin, table, head_start, anchor = self._run(n).wait(n)
         gaps, service = self.queue.interarrival, self.queue.service
         term = service if anchor is None else Idle(anchor, service.shifted(head_start), gaps)
         wait = CustomerWait(table, term, service, self.initial_wait)
@@ -147,7 +151,7 @@ class Transient(Tabular, Sequence[Distribution]):
         if self._certain is not None:
             return self._certain.copy()
         with self._lock:
-            means, error = self._compiled.means()
+            means, error = self._run(len(self) - 1).means()
         self._report(error, "the mean waits")
         return means
 
