@@ -107,7 +107,7 @@ using Kernel = std::function<void(const FullLaw&, Points, Values)>;
 /// Binds a batch function. Long batches go in pieces, to answer Ctrl-C.
 void def_batch(py::handle type, const char* name, Kernel kernel) {
   const auto run = [kernel = std::move(kernel)](const Law& law, const Doubles& x) {
-    constexpr std::size_t piece = 1 << 15;
+    constexpr std::size_t piece = 1U << 15U;
     py::array_t<double> result(x.size());
     const Points points = view(x);
     const Values out(result.mutable_data(), points.size());
@@ -133,9 +133,7 @@ std::vector<double> parameters(const Law& law) {
   if (const auto* is = dynamic_cast<const Weibull*>(&law)) return {is->shape(), is->scale()};
   if (const auto* is = dynamic_cast<const Truncated*>(&law)) return {is->kept()};
   std::vector<double> found;
-  if (const auto* is = dynamic_cast<const PhaseType*>(&law)) {
-    found.assign(is->exit_rates().begin(), is->exit_rates().end());
-  } else if (const auto* mixture = dynamic_cast<const Mixture*>(&law)) {
+  if (const auto* mixture = dynamic_cast<const Mixture*>(&law)) {
     found = mixture->weights();
     for (const auto& part : mixture->parts()) {
       for (const double value : parameters(*part)) found.push_back(value);

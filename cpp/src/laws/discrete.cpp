@@ -114,7 +114,7 @@ std::shared_ptr<const DiscreteSums> tabulate(const std::vector<double>& values,
     atoms[i] = {require_non_negative("each of values", values[i]), probs[i] / total};
   }
   if (!std::is_sorted(values.begin(), values.end())) {
-    std::stable_sort(atoms.begin(), atoms.end(), [](Atom a, Atom b) { return a.at < b.at; });
+    std::ranges::sort(atoms, {}, &Atom::at);
   }
   auto kept = std::make_shared<std::vector<double>>();
   auto sums = std::make_shared<DiscreteSums>();

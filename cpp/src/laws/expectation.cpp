@@ -11,7 +11,7 @@ namespace {
 constexpr double tolerance = 5e-14;
 constexpr double deepest = 1e-300;
 constexpr std::size_t most_splits = 5000;
-constexpr std::size_t most_values = 1 << 21;  // in one call of the integrand
+constexpr std::size_t most_values = 1U << 21U;  // in one call of the integrand
 
 /// The tail probabilities top * exp(-t) for t in [from, to].
 struct Panel {
@@ -104,8 +104,10 @@ class Integrator {
         top = std::min(top, 0.5);
         if (top - bottom <= 1e-14 * noise || top < deepest) return;
         const double depth = bottom > deepest ? std::log1p((top - bottom) / bottom) : 64.0;
-        for (double from = 0; from < depth; from = panels.back().to) {
+        double from = 0;
+        while (from < depth) {
           panels.push_back({upper, top, from, std::min(depth, std::max(2.0, 2 * from))});
+          from = panels.back().to;
         }
         panels.back().open = bottom <= deepest;
       };
@@ -192,7 +194,7 @@ class Integrator {
       const Panel& panel = panels[i];
       // Noise leaves both halves of a panel as rough as the whole was. Halves come in pairs.
       const bool noisy = panel.parent_error > 0 && panel.parent_error < 1e-10 / tolerance &&
-                         8 * std::min(errors[i], errors[i ^ 1]) > panel.parent_error;
+                         8 * std::min(errors[i], errors[i ^ 1U]) > panel.parent_error;
       const bool done =
           errors[i] <= 1 || noisy || !may_go_on || panel.to - panel.from < 1e-14 * (1 + panel.to);
       if (done) doubt_ += doubts[i];

@@ -78,11 +78,9 @@ Support Mixture::support() const {
 std::vector<Atom> Mixture::atoms() const {
   std::vector<Atom> all;
   for (std::size_t i = 0; i < parts_.size(); ++i) {
-    const auto known = std::ssize(all);
     for (const auto [at, mass] : parts_[i]->atoms()) all.push_back({at, weights_[i] * mass});
-    std::inplace_merge(all.begin(), all.begin() + known, all.end(),
-                       [](Atom a, Atom b) { return a.at < b.at; });
   }
+  std::ranges::sort(all, {}, &Atom::at);
   return tidy_atoms(all);
 }
 

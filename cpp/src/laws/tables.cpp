@@ -33,7 +33,10 @@ PowerEnd climb(const FullLaw& law, double origin, double step, double end,
     if (std::isinf(end)) return {sign * origin, height, exponent};
     cuts.push_back(end);
     double gap = (end - origin) / 2;
-    for (int i = 0; i < halvings && end - gap != end; ++i, gap /= 2) cuts.push_back(end - gap);
+    for (int i = 0; i < halvings && end - gap != end; ++i) {
+      cuts.push_back(end - gap);
+      gap /= 2;
+    }
     return {};
   }
 }

@@ -11,16 +11,22 @@ from sojourn._typing import Floats
 from sojourn.laws._law import Law, NativeLaw, shown
 
 
+def truncation_text(low: float, high: float) -> str:
+    both = {"high": high, "low": low}
+    listed = ", ".join(f"{name}={shown(x)}" for name, x in both.items() if math.isfinite(x))
+    return listed and f".truncated({listed})"
+
+
+def truncation_call(low: float, high: float) -> methodcaller:
+    return methodcaller("truncated", high=high, low=low)
+
+
 class Truncated(NativeLaw):
     """X given low <= X <= high."""
 
     def __init__(self, base: Law, low: float, high: float) -> None:
         self._build(_core.truncated(base._native, low, high), base=base, low=low, high=high)
         self._base, self._low, self._high = base, low, high
-
-    def _limits(self) -> dict[str, float]:
-        both = {"high": self._high, "low": self._low}
-        return {name: value for name, value in both.items() if math.isfinite(value)}
 
     def _truncated(self, low: float, high: float) -> Law:
         return self._base.truncated(low=max(low, self._low), high=min(high, self._high))
@@ -36,11 +42,10 @@ class Truncated(NativeLaw):
         return draws[:size]
 
     def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={shown(value)}" for name, value in self._limits().items())
-        return f"{self._base!r}.truncated({listed})"
+        return f"{self._base!r}{truncation_text(self._low, self._high)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return methodcaller("truncated", **self._limits()), (self._base,)
+        return truncation_call(self._low, self._high), (self._base,)
 
 
 class Capped(NativeLaw):

@@ -1,13 +1,13 @@
 """scipy's discrete distributions, as tables of their probabilities."""
 
 import math
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from sojourn._typing import Floats
 from sojourn.laws._continuous import Pareto
+from sojourn.laws._derived import truncation_call, truncation_text
 from sojourn.laws._discrete import Discrete
 from sojourn.laws._law import Law, NativeLaw, shown
 from sojourn.laws._mixture import Mixture
@@ -27,23 +27,18 @@ class ScipyDiscrete(NativeLaw):
         self._low, self._high = low, high
         self._build(_tabulate(source, low, high)._native, source=source.key(), low=low, high=high)
 
-    def _limits(self) -> dict[str, float]:
-        both = {"high": self._high, "low": self._low}
-        return {name: value for name, value in both.items() if math.isfinite(value)}
-
     def truncated(self, *, high: float | None = None, low: float | None = None) -> Law:
         # A new table reaches probabilities that are too small for this one.
         low, high = self._checked_limits(low, high)
         return ScipyDiscrete(self._source.given, max(low, self._low), min(high, self._high))
 
     def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={shown(value)}" for name, value in self._limits().items())
-        return f"law({self._source})" + (f".truncated({listed})" if listed else "")
+        return f"law({self._source}){truncation_text(self._low, self._high)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if not self._limits():
+        if (self._low, self._high) == (-math.inf, math.inf):
             return self._source.reduce()
-        return methodcaller("truncated", **self._limits()), (ScipyDiscrete(self._source.given),)
+        return truncation_call(self._low, self._high), (ScipyDiscrete(self._source.given),)
 
 
 def _tabulate(source: Source, low: float, high: float) -> Law:
