@@ -86,3 +86,16 @@ def test_stiff_phases_near_full_load_obey_littles_law():
     service = sj.HyperExponential(mean=1, scv=1e4)
     result = sj.solve(sj.Queue(sj.Exponential(rate=69), service, servers=70))
     assert result.in_queue.mean() == pytest.approx(69 * result.wait.mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("load", "capacity", "short", "tol"), [(0.1, 16, 1e-3, 2e-8), (1.26, 7, 2.3e-5, 4.4e-5)]
+)
+def test_the_error_covers_services_far_shorter_than_a_lattice_step(load, capacity, short, tol):
+    parts = [sj.Erlang(k=9, mean=1), sj.Erlang(k=3, mean=short)]
+    service = sj.Mixture(parts, weights=[0.3, 0.7])
+    queue = sj.Queue(sj.Exponential(rate=load / service.mean()), service, capacity=capacity)
+    result, exact = (sj.solve(queue, method=method, tol=tol) for method in ("M/G/1/K", "PH/PH/c"))
+    times = np.geomspace(1e-6, 20, 300)
+    assert result.wait.sf(times) == pytest.approx(exact.wait.sf(times), abs=result.error)
+    assert result.sojourn.sf(times) == pytest.approx(exact.sojourn.sf(times), abs=result.error)

@@ -241,3 +241,16 @@ def test_constant_times_never_wait_even_at_full_load():
     result = sj.solve(sj.Queue(sj.Deterministic(0.25), sj.Deterministic(1), servers=4))
     assert result.p_wait == result.wait.mean() == 0
     assert result.in_system.pmf(4) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("servers", "capacity"), [(1, None), (3, None), (1, 4), (2, 2)])
+def test_services_that_take_no_time(servers, capacity):
+    result = sj.solve(sj.Queue(M, sj.Deterministic(0), servers, capacity))
+    assert result.p_wait == result.sojourn.mean() == result.in_system.mean() == 0
+    assert result.throughput == 1
+
+
+def test_a_line_too_long_to_count_in_floats_warns():
+    result = sj.solve(sj.Queue(sj.Pareto(shape=1.2, scale=1), sj.Exponential(mean=5.994)))
+    with pytest.warns(sj.AccuracyWarning, match="number present"):
+        assert result.in_system.mean() > 1e13

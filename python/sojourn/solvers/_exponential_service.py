@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._core import chains
+from sojourn._errors import warn_accuracy
 from sojourn._formulas.erlang import erlang_c
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution, Law
@@ -33,7 +34,7 @@ def tick_counts(law: Law, rate: float, needed: int, room: int = 0) -> tuple[Floa
             raise OutOfReachError(f"{room:,} places to wait are too many for these laws")
         pmf, at_least = poisson_counts(law, rate, length)
         tail = at_least[1:]
-        kept = max(1, np.count_nonzero(tail > 1e-30 * tail[0]))
+        kept = max(1, int((tail > 1e-30 * tail[0]).sum()))
         if kept < length or length == needed:
             kept = min(kept + 1, length)
             return pmf[:kept], tail[:kept]
@@ -108,6 +109,8 @@ class RenewalArrivals(UnlimitedRoom):
         super().__init__(queue, "GI/M/c", error, busy / total, rate * complement)
 
     def _present(self) -> tuple[Floats, float]:
+        if (error := 1e-16 / (1 - self._ratio)) > self._tol:
+            warn_accuracy(f"the law of so large a number present has an error of up to {error:.0e}")
         pmf = _time_average(self.queue, np.append(self._found, self.p_wait))
         pmf[-1] *= 1 - self._ratio  # It held all the numbers above the servers.
         return pmf, self._ratio

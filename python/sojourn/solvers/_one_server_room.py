@@ -208,7 +208,7 @@ class OneServerRoom(Solved):
         room, rate = queue.capacity - 1, queue.arrival_rate
         pmf, tail = tick_counts(queue.service, rate, room + 1, room)
         # Places left free by departures behave as the numbers found by arrivals to GI/M/1/(K-1).
-        left = found_with_finite_room(pmf, tail, 1, room) if room else np.ones(1)
+        left = found_with_finite_room(pmf, tail, 1, room) if room and queue.load else np.ones(1)
         refused = _refused_per_service(queue, left, tail, room)
         self._weights = np.append(left, refused) if len(left) > room else left
         p_wait = min(float(left[1:].sum()), 1.0)
@@ -226,7 +226,8 @@ class OneServerRoom(Solved):
                 _Tabulated(Deterministic(0), shares, curves[0], mean, queue),
                 _Tabulated(queue.service, shares, curves[1], sojourn, queue),
             )
-            error += p_wait * missed
+            # Changes far below the target may have met by chance, so they earn no credit.
+            error += p_wait * max(missed, target / 2)
         super().__init__(
             queue,
             method="M/G/1/K",

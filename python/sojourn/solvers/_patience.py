@@ -135,7 +135,8 @@ class _OfferedWait:
     def served(self, x: Floats) -> Floats:
         """The density of the waits that end in service."""
         staying = self.patience._sf(x.ravel()).reshape(x.shape)
-        return np.exp(self._log_density(x) - self.log_peak) * staying
+        density: Floats = np.exp(self._log_density(x) - self.log_peak) * staying
+        return density
 
     def outcomes(self, x: Floats) -> Floats:
         """The densities of being served, giving up and being refused; then two of time waited."""

@@ -127,7 +127,8 @@ class _Level:
         """
         matrix = outflow(self.moves + _kron(self.arrival_rates, returns), self.exits)
         # The transpose is diagonally dominant by columns, so elimination keeps every sign.
-        return np.maximum(np.linalg.solve(matrix.T, self.entry.T).T, 0)
+        times: Floats = np.maximum(np.linalg.solve(matrix.T, self.entry.T).T, 0)
+        return times
 
     def returns_without_limit(self) -> Floats:
         """`returns` when this level repeats for ever, by shifted cyclic reduction.
@@ -150,7 +151,8 @@ class _Level:
             down, up = from_down[:, :size], from_up[:, size:]
         passage = np.linalg.solve(reduced, first_down) + 1 / size
         returns: Floats = np.maximum(self.entry @ passage, 0)
-        return returns / returns.sum(axis=1, keepdims=True)
+        returns /= returns.sum(axis=1, keepdims=True)
+        return returns
 
 
 @dataclass(frozen=True)
@@ -185,7 +187,7 @@ class SteadyState:
             last = self.found[-1] @ leap
             if (rest := last @ onwards) < 1e-200 * total:
                 return np.append(self.present, rows @ columns), 0.0, 0.0
-            ending = last @ self.dwell / rest
+            ending = float(last @ self.dwell / rest)
             drift = abs(middle @ self.dwell / (middle @ onwards) / ending - 1)
             if drift < 1e-11 or len(rows) == _STRIDE:
                 weights = np.append(self.present, np.append(rows @ columns, ending * rest))

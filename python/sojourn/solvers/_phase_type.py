@@ -102,7 +102,7 @@ class _Line:
 
     def phases(self) -> Phases:
         levels, size = self._found.shape
-        moves = np.kron(np.eye(levels), self._moves)
+        moves = np.kron(np.eye(levels), self._moves).astype(float)
         moves += np.kron(np.eye(levels, k=-1), self._departures)
         exits = np.append(self._departures.sum(axis=1), np.zeros((levels - 1) * size))
         return Phases(self._found.ravel(), moves, exits)

@@ -70,7 +70,7 @@ def partition(f: Integrand, edges: Floats, order: int, rtol: float) -> tuple[Flo
         onwards[:, backwards] = np.cumsum(np.hstack([left + right, values])[:, backwards], axis=1)
         scale = onwards[:, : len(low)] + 1e-16 * onwards.max(axis=1, keepdims=True)
         again = (change > rtol * scale + 1e-290).any(axis=0) & (high - low > 1e-13 * high)
-        room -= np.count_nonzero(again)
+        room -= int(again.sum())
         again &= room > 0
 
         starts = np.concatenate([starts, low[~again], middle[~again]])

@@ -75,7 +75,7 @@ class GapSum:
         unit, last = common_unit(points), min(self._count * points[-1], self._reach)
         if unit and (length := int(last / unit) + 2) <= _MOST_ATOMS:
             steps = np.rint(np.minimum(points / unit, length)).astype(np.intp)
-            pmf = self._power(np.bincount(steps, masses), unit, length)
+            pmf = self._power(np.bincount(steps, masses).astype(float), unit, length)
             pmf[np.cumsum(pmf) > 1 + 1e-9] = 0
             return self._low + np.flatnonzero(pmf) * unit, pmf[pmf > 0]
         total = points, masses
@@ -134,7 +134,7 @@ class GapSum:
                 else summed(gap) - share**count * summed(only_atoms)
             )
             cdf = np.append(at_zero, np.cumsum(pmf)[1:] - pmf[1:] / 2) / (1 - listed)
-            return -np.minimum(cdf, 1)[None]
+            return np.array([-np.minimum(cdf, 1)])
 
         span = min(self._reach, count * gap.isf(1e-17 / count))
         corners = np.zeros(1)
@@ -149,7 +149,7 @@ class GapSum:
         def as_law(curve: Curve) -> Law:
             if atoms is None or not listed:
                 return TabulatedLaw(curve, self._low, self._mean, corners)
-            mean = (self._mean - atoms[0] @ atoms[1]) / (1 - listed)
+            mean = float(self._mean - atoms[0] @ atoms[1]) / (1 - listed)
             exact = Discrete(values=atoms[0], probs=atoms[1] / listed)
             rest = TabulatedLaw(curve, self._low, mean, corners)
             return Mixture([rest, exact], weights=[1 - listed, listed])

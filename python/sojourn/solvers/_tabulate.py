@@ -112,15 +112,17 @@ def _refine(
         cells *= 2
         coarse, raw = raw, sample(span / cells, cells)
         before, values = values, _extrapolated(coarse, raw)
-        # Twice the change is enough even where convergence is only of first order.
         rougher = _interpolated(before)
-        errors = 2 * np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
+        # Features finer than the lattice add terms of first order, which can offset the others.
+        errors = 4 * np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
         close = (errors <= tol).all(axis=0)
-        good = close & (errors <= 2 * _RELATIVE * np.abs(values) + _RELATIVE_FLOOR).all(axis=0)
+        good = close & (errors <= 4 * _RELATIVE * np.abs(values) + _RELATIVE_FLOOR).all(axis=0)
         near = cells // _ZOOM
         enough = close if cells >= _CHEAP_CELLS else good
         if enough[near:].all() or not affordable(span / cells / 2, 2 * cells):
-            return values, rougher, errors, bool(good[:near].all())
+            # Anything may hide in the first cell, so the fall across it must be small too.
+            resolved = (values[:, 0] - values[:, 1] <= tol).all()
+            return values, rougher, errors, bool(resolved and good[:near].all())
 
 
 def tabulate(
