@@ -90,7 +90,7 @@ class Integrator {
     for (const Atom& atom : marks) atomic.add(atom.mass);
     if (atomic.value() > 1 - (8 * epsilon)) return {};
     for (const double x : law_.break_points()) marks.push_back({x, 0.0});
-    std::stable_sort(marks.begin(), marks.end(), [](Atom a, Atom b) { return a.at < b.at; });
+    std::ranges::sort(marks, {}, [](Atom mark) { return std::pair(mark.at, -mark.mass); });
     std::vector<double> x;
     x.reserve(marks.size());
     for (const Atom& mark : marks) x.push_back(mark.at);
