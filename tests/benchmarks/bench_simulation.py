@@ -1,12 +1,14 @@
 """The simulator, in nanoseconds of CPU time for each customer, on M/M/c queues at load 0.9."""
 
 import math
+import multiprocessing
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import cimba
 import ciw
 import numba
 import numpy as np
@@ -54,8 +56,8 @@ def replay_loop(arrivals: Any, services: Any) -> Any:
     return waits
 
 
-def with_cimba(customers: int) -> Callable[[], object]:
-    import cimba
+def cimba_cost(customers: int) -> float:
+    """Needs a process of its own: its compiler fails once numba has compiled anything else."""
 
     class TenServers(cimba.Model):
         gap: cimba.Input[float] = cimba.inputs.dist.exponential(mean=1 / (10 * LOAD))
@@ -81,7 +83,7 @@ def with_cimba(customers: int) -> Callable[[], object]:
 
     window = cimba.Window(duration=customers / (10 * LOAD))
     experiment = cimba.Experiment(TenServers(), window=window, seed=1)
-    return lambda: experiment.run(workers=1, on_failure="raise")
+    return each(lambda: experiment.run(workers=1, on_failure="raise"), customers)
 
 
 def with_ciw(customers: int) -> None:
@@ -151,8 +153,10 @@ def rows() -> Iterator[Row]:
     yield Row("10 servers", ten, "numba, mean only", loop, 1.5, "ns")
 
     engine = ours(markovian(10, capacity=20, patience=sj.Exponential(mean=2)), 1e7)
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        coroutines = fresh.apply(cimba_cost, (10**6,))
     case = "10 servers, capacity and patience"
-    yield Row(case, engine, "cimba, plain M/M/10", each(with_cimba(10**6), 1e6), 5, "ns")
+    yield Row(case, engine, "cimba, plain M/M/10", coroutines, 5, "ns")
     yield Row("10 servers", ten, "ciw", each(lambda: with_ciw(10**4), 1e4), unit="ns")
     yield Row("10 servers", ten, "simpy", each(lambda: with_simpy(10**4), 1e4), unit="ns")
 

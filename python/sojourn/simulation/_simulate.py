@@ -143,7 +143,7 @@ def simulate(
     for doubt in result._doubts:
         warn_accuracy(doubt)
     if precision and result.error > precision:
-        unseen = " (nobody waited)" if result.wait.mean() == 0 else ""
+        unseen = " (nobody waited)" if float(result.wait.mean()) == 0 else ""
         warn_accuracy(
             f"precision={precision:g} is out of reach: after {result.customers:,} customers the "
             f"error is {result.error:.2g}{unseen}; ask for less, or set customers to run longer"
