@@ -63,7 +63,7 @@ def test_ties_are_broken_as_in_exact_arithmetic(rows, servers, places, patient, 
     assert fates_of(run) == [(fate, float(start), float(end)) for fate, start, end in expected]
 
 
-@pytest.mark.parametrize("servers", [1, 2, 4, 5, 9, 10, 12, 13, 17, 33, 65, 66, 130])
+@pytest.mark.parametrize("servers", [1, 2, 4, 5, 9, 10, 12, 13, 17, 33, 66, 67, 130])
 def test_the_tuned_path_and_the_engine_agree_with_a_literal_line(servers):
     random = np.random.default_rng(servers)
     arrivals, services = random.uniform(0, 1100, 1100), random.exponential(servers, 1100)

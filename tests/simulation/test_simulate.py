@@ -106,7 +106,7 @@ def test_percentiles_resolve_a_thousandth_in_any_unit(scale):
 
 
 @pytest.mark.usefixtures("instruction_set")
-@pytest.mark.parametrize("servers", [1, 2, 5, 6, 10, 17, 25, 33, 34, 65, 66, 129])
+@pytest.mark.parametrize("servers", [1, 2, 6, 7, 10, 18, 26, 34, 35, 66, 67, 130])
 def test_the_tuned_paths_and_the_engine_give_the_same_waits(servers):
     queue = sj.Queue(sj.Gamma(mean=1.1 / servers, scv=2), sj.Lognormal(mean=1, scv=1), servers)
     tuned, engine = (

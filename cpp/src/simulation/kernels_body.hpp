@@ -196,9 +196,9 @@ struct FirstLane {
   static constexpr std::size_t get(std::size_t /*lane*/, std::size_t /*lanes*/) { return 0; }
 };
 
-/// The recursion for up to 1 + Vectors * kStep servers. The earliest completion fills a vector of
-/// its own. The others are dealt in order to the vectors, like cards, so that a completion's
-/// successor is in the same lane of the next vector, and only one vector need change lanes.
+/// The recursion for up to 2 + Vectors * kStep servers. The two earliest completions each fill a
+/// vector, so that the next customers need not wait for a change of lanes. The others are dealt to
+/// the vectors like cards: a completion's successor is in the same lane of the next vector.
 template <std::size_t Vectors>
 double share_work(const Customers customers, double* completions) {
   const auto first_lane =
@@ -206,12 +206,12 @@ double share_work(const Customers customers, double* completions) {
   double lanes[kStep];
   Reals later[Vectors];
   for (std::size_t v = 0; v < Vectors; ++v) {
-    for (std::size_t k = 0; k < kStep; ++k) lanes[k] = completions[1 + v + (k * Vectors)];
+    for (std::size_t k = 0; k < kStep; ++k) lanes[k] = completions[2 + v + (k * Vectors)];
     later[v] = load(lanes);
   }
   for (std::size_t k = 0; k < kStep; ++k) lanes[k] = k + 1 < kStep ? -HUGE_VAL : HUGE_VAL;
   const Reals never_in_last = load(lanes);
-  Reals earliest(completions[0]), clock(0.0);
+  Reals earliest(completions[0]), second(completions[1]), clock(0.0);
   const auto run = [&](auto advance) {
     for (std::size_t lane = 0; lane < customers.lanes; ++lane) {
       for (std::size_t i = lane; i < customers.size; i += customers.lanes) {
@@ -219,7 +219,8 @@ double share_work(const Customers customers, double* completions) {
         const Reals start = max(earliest, clock);
         const Reals done = start + customers.service[i];
         customers.wait[i] = (start - clock).first();
-        earliest = min(swizzle(later[0], first_lane), done);
+        earliest = min(second, done);
+        second = min(max(second, done), swizzle(later[0], first_lane));
         const Reals wrapped = max(xsimd::rotate_left<1>(later[0]), never_in_last);
         for (std::size_t v = 0; v + 1 < Vectors; ++v)
           later[v] = min(max(later[v], done), later[v + 1]);
@@ -233,9 +234,10 @@ double share_work(const Customers customers, double* completions) {
     run([](Reals instant) { return instant; });
   }
   completions[0] = earliest.first();
+  completions[1] = second.first();
   for (std::size_t v = 0; v < Vectors; ++v) {
     later[v].store_unaligned(lanes);
-    for (std::size_t k = 0; k < kStep; ++k) completions[1 + v + (k * Vectors)] = lanes[k];
+    for (std::size_t k = 0; k < kStep; ++k) completions[2 + v + (k * Vectors)] = lanes[k];
   }
   return clock.first();
 }
@@ -245,7 +247,7 @@ double run_kiefer_wolfowitz(const Customers& customers, double* completions, std
   if constexpr (Vectors < kMostVectors) {
     constexpr std::size_t kNext =
         Vectors < 4 ? Vectors + 1 : Vectors + (std::bit_floor(Vectors) / 2);
-    if (servers > 1 + (Vectors * kStep))
+    if (servers > 2 + (Vectors * kStep))
       return run_kiefer_wolfowitz<kNext>(customers, completions, servers);
   }
   return share_work<Vectors>(customers, completions);
@@ -293,7 +295,7 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
 }
 
 constexpr Kernels named_kernels(const char* name) {
-  return {name,         1 + (kMostVectors * kStep),
+  return {name,         2 + (kMostVectors * kStep),
           draw_uniform, draw_exponential,
           draw_normal,  accept_gamma,
           apply_exp,    apply_log,
