@@ -130,7 +130,8 @@ class _OfferedWait:
         brief = brief[staying[:-1] < 0.5 * staying[-1]]
         corners = [self.patience._atoms()[0], self.patience._break_points()]
         edges = np.unique(np.concatenate([[self.mode], *sides, brief, *corners]))
-        return edges[(edges >= low) & (edges <= high)]
+        inside: Floats = edges[(edges >= low) & (edges <= high)]
+        return inside
 
     def served(self, x: Floats) -> Floats:
         """The density of the waits that end in service."""

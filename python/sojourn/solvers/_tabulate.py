@@ -12,7 +12,7 @@ _BLOCK = 4
 _TO_POWERS = np.linalg.inv(np.vander(np.arange(_BLOCK + 1.0), increasing=True))
 _TO_MIDPOINTS = np.vander(np.arange(_BLOCK) + 0.5, _BLOCK + 1, increasing=True) @ _TO_POWERS
 
-_FEWEST_CELLS = 128
+_FEWEST_CELLS = 64
 _ZOOM = 8
 _MOST_ZONES = 60
 # Small values are refined to this relative accuracy too, but only while that is cheap.
@@ -108,18 +108,22 @@ def _refine(
     cells = 2 * _FEWEST_CELLS
     raw = sample(span / cells, cells)
     values = _extrapolated(sample(2 * span / cells, cells // 2), raw)
+    earlier = np.full((len(raw), cells + 1), np.inf)
     while True:
         cells *= 2
         coarse, raw = raw, sample(span / cells, cells)
         before, values = values, _extrapolated(coarse, raw)
         rougher = _interpolated(before)
+        change = np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
         # Features finer than the lattice add terms of first order, which can offset the others.
-        errors = 4 * np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
+        # So a change is not believed to have fallen faster than the fourth order allows.
+        errors = 4 * np.maximum(change, np.repeat(earlier, 2, axis=1)[:, :-1] / 16)
+        earlier = change
         close = (errors <= tol).all(axis=0)
         good = close & (errors <= 4 * _RELATIVE * np.abs(values) + _RELATIVE_FLOOR).all(axis=0)
-        near = cells // _ZOOM
+        near, known = cells // _ZOOM, cells > 4 * _FEWEST_CELLS
         enough = close if cells >= _CHEAP_CELLS else good
-        if enough[near:].all() or not affordable(span / cells / 2, 2 * cells):
+        if enough[near:].all() or (known and not affordable(span / cells / 2, 2 * cells)):
             # Anything may hide in the first cell, so the fall across it must be small too.
             resolved = (values[:, 0] - values[:, 1] <= tol).all()
             return values, rougher, errors, bool(resolved and good[:near].all())
