@@ -57,10 +57,10 @@ def peak_gigabytes(path):
 
 def measure(folder, name, suffix, spelling):
     path, costs = Path(folder) / f"log{suffix}", {}
-    for count, least in ((10**6, 3), (10**7, 1)):
+    for count in (10**6, 10**7):
         write_log(path, count, spelling)
-        costs[count] = cpu_seconds(lambda: ours(path), least=least)
-    peer = cpu_seconds(lambda: theirs(path, spelling), least=1)
+        costs[count] = cpu_seconds(lambda: ours(path), least=2)
+    peer = cpu_seconds(lambda: theirs(path, spelling), least=2)
     yield Row(f"1e7 rows, {name}", costs[10**7], "polars, read and parse", peer, 1 / 5)
     yield Row("  growth", costs[10**7], "our 1e6 rows, times 12", 12 * costs[10**6], 1)
     if sys.platform == "linux":

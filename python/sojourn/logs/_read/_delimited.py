@@ -10,8 +10,9 @@ from sojourn.logs._read._layout import SPACES, find_layout, is_remark, records
 from sojourn.logs._read._remarks import Remarks
 from sojourn.logs._read._source import check_rows
 from sojourn.logs._read._table import FAULT, FAULTS, LINE, RAGGED, TOTALS, Table
-from sojourn.logs._read._text import BLOCK, Text, count_lines
+from sojourn.logs._read._text import Text, count_lines
 
+_LONGEST_FIELD = 2**18
 _SUMMARY = re.compile(
     r"(?i)\W*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|average|mean|"
     r"\u5408\u8ba1|\u5408\u8a08)\W*"
@@ -47,7 +48,7 @@ class Delimited(Table):
             block, held = held + block, b""
             if b'"' in block and block.count(b'"') % 2:  # It may end inside a quoted field.
                 cut = len(block)
-                while cut and len(block) - cut < BLOCK // 64 and not held:
+                while cut and len(block) - cut < _LONGEST_FIELD and not held:
                     end, cut = cut, block.rfind(b"\n", 0, cut - 1) + 1
                     if block.count(b'"', cut, end) % 2:
                         block, held = block[:cut], block[cut:]

@@ -13,7 +13,9 @@ from sojourn._errors import LogError
 from sojourn.logs._read import _source
 from sojourn.logs._read._remarks import Remarks, option
 
-BLOCK = 2**24
+BLOCK = 2**21
+_LONGEST_LINE = 2**24
+MAX_DOCUMENT_BYTES = 2**28
 _SAMPLE = 2**17
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -128,7 +130,7 @@ class Text:
             block = block.replace(codecs.BOM_UTF8, b"")
         return self._utf8(block.rstrip(b"\x1a"))
 
-    def blocks(self, size: int = 0, *, longest_line: int = BLOCK) -> Iterator[bytes]:
+    def blocks(self, size: int = 0, *, longest_line: int = _LONGEST_LINE) -> Iterator[bytes]:
         rest = b""
         for piece in self._pieces(size or BLOCK):
             # A final carriage return may be half of a line end, so it waits for the next piece.
@@ -152,4 +154,4 @@ class Text:
 
     def start(self) -> str:
         """The first lines: enough to tell the layout by."""
-        return b"".join(islice(self.blocks(_SAMPLE, longest_line=16 * BLOCK), 2)).decode()
+        return b"".join(islice(self.blocks(_SAMPLE, longest_line=MAX_DOCUMENT_BYTES), 2)).decode()
