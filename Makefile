@@ -7,6 +7,9 @@ BIN := $(abspath $(VENV))/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 INSTALL := install --quiet --no-compile
 IN_PLACE := --no-build-isolation --config-settings=build-dir=build/python
+# Prints one list of requirements from pyproject.toml, given its table and key.
+LIST := $(BIN)/python -c 'import sys, tomllib; \
+  print(*tomllib.load(open("pyproject.toml", "rb"))[sys.argv[1]][sys.argv[2]], sep="\n")'
 
 # Folders are listed too, so that removing a file counts as a change.
 NATIVE := CMakeLists.txt $(shell find cmake cpp)
@@ -36,7 +39,6 @@ bench: build $(BENCH_VENV)/group-bench
 	rm -rf build/bench
 	PATH="$(BIN):$$PATH" $(PIP) wheel --quiet --no-deps $(IN_PLACE) --wheel-dir build/bench .
 	$(PIP) --python $(BENCH_VENV) $(INSTALL) --no-deps --force-reinstall build/bench/*.whl
-	$(PIP) --python $(BENCH_VENV) $(INSTALL) --group bench build/bench/*.whl
 	$(BENCH_VENV)/bin/python tests/benchmarks/run.py $(ARGS)
 
 build: $(VENV)/built
@@ -50,10 +52,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
 $(VENV)/tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb")); \
-	  print(*project["build-system"]["requires"], *project["project"]["dependencies"], sep="\n")' \
-	  > $@.txt
-	$(PIP) $(INSTALL) 'pip>=25.1' cmake ninja --requirement $@.txt
+	@$(LIST) build-system requires > $(VENV)/build.txt
+	@$(LIST) project dependencies > $(VENV)/run.txt
+	$(PIP) $(INSTALL) 'pip>=25.1' cmake ninja -r $(VENV)/build.txt -r $(VENV)/run.txt
 	@touch $@
 
 $(VENV)/group-%: $(VENV)/tools
@@ -65,6 +66,8 @@ $(VENV)/built: $(VENV)/tools $(NATIVE)
 	PATH="$(BIN):$$PATH" $(PIP) $(INSTALL) --no-deps $(IN_PLACE) --editable .
 	@touch $@
 
-$(BENCH_VENV)/group-bench: pyproject.toml
+$(BENCH_VENV)/group-bench: $(VENV)/tools
 	$(PYTHON) -m venv --clear --without-pip $(BENCH_VENV)
+	$(PIP) --python $(BENCH_VENV) $(INSTALL) --group bench -r $(VENV)/run.txt
+	$(PIP) --python $(BENCH_VENV) $(INSTALL) --group bench-no-deps --no-deps
 	@touch $@

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from harness import Row, cpu_seconds
 from pyworkforce.queuing import ErlangC
 
-import sojourn as sj
+from sojourn import Exponential, Queue, Target, size
 
 HANDLING, WAIT, PROBABILITY = 180, 20, 0.8
 
@@ -19,26 +19,26 @@ def compare(erlangs: int, calls: int) -> Iterator[Row]:
     def build_theirs() -> ErlangC:
         return ErlangC(transactions=erlangs, aht=HANDLING, asa=WAIT, interval=HANDLING)
 
-    def build_ours() -> tuple[sj.Queue, sj.Target]:
-        queue = sj.Queue(sj.Exponential(mean=HANDLING / erlangs), sj.Exponential(mean=HANDLING))
-        return queue, sj.Target(wait=WAIT, probability=PROBABILITY)
+    def build_ours() -> tuple[Queue, Target]:
+        queue = Queue(Exponential(mean=HANDLING / erlangs), Exponential(mean=HANDLING))
+        return queue, Target(wait=WAIT, probability=PROBABILITY)
 
     model, (queue, target) = build_theirs(), build_ours()
     servers = model.required_positions(PROBABILITY)["raw_positions"]
-    assert sj.size(queue, target).value == servers
+    assert size(queue, target).value == servers
 
     yield Row(
         f"{erlangs} erlangs, the sizing call",
-        each(lambda: sj.size(queue, target).value, calls),
+        each(lambda: size(queue, target).value, calls),
         "pyworkforce",
         each(lambda: model.required_positions(PROBABILITY), calls),
         target=1,
         note=f"{servers} servers",
     )
     theirs = each(lambda: build_theirs().required_positions(PROBABILITY), calls)
-    ours = each(lambda: sj.size(*build_ours()).value, calls)
+    ours = each(lambda: size(*build_ours()).value, calls)
     yield Row(f"{erlangs} erlangs, building the model too", ours, "pyworkforce", theirs, target=1)
-    ours = each(lambda: sj.size(*build_ours()).result.service_level(WAIT), calls)
+    ours = each(lambda: size(*build_ours()).result.service_level(WAIT), calls)
     yield Row(f"{erlangs} erlangs, and the whole result", ours, "pyworkforce", theirs)
 
 
