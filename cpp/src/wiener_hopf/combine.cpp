@@ -32,13 +32,19 @@ ExactTerms exact_terms(const FullLawPtr& x, const FullLawPtr& y, bool subtract) 
   return exact;
 }
 
-// The zones' steps, ascending. The last zone ends at `end`, or a little later.
-std::vector<double> plan_steps(const ExactTerms& exact, double size, double end, double tol) {
+struct Plan {
+  std::vector<double> steps;  // of the zones, ascending
+  bool erratic;
+};
+
+// The last zone ends at `end`, or a little later.
+Plan plan_zones(const ExactTerms& exact, double size, double end, double tol) {
   std::vector<double> points = rough_points(exact.x);
   const std::vector<double> more = rough_points(exact.y);
   points.insert(points.end(), more.begin(), more.end());
   const double wanted = std::min(size / 8, end / kCells);
-  double step = aligned_step(points, wanted).value_or(wanted);
+  const std::optional<double> dividing = aligned_step(points, wanted);
+  double step = dividing.value_or(wanted);
   step /= std::pow(static_cast<double>(kZoom),
                    static_cast<double>(zones_inside(exact.x, exact.y, step, tol)));
   std::vector<double> steps{step};
@@ -46,7 +52,7 @@ std::vector<double> plan_steps(const ExactTerms& exact, double size, double end,
     const double more_needed = std::exp2(std::ceil(std::log2(end / (steps.back() * kCells))));
     steps.push_back(steps.back() * std::clamp(more_needed, 2.0, static_cast<double>(kZoom)));
   }
-  return steps;
+  return {.steps = std::move(steps), .erratic = !dividing && !points.empty()};
 }
 
 // P(X + Y > t) where neither is on a listed atom.
@@ -176,15 +182,16 @@ TabulatedPtr sojourn_time(const TabulatedPtr& wait, const FullLawPtr& service, c
     table = on_lattice(service, wait, false, known.zones.front().step, end);
   } else {
     exact = exact_terms(wait, service, false);
-    const std::vector<double> steps = plan_steps(exact, size, end, goal.tol);
+    const Plan plan = plan_zones(exact, size, end, goal.tol);
     table = refine(
         [&](std::size_t split) {
-          Table sampled = table_from(exact, steps, split);
+          Table sampled = table_from(exact, plan.steps, split);
           sampled.beyond = known.beyond;
           sampled.decay = known.decay;
           return sampled;
         },
-        kOrders, goal);
+        kOrders,
+        {.tol = goal.tol, .cdf_floor = goal.cdf_floor, .erratic = plan.erratic, .poll = goal.poll});
   }
   table.decay = known.decay;
   table.mean = wait->mean() + service->mean();
@@ -211,16 +218,16 @@ TabulatedPtr idle_period(const FullLawPtr& interarrival, const FullLawPtr& sojou
     table.decay = 1 / unit;
   } else {
     exact = exact_terms(interarrival, sojourn, true);
-    const std::vector<double> steps = plan_steps(exact, size, end, goal.tol * goal.cdf_floor);
+    const Plan plan = plan_zones(exact, size, end, goal.tol * goal.cdf_floor);
     const double exactly = exact.empty() ? 0.0 : exact.tail(0.0);
     table = refine(
         [&](std::size_t split) {
-          Table sampled = table_from(exact, steps, split);
+          Table sampled = table_from(exact, plan.steps, split);
           divide(sampled, exactly + fit_cubic(sampled.zones.front().cells, 0)[0]);
           sampled.beyond = Beyond::kSurvival;
           return sampled;
         },
-        kOrders, {.tol = goal.tol, .poll = goal.poll});
+        kOrders, {.tol = goal.tol, .erratic = plan.erratic, .poll = goal.poll});
   }
   table.mean = std::numeric_limits<double>::quiet_NaN();
   return std::make_shared<const Tabulated>(std::move(table), std::move(exact), interarrival, 1.0);

@@ -122,27 +122,37 @@ Distance distance(Table& coarse, Table& fine, double cdf_floor) {
 // The changes in a figure from one lattice to the next, and the error that they imply.
 class Changes {
  public:
+  explicit Changes(bool erratic) : erratic_(erratic) {}
+
   void add(double change) {
     const double earlier = std::exchange(latest_, change);
     const double before = std::exchange(ratio_, earlier > 0.0 ? change / earlier : 0.0);
     // What remains is a geometric series. Its ratio is taken as no better than that of a method of
     // order 2, or the one before; and a change may be small by accident.
     const double ratio = std::clamp(std::max(before, ratio_), 0.25, 0.8);
-    error_ = std::max(change, earlier * ratio / 8) * 2.25 * ratio / (1 - ratio);
+    double least = earlier * ratio / 8;
+    // The first extrapolation doubles the order, so there a steep fall is to be expected.
+    if (++count_ == 3) least = std::min(least, earlier * std::max(4 * earlier, 1e-3));
+    error_ = std::max(change, least) * 2.5 * ratio / (1 - ratio);
+    // From then on, erratic changes stay under a curve of order 2.
+    envelope_ = count_ < 3 ? 0.0 : std::max(change, envelope_ / 4);
+    if (erratic_) error_ = std::max({error_, 2.5 * envelope_, count_ == 3 ? earlier / 16 : 0.0});
   }
   [[nodiscard]] double error() const { return error_; }
   [[nodiscard]] bool shrinking() const { return ratio_ < 0.8; }
 
  private:
-  double latest_ = 0.0, ratio_ = 0.0, error_ = 0.0;
+  bool erratic_;
+  int count_ = 0;
+  double latest_ = 0.0, ratio_ = 0.0, envelope_ = 0.0, error_ = 0.0;
 };
 
 }  // namespace
 
 Table refine(const Sampler& sample, const std::vector<double>& orders, const Goal& goal) {
   std::vector<Table> row;  // the last lattice, then its extrapolations
-  Changes probability;
-  Changes mean;
+  Changes probability(goal.erratic);
+  Changes mean(goal.erratic);
   int stalls = 0;
   for (std::size_t split = 1;; split *= 2) {
     if (goal.poll) goal.poll();

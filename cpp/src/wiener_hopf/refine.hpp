@@ -19,6 +19,8 @@ struct Goal {
   double share = 1.0;
   /// Errors count relative to the cdf wherever that is above this floor. At 1 they are absolute.
   double cdf_floor = 1.0;
+  /// Some atom or kink falls between lattice points, so the error shrinks by fits and starts.
+  bool erratic = false;
   Poll poll;
 };
 

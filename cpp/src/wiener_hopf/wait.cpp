@@ -90,10 +90,13 @@ TabulatedPtr stationary_wait(const FullLawPtr& interarrival, const FullLawPtr& s
     found.table = {
         .zones = {{.step = interarrival->mean(), .cells = {0.0}}}, .whole = {}, .decay = 1.0};
   } else {
-    const Walk walk(interarrival, service);
-    found = tabulate(
-        walk,
-        {.tol = 0.98 * goal.tol, .share = 0.7, .cdf_floor = goal.cdf_floor, .poll = goal.poll});
+    Walk walk(interarrival, service);
+    walk.make_room_near_zero(goal.tol);
+    found = tabulate(walk, {.tol = 0.98 * goal.tol,
+                            .share = 0.7,
+                            .cdf_floor = goal.cdf_floor,
+                            .erratic = !walk.divides,
+                            .poll = goal.poll});
     Table& table = found.table;
     if (walk.unit && !table.steps) table.error += staircase_error(table, *walk.unit);
     // Rounding in the two means is magnified as the load nears 1.

@@ -5,6 +5,7 @@
 
 #include "ladder.hpp"
 #include "lattice.hpp"
+#include "wiener_hopf/jump_zones.hpp"
 #include "wiener_hopf/survey.hpp"
 #include "wiener_hopf/tabulated.hpp"
 
@@ -60,6 +61,7 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
   const std::optional<double> dividing = aligned_step(all, wanted);
   // Without a kink or an atom in the service law, those of the gaps leave no mark on the wait.
   aligned = dividing || own.empty();
+  divides = dividing || all.empty();
   step = dividing.value_or(aligned_step(own, wanted).value_or(wanted));
 
   orders = {2.0, 3.0};
@@ -76,6 +78,14 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
 std::size_t Walk::inner_zones(double outer_step, double tol) const {
   if (is_everything(interarrival_atoms) && is_everything(service_atoms)) return 0;
   return zones_inside(without_zero(interarrival), without_zero(service), outer_step, tol);
+}
+
+void Walk::make_room_near_zero(double tol) {
+  std::vector<double> points =
+      rough_points({.law = service.law, .atoms = large_atoms(service.atoms, 4)});
+  if (points.empty()) return;
+  const double room = std::ranges::min(points) * kZoom / (2 * kInnerPoints);
+  for (int i = 0; i < 6 && step > room && inner_zones(step, tol) > 0; ++i) step /= 2;
 }
 
 Term without_zero(Term term) {

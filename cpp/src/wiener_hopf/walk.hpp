@@ -13,6 +13,8 @@ namespace sojourn::detail {
 struct Walk {
   Walk(const FullLawPtr& gaps, const FullLawPtr& work);
 
+  /// Makes the step finer, if zones near 0 would otherwise reach a large atom or a kink.
+  void make_room_near_zero(double tol);
   /// How many zones are needed between 0 and one with this step.
   [[nodiscard]] std::size_t inner_zones(double outer_step, double tol) const;
 
@@ -26,6 +28,8 @@ struct Walk {
   /// The step of the coarsest lattice, and whether that can follow all that the atoms do.
   double step = 0.0;
   bool aligned = false;
+  /// Whether the step divides every listed atom and break point.
+  bool divides = false;
   /// For laws that are all atoms: the unit that divides them all, if there is one.
   std::optional<double> unit;
   std::vector<Atom> interarrival_atoms;
