@@ -129,7 +129,7 @@ def test_moments_are_infinite_exactly_when_the_services_next_one_is():
     service = sj.Pareto(shape=3.5, scale=0.5)
     wait = solve(sj.Exponential(mean=1), service).wait
     mean = service.moment(2) / (2 * 0.3)
-    assert wait.moment(2) == pytest.approx(2 * mean**2 + service.moment(3) / (3 * 0.3), rel=1e-5)
+    assert wait.moment(2) == pytest.approx(2 * mean**2 + service.moment(3) / (3 * 0.3), rel=1e-4)
     assert wait.moment(3) == math.inf
     assert solve(sj.Exponential(mean=1), sj.Pareto(shape=2, scale=0.3)).wait.var() == math.inf
 

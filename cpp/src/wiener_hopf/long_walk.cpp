@@ -6,6 +6,7 @@
 
 #include "lattice.hpp"
 #include "wiener_hopf/bands.hpp"
+#include "wiener_hopf/first_step.hpp"
 #include "wiener_hopf/tabulated.hpp"
 #include "wiener_hopf/walk.hpp"
 
@@ -16,6 +17,21 @@ constexpr std::size_t kMostZones = 128;
 
 // A finer start costs only one more band, and spares whole rounds of refinement.
 double finest_step(const Walk& walk) { return walk.step / kBandRatio; }
+
+// The first band has all the detail of services up to this many steps per point of its grid.
+constexpr double kUntapered = 0.17;
+
+// Long enough for the first band to hold the larger atoms of the service, within reason.
+std::size_t length_for_atoms(const Walk& walk) {
+  std::size_t length = kShortestBand;
+  for (const auto [at, mass] : walk.service.atoms) {
+    const double needed = at / finest_step(walk) / kUntapered;
+    while (mass > 1e-3 && needed <= 16 * kShortestBand && static_cast<double>(length) < needed) {
+      length *= 2;
+    }
+  }
+  return length;
+}
 
 // Far out, the jumps have the density P(service > x) / drift: the wait is long only because one
 // service was. This is where the zones hand over to that asymptote.
@@ -80,6 +96,10 @@ void end_tail(Table& table, const Walk& walk, double tol) {
     table.zones.resize(z + 1);
   }
   const auto& [step, cells] = table.zones.back();
+  if (!table.whole.empty()) {
+    table.whole.resize(table.zones.size());
+    table.whole.back().cells.resize(cells.size());
+  }
   const double asymptote =
       value_at(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
   if (asymptote > 0.1 * cells.back()) return;
@@ -100,7 +120,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
   };
   const std::size_t inner_zones = walk.inner_zones(walk.step, goal.tol);
   // Nearly regular arrivals ring on for many gaps, and need longer grids.
-  std::size_t length = kShortestBand;
+  std::size_t length = length_for_atoms(walk);
   Horizon horizon = find_horizon(walk, length, goal.tol);
   Bands first = bands_for(length, 1, horizon);
   const double quiet = goal.tol / 20 * std::clamp(walk.least_mean / work.mean(), 1e-4, 1.0);
@@ -109,6 +129,12 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
     horizon = find_horizon(walk, length, goal.tol);
     first = bands_for(length, 1, horizon);
   }
+
+  Term near = walk.service;
+  std::erase_if(near.atoms, [&](const Atom& atom) {
+    return atom.at > kUntapered * static_cast<double>(length) * finest_step(walk);
+  });
+  const ExactTerms exact = choose_exact_terms(walk, near, {.law = walk.interarrival.law, .atoms = {}}, inner_zones > 0);
 
   const double shift = std::clamp(asymptote_shift(walk), -horizon.time / 8, horizon.time / 8);
   const auto excess = [&](double time) {
@@ -146,11 +172,12 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
       table.mean += static_cast<double>(k) * step * rate;
     }
     for (const JumpZone& zone : bands.zones) table.zones.push_back(wait_cells(zone, total));
+ if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, length * split / 4);
     return table;
   };
   Table table = refine(sample, walk.orders, goal);
   end_tail(table, walk, goal.tol);
-  return {.table = std::move(table), .exact = {}};
+  return {.table = std::move(table), .exact = exact};
 }
 
 }  // namespace sojourn::detail

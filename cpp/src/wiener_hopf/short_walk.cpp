@@ -1,14 +1,11 @@
 // The wait from a single lattice that spans both laws.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "ladder.hpp"
 #include "lattice.hpp"
-#include "sojourn/convolution.hpp"
 #include "wiener_hopf/jump_zones.hpp"
-#include "wiener_hopf/survey.hpp"
-#include "wiener_hopf/tabulated.hpp"
+#include "wiener_hopf/first_step.hpp"
 #include "wiener_hopf/walk.hpp"
 
 namespace sojourn::detail {
@@ -48,75 +45,6 @@ std::vector<JumpZone> look_closer(const Walk& walk, Jumps& jumps, std::size_t in
   return zones;
 }
 
-// The cells of P(X - Y > t), for t >= 0.
-std::vector<double> difference_tail(const std::vector<double>& tail, std::vector<double> pmf) {
-  std::ranges::reverse(pmf);
-  std::vector<double> sums = convolve(tail, pmf);
-  sums.erase(sums.begin(), sums.begin() + std::ssize(pmf) - 1);
-  return sums;
-}
-
-// The exact terms that are worth their cost.
-ExactTerms choose_exact_terms(const Walk& walk, bool inner_zones) {
-  if (walk.aligned) return {};
-  ExactTerms exact{.x = walk.service, .y = walk.interarrival, .subtract = true};
-  if (inner_zones) {
-    for (Term* term : {&exact.x, &exact.y}) {
-      *term = without_zero({.law = term->law, .atoms = large_atoms(term->atoms, 64)});
-    }
-  }
-  exact.simplify();
-  const Law& gaps = *walk.interarrival.law;
-  const double power = fractional_power(gaps, walk.step).value_or(1.0);
-  std::vector<Atom> atoms = large_atoms(without_zero(exact.x).atoms, 4);
-  std::erase_if(atoms, [&](const Atom& atom) { return atom.mass < 1e-3 || atom.at < walk.step; });
-  if (power < 1 && !atoms.empty() && gaps.support().low == 0 && value_at(gaps, &Law::cdf, 0) == 0) {
-    const double near = 1e-40 * walk.step;
-    const double scale =
-        near / std::pow(value_at(gaps, &Law::cdf, near) * std::tgamma(1 + power), 1 / power);
-    // Longer runs of gaps might empty the queue on the way.
-    const double length = walk.step * std::max(1.0, std::floor(atoms.front().at / walk.step / 2));
-    exact.echoes = Echoes(std::move(atoms), power, scale, length);
-  }
-  return exact;
-}
-
-// The cells of the exact terms, as the last zone's lattice has them.
-std::vector<double> lattice_terms(const ExactTerms& exact, const Zone& zone, std::size_t points) {
-  const auto cells_of = [&](const Term& x, const Term& y) {
-    if (x.rest() == 0.0 || y.rest() == 0.0) return std::vector<double>(points);
-    return difference_tail(x.tail(zone.step, points), y.pmf(zone.step, points));
-  };
-  std::vector<double> cells =
-      cells_of({.law = exact.x.law, .atoms = {}}, {.law = exact.y.law, .atoms = {}});
-  std::ranges::transform(cells, cells_of(exact.x, exact.y), cells.begin(), std::minus{});
-  cells.resize(zone.cells.size());
-  exact.echoes.add_cells(cells, zone.step);
-  return cells;
-}
-
-// One who did not wait leaves the next a wait of max(service - gap, 0). That part is the roughest,
-// and P(W = 0) is its weight.
-void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t points) {
-  table.whole = table.zones;
-  std::vector<double>& cells = table.zones.back().cells;
-  const std::vector<double> rough = lattice_terms(exact, table.zones.back(), points);
-  table.weight = 1 - fit_cubic(table.zones.front().cells, 0)[0];
-  const double at_zero = exact.tail(0.0);
-  for (int round = 0; round < 30 && table.zones.size() == 1; ++round) {
-    std::vector<double> first(4);
-    for (std::size_t k = 0; k < first.size(); ++k) first[k] = cells[k] - (table.weight * rough[k]);
-    const double moved = 1 - fit_cubic(first, 0)[0] - (table.weight * (1 + at_zero));
-    table.weight += moved / (1 + at_zero - fit_cubic(rough, 0)[0]);
-  }
-  for (std::size_t k = 0; k < rough.size(); ++k) cells[k] -= table.weight * rough[k];
-  for (auto& [step, near] : std::span(table.zones).first(table.zones.size() - 1)) {
-    for (std::size_t k = 0; k < near.size(); ++k) {
-      near[k] -= table.weight * exact.tail((static_cast<double>(k) + 0.5) * step);
-    }
-  }
-}
-
 }  // namespace
 
 Tabulation tabulate_exactly(const Walk& walk, double longest_gap, const Goal& goal) {
@@ -138,7 +66,7 @@ Tabulation tabulate_exactly(const Walk& walk, double longest_gap, const Goal& go
 
 Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal) {
   const std::size_t inner_zones = walk.inner_zones(walk.step, goal.tol);
-  const ExactTerms exact = choose_exact_terms(walk, inner_zones > 0);
+  const ExactTerms exact = choose_exact_terms(walk, walk.service, walk.interarrival, inner_zones > 0);
   const auto rises = static_cast<std::size_t>(std::ceil(walk.longest_service / walk.step)) + 1;
   const auto falls = static_cast<std::size_t>(std::ceil(longest_gap / walk.step)) + 1;
 
@@ -167,7 +95,7 @@ Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal
         table.zones.insert(table.zones.begin(), wait_cells(inner[z], total));
       }
     }
-    if (!exact.empty()) remove_exact_terms(table, exact, rises * split);
+    if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, rises * split);
     return table;
   };
   return {.table = refine(sample, walk.orders, goal), .exact = exact};

@@ -14,6 +14,7 @@ namespace {
 // The most points that the coarsest lattice may have on either law, for each way of working.
 constexpr double kMostExact = 1U << 19U;
 constexpr double kMostIfLight = 1U << 16U;
+constexpr double kMostIfSample = 1U << 13U;
 constexpr double kMostIfHeavy = 1U << 11U;
 
 void check(const Law& interarrival, const Law& service, double tol) {
@@ -61,10 +62,12 @@ Tabulation tabulate(const Walk& walk, const Goal& goal) {
     const std::optional<double> gap = longest_gap(walk, points * walk.step);
     return gap ? std::optional(tabulate_short(walk, *gap, goal)) : std::nullopt;
   };
+  // A sample with a long reach has its detail near 0, where the long way is the finer.
   const bool light = is_light(walk);
-  if (auto found = short_way(light ? kMostIfLight : kMostIfHeavy)) return std::move(*found);
+  const double short_first = !light ? kMostIfHeavy : walk.service.rest() == 0 ? kMostIfSample : kMostIfLight;
+  if (auto found = short_way(short_first)) return std::move(*found);
   Tabulation found = tabulate_long(walk, goal);
-  if (worst(found.table) <= goal.tol || light) return found;
+  if (worst(found.table) <= goal.tol || short_first == kMostIfLight) return found;
   std::optional<Tabulation> other = short_way(kMostIfLight);
   return other && worst(other->table) < worst(found.table) ? std::move(*other) : std::move(found);
 }

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from sojourn._core import single_server as _core
 from sojourn._errors import warn_accuracy
+from sojourn._typing import Floats
 from sojourn.laws import Distribution
 from sojourn.laws._compiled import Compiled
 from sojourn.model import Queue
@@ -34,6 +37,13 @@ class _Tabulated(Compiled):
         self._x, self._y = state["x"], state["y"]
         natives = self._x._native, self._y._native, self._shape()._native
         self._compiled = _core.Tabulated(state["table"], *natives)
+
+    def _pmf(self, x: Floats) -> Floats:
+        # The atoms are sums and multiples, so a time may miss one by rounding alone.
+        values, masses = self._atoms()
+        after = np.searchsorted(values, x * (1 - 1e-13))
+        hit = np.append(values, math.nan)[after] <= x * (1 + 1e-13)
+        return np.where(hit, np.append(masses, 0)[after], 0.0)
 
     def var(self) -> float:
         return Distribution.var(self)
