@@ -88,6 +88,16 @@ def test_a_count_with_a_heavy_tail():
     assert result.in_system.isf(1e-5) == pytest.approx(result.sojourn.isf(1e-5) / 2, rel=1e-3)
 
 
+def test_a_count_whose_tail_is_flat_for_a_while_and_then_falls():
+    service = sj.Discrete(values=[0.1, 100], probs=[0.998, 0.002])
+    result = solve(sj.Exponential(mean=1), service)
+    z = np.array([0.9, 0.99, 0.997])
+    transform = service.lst(1 - z)
+    present = (1 - result.queue.load) * (1 - z) * transform / (transform - z)
+    assert result.in_system.lst(-np.log(z)) == pytest.approx(present, abs=result.error)
+    assert result.in_system.pmf(99) == pytest.approx(result.in_system.pmf(100), rel=0.2)
+
+
 def test_whole_number_times():
     # A simple walk: the wait is geometric, and an idle period always lasts 1.
     result = solve(sj.Deterministic(1), sj.Discrete(values=[0, 2], probs=[0.75, 0.25]))

@@ -131,9 +131,13 @@ Bands banded_jumps(const Law& interarrival, const Law& service, double step, std
     });
     inverse_fft(values);
     if (grid < count) {
+      // What wraps round reaches the probabilities as a running sum.
+      double sum = 0.0;
+      double largest = 0.0;
       for (std::size_t k = 15 * length / 32; k < 17 * length / 32; ++k) {
-        bands.leak += std::abs(values[k]);
+        largest = std::max(largest, std::abs(sum += values[k]));
       }
+      bands.leak += 4 * largest;
     }
     lower = middle_spectrum(values, filters);
     if (grid < count) {

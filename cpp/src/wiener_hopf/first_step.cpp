@@ -59,8 +59,9 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
   return exact;
 }
 
-void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone, std::size_t points) {
- table.whole = table.zones;
+void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
+                        std::size_t points) {
+  table.whole = table.zones;
   std::vector<double>& cells = table.zones[zone].cells;
   const std::vector<double> rough = lattice_terms(exact, table.zones[zone], points);
   table.weight = 1 - fit_cubic(table.zones.front().cells, 0)[0];

@@ -13,6 +13,7 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
 
 /// Takes the terms out of the given zone and those inside it. On that zone's lattice, they vanish
 /// within `points` points.
-void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone, std::size_t points);
+void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
+                        std::size_t points);
 
 }  // namespace sojourn::detail

@@ -134,7 +134,8 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
   std::erase_if(near.atoms, [&](const Atom& atom) {
     return atom.at > kUntapered * static_cast<double>(length) * finest_step(walk);
   });
-  const ExactTerms exact = choose_exact_terms(walk, near, {.law = walk.interarrival.law, .atoms = {}}, inner_zones > 0);
+  const ExactTerms exact =
+      choose_exact_terms(walk, near, {.law = walk.interarrival.law, .atoms = {}}, inner_zones > 0);
 
   const double shift = std::clamp(asymptote_shift(walk), -horizon.time / 8, horizon.time / 8);
   const auto excess = [&](double time) {
@@ -172,7 +173,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
       table.mean += static_cast<double>(k) * step * rate;
     }
     for (const JumpZone& zone : bands.zones) table.zones.push_back(wait_cells(zone, total));
- if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, length * split / 4);
+    if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, length * split / 4);
     return table;
   };
   Table table = refine(sample, walk.orders, goal);

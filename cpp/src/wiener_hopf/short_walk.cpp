@@ -4,8 +4,8 @@
 
 #include "ladder.hpp"
 #include "lattice.hpp"
-#include "wiener_hopf/jump_zones.hpp"
 #include "wiener_hopf/first_step.hpp"
+#include "wiener_hopf/jump_zones.hpp"
 #include "wiener_hopf/walk.hpp"
 
 namespace sojourn::detail {
@@ -66,7 +66,8 @@ Tabulation tabulate_exactly(const Walk& walk, double longest_gap, const Goal& go
 
 Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal) {
   const std::size_t inner_zones = walk.inner_zones(walk.step, goal.tol);
-  const ExactTerms exact = choose_exact_terms(walk, walk.service, walk.interarrival, inner_zones > 0);
+  const ExactTerms exact =
+      choose_exact_terms(walk, walk.service, walk.interarrival, inner_zones > 0);
   const auto rises = static_cast<std::size_t>(std::ceil(walk.longest_service / walk.step)) + 1;
   const auto falls = static_cast<std::size_t>(std::ceil(longest_gap / walk.step)) + 1;
 

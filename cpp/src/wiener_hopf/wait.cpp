@@ -64,7 +64,9 @@ Tabulation tabulate(const Walk& walk, const Goal& goal) {
   };
   // A sample with a long reach has its detail near 0, where the long way is the finer.
   const bool light = is_light(walk);
-  const double short_first = !light ? kMostIfHeavy : walk.service.rest() == 0 ? kMostIfSample : kMostIfLight;
+  const double short_first = !light                     ? kMostIfHeavy
+                             : walk.service.rest() == 0 ? kMostIfSample
+                                                        : kMostIfLight;
   if (auto found = short_way(short_first)) return std::move(*found);
   Tabulation found = tabulate_long(walk, goal);
   if (worst(found.table) <= goal.tol || short_first == kMostIfLight) return found;

@@ -140,24 +140,47 @@ class LongCounts(Distribution):
         return np.array([masses[0] + masses[1:] @ np.exp(-rate * values[1:]) for rate in s])
 
 
-def _geometric_rest(tails: Floats) -> tuple[float, float]:
+def _geometric_rest(tails: Floats, time: Distribution, gap: Distribution) -> tuple[float, float]:
     """The ratio at the end of the tails, and the error of carrying on with it."""
-    half = len(tails) // 4
-    early, middle, last = tails[-1 - 2 * half], tails[-1 - half], tails[-1]
-    rate, before = math.log(middle / last) / half, math.log(early / middle) / half
+    quarter = len(tails) // 4
+    early, middle, last = tails[-1 - 2 * quarter], tails[-1 - quarter], tails[-1]
+    rate, before = math.log(middle / last) / quarter, math.log(early / middle) / quarter
     if not rate > 0:
         return 0.0, math.inf
     # A rate that is still drifting goes on doing so until the tail has gone.
-    return math.exp(-rate), last * abs(before / rate - 1) * max(1, 1 / (rate * half))
+    drift = abs(before / rate - 1) * max(1, 1 / (rate * quarter))
+    # And the time's own tail must be exponential from here on.
+    start = len(tails) * gap.mean()
+    excess = time._stop_loss(start + np.linspace(0, 12, 97) * gap.mean() / rate)
+    if not 0 < excess[8] < math.inf:
+        return math.exp(-rate), last
+    bend = np.abs(excess / excess[0] - (excess[8] / excess[0]) ** (np.arange(97) / 8)).max()
+    return math.exp(-rate), last * (drift + 4 * float(bend))
 
 
 def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tuple[float, float]:
     """The factor that joins `_far_tails` to the tails, and the error of carrying on with it."""
-    far = _far_tails(time, gap, np.arange(len(tails) // 2, len(tails), dtype=float))
+    known = np.arange(len(tails) // 2, len(tails), dtype=float)
+    far = _far_tails(time, gap, known)
     if not far[-1] > tails[-1] / 4:
         return 0.0, math.inf
     scale = float(tails[-1] / far[-1])
-    return scale, 2 * float(np.abs(scale * far - tails[-len(far) :]).max())
+    misfit = 2 * float(np.abs(scale * far - tails[-len(far) :]).max())
+
+    def bend(n: Floats) -> float:
+        """The second difference of the time's tail, over the spread of the look-back."""
+        reach = np.sqrt(n * min(gap.scv(), len(tails)) + 1)
+        before, at, after = (time._sf(gap.mean() * (n + side * reach)) for side in (-1, 0, 1))
+        return float(np.abs(before - 2 * at + after).max(initial=0))
+
+    # The misfit is a guide only as far as the tail bends no more later on. Quantiles find that.
+    places, masses = time._atoms()
+    levels = far[-1] * np.append(np.linspace(0.02, 0.98, 25), 0.5 ** np.arange(6, 24))
+    later = np.append(time._isf(levels), places[np.argsort(masses)[-64:]]) / gap.mean()
+    seen, coming = bend(known), bend(later[(later >= len(tails)) & (later < 1e150)])
+    if coming <= seen:
+        return scale, misfit
+    return scale, min(misfit + coming, (misfit + 1e-12) * (coming / max(seen, 1e-30)) ** 2)
 
 
 def number_present(time: Distribution, interarrival: Distribution, tol: float) -> Distribution:
@@ -172,7 +195,7 @@ def number_present(time: Distribution, interarrival: Distribution, tol: float) -
         if tails[-1] < _NEGLIGIBLE:
             ratio, geometric, following = 0.0, 0.0, math.inf
             break
-        ratio, geometric = _geometric_rest(tails)
+        ratio, geometric = _geometric_rest(tails, time, interarrival)
         scale, following = _following_rest(tails, time, interarrival)
         # Even a negligible rest should have the right shape, for the sake of far percentiles.
         rest = min(geometric, following)
