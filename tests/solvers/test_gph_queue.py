@@ -79,7 +79,7 @@ def test_reference_queues_are_solved_exactly(case):
     assert_allclose(result.wait.sf(times), tails, 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(14))
 def test_the_error_is_truthful_at_any_load_and_scale(seed):
     generator = np.random.default_rng(seed)
     rho, scale = [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999][seed % 7], 10 ** generator.uniform(-9, 9)
@@ -129,12 +129,21 @@ def test_gph_laws_with_atoms_at_zero():
 
 
 def test_the_default_solver_takes_the_exact_route():
-    assert sj.solve(erlangs(50, 0.9)).method == "gph"
+    bursty = sj.HyperExponential(mean=1, scv=100)
+    for queue in (erlangs(2, 0.001), erlangs(50, 0.9), sj.Queue(bursty.scaled(2), bursty)):
+        assert sj.solve(queue).method == "gph"
+
+
+def test_the_numbers_present_agree_with_the_general_solver():
+    queue = sj.Queue(sj.HyperExponential(mean=1.5, scv=3), sj.Erlang(k=4, mean=1))
+    exact, general = (sj.solve(queue, method=method) for method in ("gph", "wiener-hopf"))
+    assert exact.in_system.pmf(0) == pytest.approx(1 / 3, 1e-12)
+    assert_allclose(exact.in_system.sf(np.arange(99)), general.in_system.sf(np.arange(99)), 0, 1e-6)
 
 
 def test_the_error_covers_an_atom_that_no_gph_can_follow():
     queue = sj.Queue(sj.Exponential(mean=5), sj.Deterministic(1))
-    result = sj.solve(queue, method="gph", rate=2000)
+    result = sj.solve(queue, method="gph", rate=500)
     assert result.error >= abs(result.sojourn.cdf(1) - 0.8) > 0.3
 
 

@@ -5,24 +5,22 @@
 #include <utility>
 #include <vector>
 
+#include "wiener_hopf/tabulated.hpp"
+
 namespace sojourn::detail {
 namespace {
 
 constexpr std::size_t kBatch = std::size_t{1} << 14U;
-constexpr double kLongTail = 1 << 17;
-
-double at(const Law& law, void (Law::*function)(Points, Values) const, double x) {
-  double value = 0.0;
-  (law.*function)({&x, 1}, {&value, 1});
-  return value;
-}
+constexpr double kLongTail = 1 << 17, kVeryLongTail = 1 << 20;
 
 /// A count beyond which the law has little enough left.
 std::size_t last_count(const Law& law, double rate) {
   const double bounded = std::ceil(law.support().high * rate) + 1;
   double count = 8;
   for (; count < bounded && count < 1e300; count = std::ceil(1.1 * count)) {
-    if (at(law, &Law::survival, count / rate) <= (count < kLongTail ? 1e-16 : 1e-9)) break;
+    const double long_floor = count < kVeryLongTail ? 1e-9 : 1e-6;
+    if (value_at(law, &Law::survival, count / rate) <= (count < kLongTail ? 1e-16 : long_floor))
+      break;
   }
   return checked_length(std::min(count, bounded) + 2) - 2;
 }
@@ -53,7 +51,7 @@ Gph approximate(const Law& law, double rate, const Poll& poll) {
   }
   if (was_above > 0) {
     // The mean of what is left, where it has one, sets the pace of the geometric tail.
-    const double more = rate * at(law, &Law::stop_loss, x.back()) / was_above;
+    const double more = rate * value_at(law, &Law::stop_loss, x.back()) / was_above;
     phases.escape = 1 / std::max(1.0, std::isfinite(more) ? more + 0.5 : static_cast<double>(last));
     phases.pmf.push_back(was_above * phases.escape);
   }

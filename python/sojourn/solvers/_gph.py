@@ -16,19 +16,19 @@ from sojourn.solvers._little import number_present
 from sojourn.solvers._single_server import solve_single_server
 from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
 
-_QUICK_PHASES = 4000
+_QUICK_STEPS, _MOST_STEPS, _QUICK_TERMS = 12_000, 500_000, 100_000
 # Where a service's endless tail is dropped: for an exact solution, and at a chosen rate.
 _EXACT_FLOOR, _ROUGH_FLOOR = 1e-26, 1e-14
 
 
-def _number_within(time: GPH, gap: GPH) -> Counts:
+def _number_within(time: GPH, gap: GPH, tol: float) -> Counts:
     """`number_present` without a lattice: the time, less the age of a gap, then less each gap."""
     longer = np.cumsum(np.append(gap.probs[-1] / gap.escape, gap.probs[-2:0:-1]))[::-1]
     age = GPH(rate=gap.rate, pmf=np.append(0, longer / gap.mean() / gap.rate), escape=gap.escape)
     decay = time.rate * time.escape
     left, tails = time._excess_over(age), [1.0]
     # Once what is left of the time is exponential, each gap takes the same share of it.
-    while (tail := left.sf(0.0)) > 1e-20 and abs(left.mean() * decay / tail - 1) > 1e-14:
+    while (tail := left.sf(0.0)) > 1e-20 and abs(left.mean() * decay / tail - 1) > tol:
         tails.append(tail)
         left = left._excess_over(gap)
     ratio = gap.lst(decay) if tail > 1e-20 else 0.0
@@ -55,7 +55,7 @@ class GphResult(Result):
     def _number_present(self, time: GPH) -> Distribution:
         if self._approximated:
             return number_present(time, self.queue.interarrival, min(self.error / 200, 1e-4))
-        return _number_within(time, self._interarrival)
+        return _number_within(time, self._interarrival, self.error / 8)
 
     def _in_system(self) -> Distribution:
         return self._number_present(self._sojourn())
@@ -73,12 +73,22 @@ class GphResult(Result):
 
 def is_quick(queue: Queue) -> bool:
     """Whether both laws are of phase type, with few enough phases to beat the general solver."""
-    for law in (queue.service, queue.interarrival):
-        fastest, slowest, count = _core.phase_rates(law._native)
-        length = count if fastest == slowest else fastest * (law.mean() + 60 / slowest)
-        if not 0 < length <= _QUICK_PHASES:
-            return False
-    return True
+    gaps, service = queue.interarrival, queue.service
+    rate, slowest, phases = _core.phase_rates(service._native)
+    gap_rate, gap_slowest, gap_phases = _core.phase_rates(gaps._native)
+    if not (phases and gap_phases):
+        return False
+    # Roughly how far the walk's steps reach, up and down. A light load cuts the way down short.
+    up = phases if rate == slowest else rate * (service.mean() + 60 / slowest)
+    longest_gap = gaps.mean() + 8 * gaps.std() + 40 / gap_slowest
+    variability = max(1.0, gaps.scv() + service.scv())  # It slows the general solver too.
+    longest_wait = 25 * service.mean() * variability / (1 - queue.load)
+    down = min(rate * longest_gap, 4 * up + rate * longest_wait)
+    if max(up + down, gap_rate * longest_gap) > min(_QUICK_STEPS * variability, _MOST_STEPS):
+        return False
+    if gap_rate == gap_slowest and gap_phases * down <= _QUICK_TERMS:
+        return True
+    return bool(np.count_nonzero(GPH.from_phase_type(gaps).probs) * down <= _QUICK_TERMS)
 
 
 def _as_gph(name: str, law: Law, rate: float | None) -> GPH:
