@@ -87,7 +87,7 @@ TransientPlan::TransientPlan(FullLawPtr gaps, FullLawPtr work, FullLawPtr start,
                             ? walk.step
                             : std::max(spread(*interarrival), spread(*backlog)) / 4;
   const std::optional<double> holding = aligned_step(points, wanted);
-  holds_backlog = holding.has_value();
+  aligned = holding.has_value();
   double step = holding.value_or(wanted);
   jumps = !holding && heaviest(walk.service_atoms) * heaviest(walk.interarrival_atoms) > tol;
 
@@ -136,6 +136,7 @@ void TransientPlan::add_lattices(double step, double top, double tol) {
     };
     // A wait that is held at the ceiling does harm only if the run also brings it back down.
     double ceiling = 1.25 * end;
+    // NOLINTNEXTLINE(bugprone-float-loop-counter)
     for (; ceiling < top; ceiling *= 1.25) {
       const double held = passing(ceiling - (bulk / 2)) + std::pow(1e-3, ceiling / bulk);
       const double risk = std::min(3e-3 * tol / held, 0.1);

@@ -34,8 +34,8 @@ struct TransientPlan {
   /// Whether the step from an empty queue is worth keeping off the lattice: for an atom or a kink
   /// that the lattice misses, an infinite density at 0, or because a long tail makes refining dear.
   bool rough = false;
-  /// Whether the lattice holds the backlog's atoms and kinks too.
-  bool holds_backlog = false;
+  /// Whether the lattice holds every atom and kink, the backlog's included.
+  bool aligned = false;
   /// Whether early waits have atoms between lattice points, which refining will not resolve.
   bool jumps = false;
   /// The powers of the step in the error.

@@ -148,7 +148,7 @@ Transient::Wait Transient::wait(std::size_t index, const Poll& poll) {
   double emptied = 0.0;
   const Support backlog = plan_.backlog->support();
   const bool one_step = !plan_.exact && index == 1 && backlog.low == backlog.high &&
-                        (plan_.rough || !plan_.holds_backlog) && backlog.low >= found.origin &&
+                        (plan_.rough || !plan_.aligned) && backlog.low >= found.origin &&
                         may_wait(succession(0, 4).at(1, poll).wait);
   if (one_step) {
     found.head_start = backlog.low - found.origin;
@@ -166,8 +166,8 @@ Transient::Wait Transient::wait(std::size_t index, const Poll& poll) {
     }
     return table;
   };
-  Table table =
-      plan_.exact ? sampler(1) : refine(sampler, plan_.orders, {.tol = 0.7 * tol_, .poll = poll});
+  const Goal goal{.tol = 0.7 * tol_, .erratic = !plan_.aligned, .poll = poll};
+  Table table = plan_.exact ? sampler(1) : refine(sampler, plan_.orders, goal);
   table.steps = plan_.exact;
   table.mean = std::max(0.0, table.mean - mean_floor_ - found.origin);
   table.error += rounding() + largest_rise(table.zones.front());
