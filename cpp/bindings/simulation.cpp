@@ -74,7 +74,7 @@ Execution execution(int threads, py::handle progress, std::optional<std::size_t>
   const auto poll = [signals = signal_poll(), progress, next = Count64{0}](Count64 done) mutable {
     signals();
     if (progress.is_none() || done < next) return;
-    next = done + (1 << 20);
+    next = done + (1U << 20U);
     const py::gil_scoped_acquire held;
     progress(done);
   };

@@ -25,7 +25,8 @@ class Alias {
       Column& filled = columns_[light.back()];
       light.pop_back();
       filled.other = heavy.back();
-      if ((columns_[filled.other].own -= 1 - filled.own) < 1) {
+      columns_[filled.other].own -= 1 - filled.own;
+      if (columns_[filled.other].own < 1) {
         light.push_back(filled.other);
         heavy.pop_back();
       }

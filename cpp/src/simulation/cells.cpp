@@ -12,8 +12,8 @@ namespace sojourn::detail {
 namespace {
 
 constexpr int kOctaves = 40;
-constexpr std::size_t kMostAtoms = 1 << 14;
-constexpr int kExactTicks = 1 << 15;
+constexpr std::size_t kMostAtoms = 1U << 14U;
+constexpr std::size_t kExactTicks = 1U << 15U;
 /// A time this close to a mark, relatively, differs from it only by rounding.
 constexpr double kRounding = 1e-10;
 
@@ -22,7 +22,7 @@ std::uint64_t leading_bits(double x) { return std::bit_cast<std::uint64_t>(x) >>
 std::vector<double> recurring_times(const Model& model, const Poll& poll) {
   std::vector<double> times, recurring;
   const auto engine = model.make_engine();
-  Feed feed(model, {Stretch::pilot, 0, 0}, 1 << 14);
+  Feed feed(model, {Stretch::pilot, 0, 0}, 1U << 14U);
   while (const Block* block = feed.next()) {
     if (poll) poll();
     engine->serve(*block);
@@ -51,7 +51,7 @@ void add_marks(std::vector<double>& marks, std::vector<double> more, const Bins&
     const bool taken = near != marks.begin() + known && *near <= x + margin;
     if (!taken && x - margin > previous && x < bins.highest) marks.push_back(previous = x);
   }
-  std::inplace_merge(marks.begin(), marks.begin() + known, marks.end());
+  std::ranges::sort(marks);
 }
 
 }  // namespace

@@ -82,8 +82,8 @@ void draw_uniform(Generator& generator, double* out, std::size_t n, double low, 
 /// speed, for roundings of 1e-7. Far out, where 31 bits would be too coarse, the law's lack of
 /// memory lets a fresh draw take over, so the tail has no end.
 void draw_exponential(Generator& generator, double* out, std::size_t n, double mean) {
-  constexpr int kFarOctaves = 16;
-  constexpr std::int32_t kFar = 1 << (31 - kFarOctaves);
+  constexpr unsigned kFarOctaves = 16;
+  constexpr std::int32_t kFar = 1U << (31 - kFarOctaves);
   alignas(64) std::int32_t uniform[kBlock];  // Odd, and in units of 2^-31.
   alignas(64) float logs[kBlock], folds[kBlock];
   Halves least(kFar);
@@ -269,7 +269,7 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
   constexpr std::int32_t kZeroBins[2 * Bins::kZeros] = {0, 0, 1, 1, 2, 2, 3, 3,
                                                         4, 4, 5, 5, 6, 6, 7, 7};
   const auto upper_halves = [](Reals a, Reals b) {
-    return xsimd::bitwise_cast<std::int32_t>((bits(a) >> 32) | (bits(b) & Words(~0ULL << 32)));
+    return xsimd::bitwise_cast<std::int32_t>((bits(a) >> 32) | (bits(b) & Words(~0ULL << 32U)));
   };
   const auto leading = [&](double x) { return upper_halves(x, x) >> (Bins::kShift - 32); };
   const Halves lowest = leading(bins.lowest), highest = leading(bins.highest);
@@ -288,7 +288,7 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
       const std::uint64_t pair = pairs[row + lane];
       ++waits[pair & 0xFFFFFFFF];
-      ++sojourns[pair >> 32];
+      ++sojourns[pair >> 32U];
     }
   }
   return {reduce_add(waited), reduce_add(worked)};

@@ -48,7 +48,8 @@ class TimesObserver final : public Observer {
     } else {
       count_served(block);
     }
-    if ((unflushed_ += kBlock) > std::numeric_limits<Count>::max() - kBlock) flush();
+    unflushed_ += kBlock;
+    if (unflushed_ > std::numeric_limits<Count>::max() - kBlock) flush();
   }
 
   Batch take() override {

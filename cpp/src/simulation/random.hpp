@@ -39,9 +39,9 @@ class Random {
   /// SplitMix64 (Steele, Lea and Flood).
   static std::uint64_t split_mix(std::uint64_t& counter) {
     std::uint64_t z = counter += 0x9E3779B97F4A7C15;
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
-    return z ^ (z >> 31);
+    z = (z ^ (z >> 30U)) * 0xBF58476D1CE4E5B9;
+    z = (z ^ (z >> 27U)) * 0x94D049BB133111EB;
+    return z ^ (z >> 31U);
   }
 
   const Kernels* kernels_;

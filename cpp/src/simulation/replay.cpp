@@ -42,9 +42,9 @@ std::vector<std::pair<double, std::size_t>> arrival_order(Times arrivals, const 
   std::vector<std::pair<double, std::size_t>> order(arrivals.size());
   for (std::size_t i = 0; i < order.size(); ++i) order[i] = {arrivals[i], i};
   std::size_t comparisons = 0;
-  std::ranges::stable_sort(order, [&](const auto& a, const auto& b) {
-    if (++comparisons % (1U << 20) == 0 && poll) poll();
-    return a.first < b.first;
+  std::ranges::sort(order, [&](const auto& a, const auto& b) {
+    if (++comparisons % (1U << 20U) == 0 && poll) poll();
+    return a < b;
   });
   return order;
 }

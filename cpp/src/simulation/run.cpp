@@ -53,12 +53,12 @@ Plan make_plan(std::int64_t customers, double needed, std::optional<std::int64_t
                std::uint64_t round) {
   check_range("customers", customers, 1);
   check_range("warmup", warmup.value_or(0), 0);
-  const auto affordable = static_cast<double>(std::max<std::int64_t>(customers, 1 << 20));
+  const auto affordable = static_cast<double>(std::max<std::int64_t>(customers, 1U << 20U));
   const auto detected = static_cast<std::int64_t>(std::min(needed, affordable));
   Plan plan{customers, warmup.value_or(detected), 1, round, needed <= affordable};
   // More streams serve more threads, but each pays for a warm-up.
   const std::int64_t shortest =
-      std::max<std::int64_t>(32 * std::max(detected, plan.warmup), 1 << 17);
+      std::max<std::int64_t>(32 * std::max(detected, plan.warmup), 1U << 17U);
   while (plan.streams < kBatches &&
          customers / static_cast<std::int64_t>(2 * plan.streams) >= shortest) {
     plan.streams *= 2;
@@ -83,7 +83,7 @@ Batches run(const Model& model, const Plan& plan, const MakeObserver& make_obser
       run_stream(model, plan, stream, *make_observer(), batches, [&](std::size_t customers) {
         // Threads would slow one another if each touched the shared count after every block.
         unreported += static_cast<std::int64_t>(customers);
-        if (unreported >= 1 << 15) counted += std::exchange(unreported, 0);
+        if (unreported >= 1U << 15U) counted += std::exchange(unreported, 0);
         if (polls) poll();
         return !stopped;
       });

@@ -20,7 +20,7 @@ inline constexpr double kNever = std::numeric_limits<double>::infinity();
 
 /// Refuses to hold more pending events than fit in about a gigabyte.
 inline void require_room_for(std::size_t events) {
-  if (events > (std::size_t{1} << 25)) {
+  if (events > (std::size_t{1} << 25U)) {
     throw std::length_error(
         "more than 33 million customers are present at once; lower the load, the capacity or the "
         "patience");
@@ -46,9 +46,9 @@ class ManyServers {
     std::uint32_t winner = winners[1];
     times[winner] = completion;
     for (std::size_t node = winner; node > 1; node /= 2) {
-      const std::uint32_t lost = 0U - static_cast<std::uint32_t>(times[node ^ 1] < completion);
-      winner ^= (winner ^ winners[node ^ 1]) & lost;  // A branch would mispredict.
-      completion = std::min(completion, times[node ^ 1]);
+      const std::uint32_t lost = 0U - static_cast<std::uint32_t>(times[node ^ 1U] < completion);
+      winner ^= (winner ^ winners[node ^ 1U]) & lost;  // A branch would mispredict.
+      completion = std::min(completion, times[node ^ 1U]);
       times[node / 2] = completion;
       winners[node / 2] = winner;
     }

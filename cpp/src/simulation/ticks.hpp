@@ -36,7 +36,8 @@ inline Tick decimal_tick(std::initializer_list<std::span<const double>> columns)
       if (std::isinf(time)) continue;
       largest = std::max(largest, time);
       while (!tick.fits(time)) {
-        if ((tick.ticks *= 10) > 1e9) return {};
+        tick.ticks *= 10;
+        if (tick.ticks > 1e9) return {};
       }
     }
   }

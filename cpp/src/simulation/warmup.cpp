@@ -34,7 +34,7 @@ std::size_t truncation(std::span<const double> values) {
 double detect_warmup(const Model& model, std::int64_t customers, const Poll& poll) {
   const double filling = kWarmTurnovers * model.turnover(*model.service.law);
   const double expected = std::max(filling, 10 * model.relaxation());
-  const std::int64_t longest = std::max<std::int64_t>(customers, 1 << 19);
+  const std::int64_t longest = std::max<std::int64_t>(customers, 1U << 19U);
   if (expected > static_cast<double>(longest)) return expected;
 
   // The pilot doubles until its groups' mean waits stop drifting and are nearly uncorrelated.
