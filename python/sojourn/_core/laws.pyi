@@ -27,7 +27,13 @@ class Tables: ...
 
 class TailIntegral:
     def __init__(
-        self, f: Callable[[Floats], Floats], cuts: Floats, origin: float, height: float, exponent: float, /
+        self,
+        f: Callable[[Floats], Floats],
+        cuts: Floats,
+        origin: float,
+        height: float,
+        exponent: float,
+        /,
     ) -> None: ...
     def __call__(self, x: ArrayLike, /) -> Floats: ...
 
