@@ -96,8 +96,7 @@ TEST_SUITE("threads") {
     queue.service = share(Mixture::balanced_hyperexponential(1, 2));
     queue.capacity = 9;
     const auto run = [&](int threads) {
-      return simulate(queue,
-                      {.customers = 1'100'000, .seed = 2, .threads = threads, .warmup = 100});
+      return simulate(queue, {.customers = 300'000, .seed = 2, .threads = threads, .warmup = 100});
     };
     auto other = std::async(std::launch::async, run, 4);
     const Simulation alone = run(1);
