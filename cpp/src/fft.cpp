@@ -109,4 +109,13 @@ void multiply_spectra(std::span<double> spectrum, std::span<const double> factor
   }
 }
 
+void add_product(std::span<double> total, std::span<const double> a, std::span<const double> b) {
+  total.front() += a.front() * b.front();
+  total.back() += a.back() * b.back();
+  for (std::size_t k = 1; k + 1 < total.size(); k += 2) {
+    total[k] += (a[k] * b[k]) - (a[k + 1] * b[k + 1]);
+    total[k + 1] += (a[k] * b[k + 1]) + (a[k + 1] * b[k]);
+  }
+}
+
 }  // namespace sojourn::detail

@@ -19,4 +19,7 @@ void inverse_fft(std::span<double> spectrum);
 /// Multiplies one packed spectrum by another of the same length, in place.
 void multiply_spectra(std::span<double> spectrum, std::span<const double> factor);
 
+/// Adds the product of two packed spectra to a third.
+void add_product(std::span<double> total, std::span<const double> a, std::span<const double> b);
+
 }  // namespace sojourn::detail

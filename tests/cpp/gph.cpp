@@ -1,5 +1,6 @@
 #include <doctest/doctest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <random>
@@ -48,6 +49,21 @@ TEST_CASE("convolution matches the plain sum, whichever way it is taken") {
     }
   }
   CHECK(convolve({}, std::vector{1.0}).empty());
+}
+
+TEST_CASE("convolution of millions of points, which goes in pieces") {
+  std::vector<double> a(1'300'001), b(1'100'003);
+  for (std::size_t i = 0; i < a.size(); ++i) a[i] = static_cast<double>(i % 17);
+  b.front() = 1;
+  b.back() = 2;
+  const std::vector<double> found = convolve(a, b);
+  REQUIRE(found.size() == a.size() + b.size() - 1);
+  double worst = 0.0;
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    const double late = i + 1 >= b.size() ? 2 * a[i + 1 - b.size()] : 0.0;
+    worst = std::max(worst, std::abs(found[i] - (i < a.size() ? a[i] : 0.0) - late));
+  }
+  CHECK(worst < 1e-11);
 }
 
 TEST_CASE("a Poisson window holds all but its tolerance") {
