@@ -30,6 +30,13 @@ def windowed_cdf(below: np.ndarray, means: np.ndarray) -> np.ndarray:
 
 
 def rows() -> Iterator[Row]:
+    # First, since a child's peak memory starts from its parent's.
+    printed = subprocess.check_output([sys.executable, "-c", TRANSIENT], text=True)
+    peak, seconds = map(float, printed.split())
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    case = "transient, 10,000 customers at load 0.9"
+    yield Row(case, megabytes, "the limit", 1000, 1, unit="MB", note=f"in {seconds:.1f} s")
+
     law, x = sj.GPH.approximate(sj.Erlang(k=2, mean=1), rate=1e4), np.linspace(0.9, 1.1, 10_000)
     peer = partial(windowed_cdf, np.cumsum(law.probs), law.rate * x)
     assert np.abs(law.cdf(x) - peer()).max() < 1e-5
@@ -41,9 +48,3 @@ def rows() -> Iterator[Row]:
         a, b = generator.random((2, 2**power))
         ours, theirs = (cpu_seconds(partial(f, a, b)) for f in (convolve, signal.fftconvolve))
         yield Row(f"convolution of two 2^{power}", ours, "scipy fftconvolve", theirs, 1)
-
-    printed = subprocess.check_output([sys.executable, "-c", TRANSIENT], text=True)
-    peak, seconds = map(float, printed.split())
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    case = "transient, 10,000 customers at load 0.9"
-    yield Row(case, megabytes, "the limit", 1000, 1, unit="MB", note=f"in {seconds:.1f} s")

@@ -87,7 +87,7 @@ TransientPlan::TransientPlan(FullLawPtr gaps, FullLawPtr work, FullLawPtr start,
                             ? walk.step
                             : std::max(spread(*interarrival), spread(*backlog)) / 4;
   const std::optional<double> holding = aligned_step(points, wanted);
-  aligned = holding.has_value();
+  aligned = holding || points.empty();
   double step = holding.value_or(wanted);
   jumps = !holding && heaviest(walk.service_atoms) * heaviest(walk.interarrival_atoms) > tol;
 
