@@ -1,34 +1,108 @@
 """How long will they wait, and what capacity do I need?"""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sojourn._errors import AccuracyWarning, LogError, UnstableQueueError
+from sojourn.laws import (
+    GPH,
+    Deterministic,
+    Discrete,
+    Distribution,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    HyperExponential,
+    HypoExponential,
+    Law,
+    Lognormal,
+    Mixture,
+    Pareto,
+    PhaseType,
+    TruncatedNormal,
+    Uniform,
+    Weibull,
+    law,
+)
+from sojourn.laws._gph import poisson_window
+from sojourn.model import Queue
+from sojourn.results import Estimate, Result
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "laws": "Distribution Law law Exponential Deterministic Uniform Erlang Gamma Lognormal Weibull "
-    "Pareto TruncatedNormal HyperExponential HypoExponential PhaseType Mixture Discrete Empirical",
-    "laws._gph": "GPH poisson_window",
-    "model": "Queue",
-    "results": "Result",
-    "results._estimate": "Estimate",
-    "solvers": "solve",
-    "solvers._transient": "transient",
-    "simulation": "simulate replay sensitivity",
-    "sizing": "Target size sweep",
-    "logs._read": "read_log",
-    "logs._analysis": "analyze",
+__all__ = [
+    "GPH",
+    "AccuracyWarning",
+    "Deterministic",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Gamma",
+    "HyperExponential",
+    "HypoExponential",
+    "Law",
+    "LogError",
+    "Lognormal",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "Queue",
+    "Result",
+    "Target",
+    "TruncatedNormal",
+    "Uniform",
+    "UnstableQueueError",
+    "Weibull",
+    "analyze",
+    "diffusion",
+    "law",
+    "loss",
+    "poisson_window",
+    "read_log",
+    "renewal",
+    "replay",
+    "report",
+    "residual",
+    "sensitivity",
+    "simulate",
+    "size",
+    "solve",
+    "sweep",
+    "transient",
+]
+
+# The rest is imported on first use, to keep start-up quick.
+_LAZY = {
+    "diffusion": (),
+    "logs": ("analyze", "read_log"),
+    "loss": (),
+    "renewal": (),
+    "report": (),
+    "residual": (),
+    "simulation": ("replay", "sensitivity", "simulate"),
+    "sizing": ("Target", "size", "sweep"),
+    "solvers": ("solve", "transient"),
 }
 
-__all__ = ["AccuracyWarning", "LogError", "UnstableQueueError"]
+if TYPE_CHECKING:
+    from sojourn import diffusion, loss, renewal, report, residual
+    from sojourn.logs import analyze, read_log
+    from sojourn.simulation import replay, sensitivity, simulate
+    from sojourn.sizing import Target, size, sweep
+    from sojourn.solvers import solve, transient
+else:
 
+    def __getattr__(name: str) -> object:
+        for home, names in _LAZY.items():
+            if name == home or name in names:
+                module = importlib.import_module(f"sojourn.{home}")
+                globals().update({one: getattr(module, one) for one in names})
+                return module if name == home else globals()[name]
+        raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
 
-def __getattr__(name: str) -> Any:
-    if name in ("diffusion", "loss", "residual", "renewal", "report"):
-        return importlib.import_module(f"sojourn.{name}")
-    for home, names in _HOMES.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f"sojourn.{home}"), name)
-    raise AttributeError(f"module 'sojourn' has no attribute {name!r}")
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::size_t kCells = 64;
 // The most evaluations of an input law that one probability may cost.
-constexpr std::size_t kMostTerms = std::size_t{1} << 15U;
+constexpr std::size_t kMostTerms = std::size_t{1} << 12U;
 
 std::size_t terms_in(const FullLawPtr& law) {
   const auto* tabulated = dynamic_cast<const Tabulated*>(law.get());
@@ -24,10 +24,10 @@ std::size_t terms_in(const FullLawPtr& law) {
 }
 
 ExactTerms exact_terms(const FullLawPtr& x, const FullLawPtr& y, bool subtract) {
-  ExactTerms exact{
-      .x = {.law = x, .atoms = large_atoms(x->atoms(), (kMostTerms / terms_in(y)) + 1)},
-      .y = {.law = y, .atoms = large_atoms(y->atoms(), (kMostTerms / terms_in(x)) + 1)},
-      .subtract = subtract};
+  const auto most = [](const FullLawPtr& other) { return (kMostTerms / terms_in(other)) + 4; };
+  ExactTerms exact{.x = {.law = x, .atoms = large_atoms(x->atoms(), most(y))},
+                   .y = {.law = y, .atoms = large_atoms(y->atoms(), most(x))},
+                   .subtract = subtract};
   exact.simplify();
   return exact;
 }
@@ -219,7 +219,7 @@ TabulatedPtr idle_period(const FullLawPtr& interarrival, const FullLawPtr& sojou
   } else {
     exact = exact_terms(interarrival, sojourn, true);
     const Plan plan = plan_zones(exact, size, end, goal.tol * goal.cdf_floor);
-    const double exactly = exact.empty() ? 0.0 : exact.tail(0.0);
+    const double exactly = exact.above_zero();
     table = refine(
         [&](std::size_t split) {
           Table sampled = table_from(exact, plan.steps, split);

@@ -8,19 +8,34 @@
 namespace sojourn::detail {
 namespace {
 
+constexpr std::size_t kBatch = std::size_t{1} << 15U;
+
 using Function = void (FullLaw::*)(Points, Values) const;
 
-// The sum over the atoms of their mass times a function of the other law, taken at place(atom).
+// Adds, for each time, the sum over the atoms of their mass times a function of the other law at
+// place(time, atom). Laws are asked in large batches, since some are slow to call.
 template <typename Place>
-double weighted(const std::vector<Atom>& atoms, const FullLaw& other, Function function,
-                const Place& place) {
-  std::vector<double> points(atoms.size());
-  std::vector<double> values(atoms.size());
-  for (std::size_t i = 0; i < atoms.size(); ++i) points[i] = place(atoms[i].at);
-  if (!points.empty()) (other.*function)(points, values);
-  double total = 0.0;
-  for (std::size_t i = 0; i < atoms.size(); ++i) total += atoms[i].mass * values[i];
-  return total;
+void add_weighted(const Term& term, const Term& other, Function function, Points times, Values out,
+                  const Place& place) {
+  const std::size_t count = term.atoms.size();
+  if (count == 0) return;
+  const std::size_t batch = (kBatch / count) + 1;
+  std::vector<double> points;
+  std::vector<double> values;
+  for (std::size_t first = 0; first < times.size(); first += batch) {
+    points.clear();
+    for (const double t : times.subspan(first, std::min(batch, times.size() - first))) {
+      for (const Atom& atom : term.atoms) points.push_back(place(t, atom.at));
+    }
+    values.resize(points.size());
+    (*other.law.*function)(points, values);
+    for (std::size_t row = 0; row * count < values.size(); ++row) {
+      double total = 0.0;
+      for (std::size_t i = 0; i < count; ++i)
+        total += term.atoms[i].mass * values[(row * count) + i];
+      out[first + row] += total;
+    }
+  }
 }
 
 // The probability that both laws fall on their listed atoms, and the result is past t.
@@ -78,25 +93,33 @@ void ExactTerms::simplify() {
   }
 }
 
-double ExactTerms::tail(double t) const {
+std::vector<double> ExactTerms::tail(Points times) const {
+  std::vector<double> out(times.size());
+  if (empty()) return out;
+  for (std::size_t i = 0; i < times.size(); ++i)
+    out[i] = echoes.tail(times[i]) - both_exact(*this, times[i]);
   if (subtract) {
-    return echoes.tail(t) +
-           weighted(y.atoms, *x.law, &FullLaw::survival,
-                    [t](double at) { return (t + at) * (1 + kTie); }) +
-           (weighted(x.atoms, *y.law, &FullLaw::cdf,
-                     [t](double at) { return at - t - (kTie * (t + at)) - 1e-300; }) -
-            both_exact(*this, t));
+    add_weighted(x, y, &FullLaw::cdf, times, out,
+                 [](double t, double at) { return at - t - (kTie * (t + at)) - 1e-300; });
+    add_weighted(y, x, &FullLaw::survival, times, out,
+                 [](double t, double at) { return (t + at) * (1 + kTie); });
+  } else {
+    const auto left = [](double t, double at) { return t - at + (kTie * (t + at)); };
+    add_weighted(x, y, &FullLaw::survival, times, out, left);
+    add_weighted(y, x, &FullLaw::survival, times, out, left);
   }
-  const auto left = [t](double at) { return t - at + (kTie * (t + at)); };
-  return weighted(y.atoms, *x.law, &FullLaw::survival, left) +
-         (weighted(x.atoms, *y.law, &FullLaw::survival, left) - both_exact(*this, t));
+  return out;
 }
 
-double ExactTerms::density(double t) const {
+std::vector<double> ExactTerms::density(Points times) const {
+  std::vector<double> out(times.size());
+  for (std::size_t i = 0; i < times.size(); ++i) out[i] = echoes.density(times[i]);
   const double sign = subtract ? -1.0 : 1.0;
-  return echoes.density(t) +
-         weighted(y.atoms, *x.law, &FullLaw::density, [&](double at) { return t - (sign * at); }) +
-         weighted(x.atoms, *y.law, &FullLaw::density, [&](double at) { return sign * (t - at); });
+  add_weighted(y, x, &FullLaw::density, times, out,
+               [&](double t, double at) { return t - (sign * at); });
+  add_weighted(x, y, &FullLaw::density, times, out,
+               [&](double t, double at) { return sign * (t - at); });
+  return out;
 }
 
 }  // namespace sojourn::detail

@@ -2,6 +2,7 @@
 // It holds the sharpest jumps and kinks, so it is summed exactly and kept off the lattice.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <span>
 #include <vector>
@@ -33,8 +34,10 @@ struct ExactTerms {
   [[nodiscard]] bool empty() const { return x.atoms.empty() && y.atoms.empty(); }
   /// When one law is all atoms, those alone make every term exact; this drops the other's.
   void simplify();
-  [[nodiscard]] double tail(double t) const;
-  [[nodiscard]] double density(double t) const;
+  /// At finite times, 0 or more.
+  [[nodiscard]] std::vector<double> tail(Points times) const;
+  [[nodiscard]] std::vector<double> density(Points times) const;
+  [[nodiscard]] double above_zero() const { return tail(std::array{0.0}).front(); }
 };
 
 }  // namespace sojourn::detail

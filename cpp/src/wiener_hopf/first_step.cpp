@@ -40,7 +40,7 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
   ExactTerms exact{.x = std::move(service), .y = std::move(interarrival), .subtract = true};
   if (inner_zones) {
     for (Term* term : {&exact.x, &exact.y}) {
-      *term = without_zero({.law = term->law, .atoms = large_atoms(term->atoms, 64)});
+      *term = without_zero({.law = term->law, .atoms = large_atoms(term->atoms, 32)});
     }
   }
   exact.simplify();
@@ -65,7 +65,7 @@ void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
   std::vector<double>& cells = table.zones[zone].cells;
   const std::vector<double> rough = lattice_terms(exact, table.zones[zone], points);
   table.weight = 1 - fit_cubic(table.zones.front().cells, 0)[0];
-  const double at_zero = exact.tail(0.0);
+  const double at_zero = exact.above_zero();
   for (int round = 0; round < 30 && zone == 0; ++round) {
     std::vector<double> first(4);
     for (std::size_t k = 0; k < first.size(); ++k) first[k] = cells[k] - (table.weight * rough[k]);
@@ -74,9 +74,12 @@ void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
   }
   for (std::size_t k = 0; k < rough.size(); ++k) cells[k] -= table.weight * rough[k];
   for (auto& [step, near] : std::span(table.zones).first(zone)) {
-    for (std::size_t k = 0; k < near.size(); ++k) {
-      near[k] -= table.weight * exact.tail((static_cast<double>(k) + 0.5) * step);
-    }
+    std::vector<double> middles(near.size());
+    for (std::size_t k = 0; k < near.size(); ++k)
+      middles[k] = (static_cast<double>(k) + 0.5) * step;
+    const std::vector<double> terms = exact.tail(middles);
+    table.cost += near.size() * (exact.x.atoms.size() + exact.y.atoms.size());
+    for (std::size_t k = 0; k < near.size(); ++k) near[k] -= table.weight * terms[k];
   }
 }
 

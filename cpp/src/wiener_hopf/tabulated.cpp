@@ -12,6 +12,12 @@ namespace {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr std::size_t kMostListedAtoms = std::size_t{1} << 22U;
 
+std::vector<double> finite_times(Points x) {
+  std::vector<double> times(x.size());
+  std::ranges::transform(x, times.begin(), [](double t) { return std::clamp(t, 0.0, 1e300); });
+  return times;
+}
+
 void apply(Points x, Values out, const auto& function) {
   std::ranges::transform(x, out.begin(), function);
 }
@@ -58,8 +64,9 @@ Tabulated::Tabulated(Table table, ExactTerms exact, FullLawPtr shape,
       curve_(table_.zones, table_.steps) {
   if (!table_.whole.empty()) whole_.emplace(table_.whole, false);
   if (table_.beyond != Beyond::kExponential) shape_at_end_ = falloff(end());
-  const double exact_part = exact_.empty() ? 0.0 : table_.weight * exact_.tail(0.0);
-  above_zero_ = above_zero.value_or(std::min(curve_.value(0.0) + exact_part, 1.0));
+  above_zero_ =
+      above_zero ? *above_zero
+                 : std::clamp(curve_.value(0.0) + (table_.weight * exact_.above_zero()), 0.0, 1.0);
 }
 
 double Tabulated::falloff(double t) const {
@@ -138,32 +145,34 @@ std::vector<Atom> Tabulated::atoms() const {
 }
 
 void Tabulated::survival(Points x, Values out) const {
-  apply(x, out, [this](double t) {
-    if (t <= 0.0) return t < 0.0 ? 1.0 : above_zero_;
-    if (t == kInfinity) return 0.0;
-    const bool inside = t * (1 + 1e-13) < end();
-    double tail = inside ? curve_.value(t) : curve_.last_value() * std::min(falloff(t), 1.0);
-    if (!exact_.empty()) tail += table_.weight * exact_.tail(t);
-    return std::clamp(tail, 0.0, above_zero_);
-  });
+  std::ranges::transform(
+      x, exact_.tail(finite_times(x)), out.begin(), [this](double t, double exact) {
+        if (t <= 0.0) return t < 0.0 ? 1.0 : above_zero_;
+        if (t == kInfinity) return 0.0;
+        const bool inside = t * (1 + 1e-13) < end();
+        const double tail =
+            inside ? curve_.value(t) : curve_.last_value() * std::min(falloff(t), 1.0);
+        return std::clamp(tail + (table_.weight * exact), 0.0, above_zero_);
+      });
 }
 
 void Tabulated::density(Points x, Values out) const {
-  apply(x, out, [this](double t) {
-    if (t < 0.0 || t == kInfinity || table_.steps) return 0.0;
-    const double exact = exact_.empty() ? 0.0 : table_.weight * exact_.density(t);
-    if (t < end()) return curve_.descent(t) + exact;
-    if (table_.beyond == Beyond::kExponential) {
-      return (curve_.last_value() * table_.decay * falloff(t)) + exact;
-    }
-    double slope = 0.0;
-    if (table_.beyond == Beyond::kStopLoss) {
-      shape_->survival({&t, 1}, {&slope, 1});
-    } else {
-      shape_->density({&t, 1}, {&slope, 1});
-    }
-    return (slope > 0.0 ? curve_.last_value() * slope / shape_at_end_ : 0.0) + exact;
-  });
+  std::ranges::transform(
+      x, exact_.density(finite_times(x)), out.begin(), [this](double t, double terms) {
+        if (t < 0.0 || t == kInfinity || table_.steps) return 0.0;
+        const double exact = table_.weight * terms;
+        if (t < end()) return curve_.descent(t) + exact;
+        if (table_.beyond == Beyond::kExponential) {
+          return (curve_.last_value() * table_.decay * falloff(t)) + exact;
+        }
+        double slope = 0.0;
+        if (table_.beyond == Beyond::kStopLoss) {
+          shape_->survival({&t, 1}, {&slope, 1});
+        } else {
+          shape_->density({&t, 1}, {&slope, 1});
+        }
+        return (slope > 0.0 ? curve_.last_value() * slope / shape_at_end_ : 0.0) + exact;
+      });
 }
 
 void Tabulated::stop_loss(Points x, Values out) const {
