@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import mpmath as mp
 import numpy as np
-from phase_truth import exact_wait
 
 import sojourn as sj
+from phase_truth import exact_wait
 
 
 @dataclass

@@ -5,13 +5,13 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-import references
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known_queues import any_service, known_queue, true_error
 from scipy import integrate, special, stats
 
+import references
 import sojourn as sj
+from known_queues import any_service, known_queue, true_error
 
 CASES = [
     case
