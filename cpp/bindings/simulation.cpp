@@ -149,8 +149,10 @@ void bind_record(py::module_& module) {
     py::list state;
     for (const Batch& batch : record.batches) {
       state.append(batch.sums);
-      for (const Row* row : {&batch.main, &batch.sojourn}) {
-        state.append(py::make_tuple(row->first, array_of(row->weights), row->zeros));
+      state.append(py::make_tuple(batch.states.first, array_of(batch.states.weights)));
+      for (const Tally* tally : {&batch.wait, &batch.sojourn}) {
+        const std::vector<double> cells(tally->cells.begin(), tally->cells.end());
+        state.append(py::make_tuple(array_of(cells), array_of(tally->weights)));
       }
     }
     return state;
@@ -160,9 +162,14 @@ void bind_record(py::module_& module) {
     std::size_t next = 0;
     for (Batch& batch : record.batches) {
       batch.sums = state[next++].cast<decltype(batch.sums)>();
-      for (Row* row : {&batch.main, &batch.sojourn}) {
+      const auto states = state[next++].cast<py::tuple>();
+      batch.states = {states[0].cast<std::size_t>(), vector_of(states[1])};
+      for (Tally* tally : {&batch.wait, &batch.sojourn}) {
         const auto saved = state[next++].cast<py::tuple>();
-        *row = {saved[0].cast<std::size_t>(), vector_of(saved[1]), saved[2].cast<double>()};
+        for (const double cell : vector_of(saved[0])) {
+          tally->cells.push_back(static_cast<std::uint32_t>(cell));
+        }
+        tally->weights = vector_of(saved[1]);
       }
     }
     return record;

@@ -14,8 +14,6 @@ inline constexpr std::size_t kBatches = 32;
 struct Row {
   std::size_t first = 0;
   std::vector<double> weights;
-  /// More weight of cell 0, which for times lies far from the others in use.
-  double zeros = 0.0;
 
   [[nodiscard]] std::size_t end() const { return first + weights.size(); }
   /// The weight of a cell, making room for it.
@@ -26,6 +24,19 @@ struct Row {
   /// Makes room for the cells in [from, to).
   void cover(std::size_t from, std::size_t to);
   void add(Row other);
+};
+
+/// The cells that have weight, ascending, and their weights. A batch's times hit few of the cells
+/// that they range over.
+struct Tally {
+  std::vector<std::uint32_t> cells;
+  std::vector<double> weights;
+
+  Tally() = default;
+  explicit Tally(const Row& row);
+
+  [[nodiscard]] double weight(std::size_t cell) const;
+  void add(Tally other);
 };
 
 /// Counts, and times in ticks.
@@ -44,8 +55,8 @@ enum Sum : std::uint8_t {
 
 struct Batch {
   std::array<double, kSums> sums{};
-  Row main;  ///< Waits, or the time spent in each state.
-  Row sojourn;
+  Row states;  ///< The time spent in each.
+  Tally wait, sojourn;
 
   void add(Batch other);
 };

@@ -83,11 +83,7 @@ std::optional<std::size_t> point_at(const Histogram& histogram, double x) {
 
 double mass_error(const Rows& rows, std::size_t cell, const Series& sizes) {
   Series weights{};
-  for (std::size_t b = 0; b < kBatches; ++b) {
-    const Row& row = *rows[b];
-    if (cell >= row.first && cell < row.end()) weights[b] = row.weights[cell - row.first];
-    if (cell == 0) weights[b] += row.zeros;
-  }
+  for (std::size_t b = 0; b < kBatches; ++b) weights[b] = rows[b]->weight(cell);
   return ratio(weights, sizes).standard_error;
 }
 
@@ -160,7 +156,7 @@ double Histogram::widest_reach() const {
   return widest;
 }
 
-Rows rows(const Batches& batches, Row Batch::* which) {
+Rows rows(const Batches& batches, Tally Batch::* which) {
   Rows found{};
   for (std::size_t b = 0; b < kBatches; ++b) found[b] = &(batches[b].*which);
   return found;
@@ -168,14 +164,16 @@ Rows rows(const Batches& batches, Row Batch::* which) {
 
 Histogram make_histogram(const Rows& rows, std::span<const double> edges, const Series& offered,
                          Support support) {
-  std::vector<double> pooled(1);
+  std::size_t end = 0;
+  for (const Tally* row : rows) {
+    if (!row->cells.empty()) end = std::max<std::size_t>(end, row->cells.back() + 1);
+  }
+  std::vector<double> pooled(end);
   Series sizes{};
   for (std::size_t b = 0; b < kBatches; ++b) {
-    const Row& row = *rows[b];
-    pooled.resize(std::max(pooled.size(), row.end()));
-    pooled[0] += row.zeros;
-    for (std::size_t i = 0; i < row.weights.size(); ++i) pooled[row.first + i] += row.weights[i];
-    sizes[b] = std::reduce(row.weights.begin(), row.weights.end(), row.zeros);
+    const Tally& row = *rows[b];
+    for (std::size_t i = 0; i < row.cells.size(); ++i) pooled[row.cells[i]] += row.weights[i];
+    sizes[b] = std::reduce(row.weights.begin(), row.weights.end());
   }
 
   Histogram histogram;
@@ -202,7 +200,8 @@ Histogram make_histogram(const Rows& rows, std::span<const double> edges, const 
 
   // Standard errors change slowly with the log-odds, so a few hundred levels stand for all.
   Series beyond{};
-  std::size_t summed_from = pooled.size();
+  std::array<std::size_t, kBatches> left{};  // Of each row, the entries not yet in `beyond`.
+  for (std::size_t b = 0; b < kBatches; ++b) left[b] = rows[b]->cells.size();
   const auto odds = [&](std::size_t i) { return above[i] / (1 - above[i]); };
   double next_odds = 0.0;
   for (std::size_t i = above.size(); i-- > 0;) {
@@ -210,13 +209,13 @@ Histogram make_histogram(const Rows& rows, std::span<const double> edges, const 
     next_odds = odds(i) * 1.1;
     const std::size_t cell = i < cells.size() ? cells[i] : pooled.size();
     for (std::size_t b = 0; b < kBatches; ++b) {
-      const Row& row = *rows[b];
-      const auto at = [&](std::size_t c) {
-        return row.weights.data() + (std::clamp(c, row.first, row.end()) - row.first);
-      };
-      beyond[b] = i == 0 ? sizes[b] : std::reduce(at(cell), at(summed_from), beyond[b]);
+      const Tally& row = *rows[b];
+      std::size_t k = left[b];
+      double sum = beyond[b];
+      for (; k > 0 && row.cells[k - 1] >= cell; --k) sum += row.weights[k - 1];
+      left[b] = k;
+      beyond[b] = i == 0 ? sizes[b] : sum;
     }
-    summed_from = cell;
     histogram.levels.push_back(above[i]);
     histogram.errors.push_back(ratio(beyond, sizes).standard_error);
     histogram.offered_errors.push_back(ratio(sizes - beyond, offered).standard_error);

@@ -42,9 +42,9 @@ struct Histogram {
   [[nodiscard]] double inverse_tail(double q) const;
 };
 
-using Rows = std::array<const Row*, kBatches>;
+using Rows = std::array<const Tally*, kBatches>;
 
-Rows rows(const Batches& batches, Row Batch::* which);
+Rows rows(const Batches& batches, Tally Batch::* which);
 
 /// Fills all but the mean. Cell i runs from edges[i] to edges[i + 1], or is the point i if there
 /// are no edges. `offered` is the weight that each row was drawn from.

@@ -19,10 +19,10 @@ class PresenceObserver final : public Observer {
     in_arrival_order(block, [&](std::size_t i) {
       const double arrival = now + block.arrival[i];
       for (; !departures_.empty() && departures_.first() <= arrival; departures_.drop_first()) {
-        batch_.main.at(departures_.size()) += departures_.first() - now;
+        batch_.states.at(departures_.size()) += departures_.first() - now;
         now = departures_.first();
       }
-      batch_.main.at(departures_.size()) += arrival - now;
+      batch_.states.at(departures_.size()) += arrival - now;
       now = arrival;
       const double stay =
           block.wait[i] + (block.outcome[i] == Outcome::served ? block.service[i] : 0.0);
@@ -48,7 +48,7 @@ class OverflowObserver final : public Observer {
   void see(const Block& block) override {
     double now = clock_.now;
     const auto pass_until = [&](double time) {
-      batch_.main.at((busy_[0].size() * (servers_[1] + 1)) + busy_[1].size()) += time - now;
+      batch_.states.at((busy_[0].size() * (servers_[1] + 1)) + busy_[1].size()) += time - now;
       now = time;
     };
     in_arrival_order(block, [&](std::size_t i) {

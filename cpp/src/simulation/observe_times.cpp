@@ -9,24 +9,30 @@
 namespace sojourn::detail {
 namespace {
 
-/// Moves the counts to a row, but for `padding` zeros that were nobody's.
-void drain(std::vector<Count>& counts, double padding, Row& row) {
-  double zeros = -padding;
-  for (std::size_t i = 0; i < Bins::kZeros; ++i) zeros += std::exchange(counts[i], 0);
+constexpr std::size_t kRun = 64;
+
+/// Moves the counts to a tally, but for `padding` zeros that were nobody's. `hit` is scratch.
+void drain(std::vector<Count>& counts, double padding, std::vector<std::uint32_t>& hit,
+           Tally& tally) {
+  counts[0] -= static_cast<Count>(padding);  // If this wraps, the sum below wraps back.
+  for (std::size_t i = 1; i < Bins::kZeros; ++i) counts[0] += std::exchange(counts[i], 0);
   // Few of the 80 octaves are used, and looking at a run of counts at once is vectorised.
-  constexpr std::size_t kRun = 64;
-  const auto unused = [&](std::size_t from) {
+  std::size_t used = 0;
+  for (std::size_t from = 0; from < counts.size(); from += kRun) {
     Count any = 0;
     for (std::size_t i = 0; i < kRun; ++i) any |= counts[from + i];
-    return any == 0;
-  };
-  std::size_t from = 0;
-  std::size_t to = counts.size();
-  while (to - from > kRun && unused(from)) from += kRun;
-  while (to - from > kRun && unused(to - kRun)) to -= kRun;
-  const auto used = std::span(counts).subspan(from, to - from);
-  row.add({from, {used.begin(), used.end()}, zeros});
-  std::ranges::fill(used, 0);
+    if (any == 0) continue;
+    if (hit.size() < used + kRun) hit.resize(2 * (used + kRun));
+    for (std::size_t cell = from; cell < from + kRun; ++cell) {
+      hit[used] = static_cast<std::uint32_t>(cell);
+      used += static_cast<std::size_t>(counts[cell] != 0);
+    }
+  }
+  Tally found;
+  found.cells.assign(hit.data(), hit.data() + used);
+  found.weights.resize(used);
+  for (std::size_t i = 0; i < used; ++i) found.weights[i] = std::exchange(counts[hit[i]], 0);
+  tally.add(std::move(found));
 }
 
 class TimesObserver final : public Observer {
@@ -35,8 +41,8 @@ class TimesObserver final : public Observer {
       : model_(model),
         cells_(cells),
         engine_(model.make_engine()),
-        waits_(cells.size()),
-        sojourns_(cells.size()) {}
+        waits_((cells.size() + kRun - 1) / kRun * kRun),
+        sojourns_(waits_.size()) {}
 
   void see(const Block& block) override {
     engine_->serve(block);
@@ -55,7 +61,7 @@ class TimesObserver final : public Observer {
   Batch take() override {
     flush();
     auto& sums = batch_.sums;
-    sums[kDelayed] = sums[kArrivals] - sums[kRefused] - batch_.main.zeros;
+    sums[kDelayed] = sums[kArrivals] - sums[kRefused] - batch_.wait.weight(0);
     return std::exchange(batch_, {});
   }
 
@@ -99,8 +105,8 @@ class TimesObserver final : public Observer {
   }
 
   void flush() {
-    drain(waits_, padding_, batch_.main);
-    drain(sojourns_, padding_, batch_.sojourn);
+    drain(waits_, padding_, hit_, batch_.wait);
+    drain(sojourns_, padding_, hit_, batch_.sojourn);
     padding_ = 0.0;
     unflushed_ = 0;
   }
@@ -109,6 +115,7 @@ class TimesObserver final : public Observer {
   const Cells& cells_;
   std::unique_ptr<Engine> engine_;
   std::vector<Count> waits_, sojourns_;  ///< Narrow, so that the busy ones stay in the cache.
+  std::vector<std::uint32_t> hit_;
   Batch batch_;
   double padding_ = 0.0;
   std::uint64_t unflushed_ = 0;

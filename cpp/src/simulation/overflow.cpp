@@ -29,7 +29,7 @@ Overflow simulate_overflow(const Model& model, std::int64_t primary, std::int64_
   };
   Overflow result{share(kRefused), share(kDelayed), {}, {}};
   Row time{0, std::vector<double>(static_cast<std::size_t>(states))};
-  for (const Batch& batch : batches) time.add(batch.main);
+  for (const Batch& batch : batches) time.add(batch.states);
   result.states = std::move(time.weights);
   const double elapsed = std::reduce(result.states.begin(), result.states.end());
   for (double& state : result.states) state /= elapsed > 0 ? elapsed : 1.0;

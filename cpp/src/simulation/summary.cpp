@@ -55,7 +55,7 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
     for (double& edge : edges) edge = model.tick.time(edge);
   }
   const double longest = model.longest_wait();
-  Histogram wait = make_histogram(rows(batches, &Batch::main), edges, arrivals, {0.0, longest});
+  Histogram wait = make_histogram(rows(batches, &Batch::wait), edges, arrivals, {0.0, longest});
   Histogram sojourn = make_histogram(rows(batches, &Batch::sojourn), edges, arrivals,
                                      {service.support().low, longest + service.support().high});
   // Congestion that the run never saw would come in episodes of about a turnover.
@@ -114,14 +114,14 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
 Histogram summarize_presence(const Model& model, const Batches& batches, std::int64_t ignored,
                              double grain) {
   const auto skip = static_cast<std::size_t>(ignored);
-  Batches beyond;
+  std::array<Row, kBatches> beyond;
   Series elapsed{}, area{};
   for (std::size_t b = 0; b < kBatches; ++b) {
-    const Row& row = batches[b].main;
+    const Row& row = batches[b].states;
     for (std::size_t present = row.first; present < row.end(); ++present) {
       const double time = row.weights[present - row.first];
       const std::size_t count = present - std::min(present, skip);
-      beyond[b].main.at(count) += time;
+      beyond[b].at(count) += time;
       elapsed[b] += time;
       area[b] += time * static_cast<double>(count);
     }
@@ -130,15 +130,21 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
   if (misses_long_gaps(model, total(arrivals))) {  // During those, nobody is present.
     const Series expected = arrivals * (model.interarrival.law->mean() / model.tick.time(1.0));
     Series empty = expected - elapsed;
-    for (std::size_t b = 0; b < kBatches; ++b) empty[b] += beyond[b].main.at(0);
+    for (std::size_t b = 0; b < kBatches; ++b) empty[b] += beyond[b].at(0);
     if (total(empty) > 0) {
-      for (std::size_t b = 0; b < kBatches; ++b) beyond[b].main.at(0) = empty[b];
+      for (std::size_t b = 0; b < kBatches; ++b) beyond[b].at(0) = empty[b];
       elapsed = expected;
     }
   }
   const std::int64_t most = model.never_fills(model.servers) ? model.servers : model.capacity;
   const double highest = most == kUnlimited ? kNever : static_cast<double>(most - ignored);
-  Histogram counts = make_histogram(rows(beyond, &Batch::main), {}, elapsed, {0.0, highest});
+  std::array<Tally, kBatches> tallies;
+  Rows each{};
+  for (std::size_t b = 0; b < kBatches; ++b) {
+    tallies[b] = Tally(std::exchange(beyond[b], {}));
+    each[b] = &tallies[b];
+  }
+  Histogram counts = make_histogram(each, {}, elapsed, {0.0, highest});
   counts.grain = std::max(counts.grain, grain);
   if (model.serves_everyone() && wait_moment_is_infinite(model, 1)) {
     counts.mean = exactly(kNever);
