@@ -134,3 +134,11 @@ def test_it_prints_and_pickles():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         sj.replay(*arguments)
+
+
+def test_to_dict_counts_outcomes_and_describes_those_served():
+    figures = sj.replay([0, 1, 2, 3], [5, 1, 1, 1], capacity=3, patience=[9, 9, 2, 9]).to_dict()
+    wait = figures.pop("wait")
+    assert figures == {"customers": 4, "served": 2, "abandoned": 1, "refused": 1}
+    assert (wait["mean"], wait["p90"], wait["max"]) == pytest.approx((2, 3.6, 4))
+    assert sj.replay([], []).to_dict()["wait"] is None

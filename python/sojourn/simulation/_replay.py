@@ -1,6 +1,7 @@
 """Recorded customers, run through a queue one by one."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,14 +53,21 @@ class Replay(Tabular):
     def _title(self) -> str:
         return f"Replay of {len(self):,} customer{'s' * (len(self) != 1)}"
 
-    def _tables(self) -> list[list[list[str]]]:
-        counts = (np.count_nonzero(self._codes == code) for code in range(len(_OUTCOMES)))
-        tables = [[["", *_OUTCOMES], ["customers", *(f"{count:,}" for count in counts)]]]
+    def to_dict(self) -> dict[str, Any]:
+        """The number with each outcome, and under "wait" the figures of those served, or None."""
+        counts = np.bincount(self._codes, minlength=len(_OUTCOMES)).tolist()
+        wait = None
         if (waits := self.waits[self.served]).size:
-            levels = list(PERCENTILES.values())
-            figures = [waits.mean(), *np.quantile(waits, levels), waits.max()]
-            header = ["", "mean", *(f"p{100 * q:g}" for q in levels), "max"]
-            tables.append([header, ["wait if served", *map(format_number, figures)]])
+            figures = [waits.mean(), *np.quantile(waits, list(PERCENTILES.values())), waits.max()]
+            wait = dict(zip(("mean", *PERCENTILES, "max"), map(float, figures), strict=True))
+        return {"customers": len(self), **dict(zip(_OUTCOMES, counts, strict=True)), "wait": wait}
+
+    def _tables(self) -> list[list[list[str]]]:
+        figures = self.to_dict()
+        tables = [[["", *_OUTCOMES], ["customers", *(f"{figures[key]:,}" for key in _OUTCOMES)]]]
+        if wait := figures["wait"]:
+            header = ["", "mean", *(f"p{100 * q:g}" for q in PERCENTILES.values()), "max"]
+            tables.append([header, ["wait if served", *map(format_number, wait.values())]])
         return tables
 
 
