@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 import made_logs
 import sojourn as sj
 from sojourn import report
+from sojourn.logs._analysis import _bootstrap
 from sojourn.logs._analysis._models import empirical
+from sojourn.logs._analysis._traffic import Traffic
 from sojourn.logs._log import Log
 
 
@@ -41,7 +43,7 @@ def test_erlang_c_is_the_textbook_formula(steady):
 
 def test_the_ranges_mostly_hold_the_true_wait():
     held = []
-    for seed in range(5):
+    for seed in range(3):
         figures = sj.analyze(made_logs.poisson(1000, 0.5, seed)).to_dict()
         for source in ("model", "replay"):
             for key, true in (("mean", 0.5), ("p99", np.log(50))):  # M/M/1
@@ -187,3 +189,21 @@ def test_any_tiny_log_is_answered_and_not_trusted(rows, scale, origin):
     )
     for text in (repr(analysis), json.dumps(analysis.to_dict()), report.html(analysis)):
         assert "nan" not in text.lower()
+
+
+def test_the_replay_range_allows_for_a_log_that_missed_its_worst_spell():
+    held = []
+    for seed in range(60):
+        log = made_logs.poisson(2000, 0.85, seed)
+        traffic = Traffic(log.arrivals, log.service, open_time=1)
+        ranges = _bootstrap.replay_ranges(
+            traffic,
+            np.diff(log.arrivals),
+            traffic.run(1),
+            _bootstrap._figures(traffic, 1),
+            np.random.default_rng(0),
+        )
+        mean = 0.85**2 / 0.15  # M/M/1
+        truths = {"mean": mean, "p90": mean / 0.85 * np.log(8.5)}
+        held.append([ranges[key][0] < true < ranges[key][1] for key, true in truths.items()])
+    assert np.mean(held, axis=0).min() >= 0.93

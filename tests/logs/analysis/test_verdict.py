@@ -93,3 +93,15 @@ def test_a_log_of_the_admitted_alone_cannot_show_the_wait():
     verdict = sj.analyze(Log(log.arrivals[kept], log.service[kept]), servers=2).verdict
     assert "admitted_only" in verdict.flags
     assert verdict.trust == "neither"
+
+
+def test_milliseconds_read_as_seconds_give_no_plan(tmp_path):
+    made, path = made_logs.poisson(300, 0.6), tmp_path / "requests.csv"
+    rows = (f"{1000 * t:.0f},{s}" for t, s in zip(made.arrivals, made.service, strict=True))
+    path.write_text("\n".join(["timestamp,service_s", *rows]))
+    verdict = made_logs.analyze_without_models(sj.read_log(path)).verdict
+    assert verdict.trust == "neither"
+    assert "--time-unit ms" in verdict.summary
+    for unit in ("ms", "s"):
+        settled = made_logs.analyze_without_models(sj.read_log(path, time_unit=unit))
+        assert "time_unit" not in {each.code for each in settled.verdict.findings}

@@ -193,3 +193,10 @@ def test_iso_agrees_with_the_standard_library(moments):
     expected = sorted((moment - min(moments)).total_seconds() for moment in moments)
     assert log.arrivals.tolist() == pytest.approx(expected, rel=1e-15)
     assert log.origin == min(moments)
+
+
+def test_one_caution_serves_the_columns_that_one_option_settles(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("arrival,start,end\n0,0,3\n1,3,5\n7,7,8\n")
+    (caution,) = read_log(path).cautions
+    assert "'arrival', 'start', 'end', so SECONDS" in caution

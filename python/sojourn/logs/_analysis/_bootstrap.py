@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from sojourn._typing import Floats
-from sojourn.logs._analysis._traffic import Traffic
+from sojourn.logs._analysis._traffic import Run, Traffic
 from sojourn.results._result import PERCENTILES
 
 Ranges = dict[str, tuple[float, float]]
@@ -17,6 +17,7 @@ _LEVELS = np.array(list(PERCENTILES.values()))
 _BLOCKS = 12
 _REPLAY_RESAMPLES = 999
 _MODEL_RESAMPLES = 79
+_FRESH_LOGS = 30
 _MOST_WAITS = 500_000
 _MOST_VALUES = 20_000
 _FEWEST_BEYOND = 5  # a percentile with fewer rows beyond it has no upper limit
@@ -27,6 +28,11 @@ def _named(lows: Floats, highs: Floats, rows: int) -> Ranges:
     highs = np.where(beyond < _FEWEST_BEYOND - 1e-6, np.inf, highs)
     ends = zip(lows.tolist(), highs.tolist(), strict=True)
     return dict(zip(("mean", *PERCENTILES), ends, strict=True))
+
+
+def _figures(traffic: Traffic, servers: int) -> Floats:
+    wait = traffic.run(servers).wait
+    return np.append(wait.mean(), wait.ppf(_LEVELS))
 
 
 def _resampled_figures(waits: Floats, generator: np.random.Generator) -> Floats:
@@ -43,23 +49,53 @@ def _resampled_figures(waits: Floats, generator: np.random.Generator) -> Floats:
     return np.column_stack([weights @ [block.sum() for block in blocks] / totals, *percentiles])
 
 
-def replay_ranges(waits: Floats, figures: Floats, generator: np.random.Generator) -> Ranges:
+def _steadied(figures: Floats) -> Floats:
+    """What to add to the figures so that those near 0 have a logarithm."""
+    return np.asarray(0.1 * figures + 0.05 * figures[0])
+
+
+def _spread_if_independent(
+    traffic: Traffic, gaps: Floats, servers: int, generator: np.random.Generator
+) -> Floats:
+    """The standard deviation of the figures' logarithms, over logs drawn row by row from this."""
+    rows = min(len(traffic.service), _MOST_VALUES)
+
+    def fresh() -> Floats:
+        drawn = generator.integers(len(traffic.service), size=rows)
+        made = dataclasses.replace(
+            traffic,
+            arrivals=np.cumsum(generator.choice(gaps, rows)),
+            service=traffic.service[drawn],
+            patience=None if traffic.patience is None else traffic.patience[drawn],
+        )
+        return _figures(made, servers)
+
+    logs = np.array([fresh() for _ in range(_FRESH_LOGS)])
+    spread = np.std(np.log(logs + _steadied(logs.mean(axis=0)) + 1e-300), axis=0, ddof=1)
+    return np.asarray(spread * math.sqrt(rows / len(traffic.service)))
+
+
+def replay_ranges(
+    traffic: Traffic, gaps: Floats, replay: Run, figures: Floats, generator: np.random.Generator
+) -> Ranges:
     """Resample long blocks of consecutive waits, which keeps the dependence inside each."""
+    waits = replay._of_served(replay.waits)
     original, *resampled = _resampled_figures(waits, generator)
     # Waits are skewed: a log that happened to miss its worst spell also looks steadier than it
     # is. So the range is symmetric in the logarithm, and wider above.
-    offset = 0.1 * original + 0.05 * original[0]
+    offset = _steadied(original)
     spread = np.std(np.log(resampled + offset + 1e-300), axis=0)
     reach = special.stdtrit(_BLOCKS - 1, 0.975) * math.sqrt(_BLOCKS / (_BLOCKS - 1)) * spread
-    lows = np.maximum((figures + offset) * np.exp(-reach) - offset, 0)
+    # Blocks that happen to be alike must not claim more than independent rows would allow.
+    chance = _spread_if_independent(traffic, gaps, replay.servers, generator)
+    lows = np.maximum((figures + offset) * np.exp(-np.maximum(reach, 2 * chance)) - offset, 0)
     # No resample can show a spell worse than the log's worst, so a percentile that rests on a few
     # spells looks too sure. It gets at least the doubt of the mean, and more the fewer they are.
     peaks = np.array([block.max() for block in np.array_split(waits, _BLOCKS)])
     spells = np.append(_BLOCKS, np.count_nonzero(peaks[:, None] >= figures[1:], axis=0))
     least = reach[0] * (figures > 0) * np.sqrt(_BLOCKS / np.maximum(spells, 1))
-    highs = (figures + offset) * np.exp(
-        np.maximum(reach * (1 + reach), least).clip(max=50)
-    ) - offset
+    upward = np.max([reach * (1 + reach), least, 2.5 * chance], axis=0)
+    highs = (figures + offset) * np.exp(upward.clip(max=50)) - offset
     return _named(np.minimum(lows, figures), np.maximum(highs, figures), len(waits))
 
 
@@ -112,8 +148,7 @@ def model_ranges(
             service=service_table.draw(service_values),
             patience=patience,
         )
-        wait = made.run(servers).wait
-        return np.append(wait.mean(), wait.ppf(_LEVELS))
+        return _figures(made, servers)
 
     original = run(gap_table.values, service_table.values)
     resampled = [

@@ -166,9 +166,9 @@ def gather(log: Log, question: Question) -> Evidence:
 
     ranges = {}
     if model is not None and replay._of_served(replay.waits).size >= _dependence.FEWEST_ROWS:
-        served = replay._of_served(replay.waits)
-        if served.any():
-            ranges["replay"] = _bootstrap.replay_ranges(served, _figures(replay.wait), blocks)
+        if replay.wait.mean() > 0:
+            figures = _figures(replay.wait)
+            ranges["replay"] = _bootstrap.replay_ranges(traffic, gaps, replay, figures, blocks)
         ranges["model"] = _bootstrap.model_ranges(
             traffic,
             gaps,

@@ -10,6 +10,8 @@ from sojourn.logs._analysis._dependence import FEWEST_ROWS, SHUFFLES
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._words import DAY, HOUR, count, duration, figure, length, share, span
 
+_IDLE = 0.05  # few who ask about waits have a load below this
+
 
 class Finding(NamedTuple):
     """A `flag` is a way in which the log is not the independent stream that the model assumes."""
@@ -24,6 +26,23 @@ def ratio(a: float, b: float, e: Evidence) -> float:
     """The ratio of two waits, near 1 when both are slight beside a service."""
     slight = 0.01 * e.data.service.mean
     return (a + slight) / (b + slight)
+
+
+def _time_unit(e: Evidence) -> Finding | None:
+    """Whole numbers with no unit are often milliseconds, and as seconds leave servers idle."""
+    assumed = {each.role for each in e.log.columns if each.reading == "in seconds (assumed)"}
+    same_unit = "service" in assumed or any(each.role == "end" for each in e.log.columns)
+    if not assumed & {"arrival", "start", "gaps"} or same_unit:
+        return None
+    if e.load >= _IDLE or np.any(e.log.arrivals % 1):
+        return None
+    return Finding(
+        "time_unit",
+        False,
+        "The arrival times may not be seconds.",
+        f"Read as seconds they give a load of {share(e.load)}; as milliseconds, "
+        f"{share(1000 * e.load)}.",
+    )
 
 
 def _admitted_only(e: Evidence) -> Finding | None:
@@ -257,6 +276,7 @@ def _growth(e: Evidence) -> Finding | None:
 
 
 _CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (
+    _time_unit,
     _growth,
     _admitted_only,
     _ticks,

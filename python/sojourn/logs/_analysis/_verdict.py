@@ -119,6 +119,14 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
     """The figure to trust, the headline and the summary."""
     servers, rows = e.question.servers, e.data.rows
     replayed = _waits(e, e.replay.wait, "replay") + _losses(e, "replay")
+    codes = {each.code for each in found}
+    if "time_unit" in codes:
+        return (
+            "neither",
+            "Settle the unit of the arrival times first: in seconds, the servers are nearly idle.",
+            "Set time_unit='ms' (--time-unit ms), or whichever unit is right, and run again. "
+            f"Every figure here takes them to be seconds. {replayed}",
+        )
     if rows < _FEW_ROWS:
         overload = f" The load of {share(e.load)} is more than they can carry." * (e.model is None)
         return (
@@ -146,7 +154,6 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
             f"{replayed} The replay is bound to look good, since the log already fits into "
             f"{count(e.ceiling.places, 'place')}. Record those who wait or leave before planning.",
         )
-    codes = {each.code for each in found}
     if e.observed is not None and "observed_differs" in codes:
         closest = e.observed.closest_servers
         fit = f": they fit {closest:,} better" * (closest != servers)

@@ -31,3 +31,13 @@ class Remarks:
 
     cautions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _assumed: dict[tuple[str, str], tuple[int, list[str]]] = field(default_factory=dict)
+
+    def assume(self, unit: str, column: str, setting: str) -> None:
+        """Say that a column's unit was assumed: once for all columns that one option settles."""
+        place, columns = self._assumed.setdefault((unit, setting), (len(self.cautions), []))
+        columns.append(column)
+        self.cautions[place : place + 1] = [
+            f"nothing gives the unit of {listed(dict.fromkeys(columns))}, so {unit.upper()} were "
+            f"ASSUMED; if that is wrong, so is every figure: set {option(setting)}"
+        ]

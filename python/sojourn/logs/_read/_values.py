@@ -227,9 +227,6 @@ def in_seconds(
         return found.seconds(1), "as durations"
     unit = given or header_unit(found.name)
     if unit is None:
-        remarks.cautions.append(
-            f"nothing gives the unit of {quoted(found.name)}, so {unit_name(fallback).upper()} "
-            f"were ASSUMED; if that is wrong, so is every figure: set {option(setting)}"
-        )
+        remarks.assume(unit_name(fallback), found.name, setting)
     reading = f"in {unit_name(unit or fallback)}" + ("" if unit else " (assumed)")
     return found.seconds(unit or fallback), reading
