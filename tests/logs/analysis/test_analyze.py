@@ -43,7 +43,7 @@ def test_erlang_c_is_the_textbook_formula(steady):
 
 def test_the_ranges_mostly_hold_the_true_wait():
     held = []
-    for seed in range(3):
+    for seed in range(5):
         figures = sj.analyze(made_logs.poisson(1000, 0.5, seed)).to_dict()
         for source in ("model", "replay"):
             for key, true in (("mean", 0.5), ("p99", np.log(50))):  # M/M/1
@@ -207,3 +207,18 @@ def test_the_replay_range_allows_for_a_log_that_missed_its_worst_spell():
         truths = {"mean": mean, "p90": mean / 0.85 * np.log(8.5)}
         held.append([ranges[key][0] < true < ranges[key][1] for key, true in truths.items()])
     assert np.mean(held, axis=0).min() >= 0.93
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ranges_keep_the_order_of_the_percentiles_when_few_wait(seed):
+    log = made_logs.poisson(1500, 50, seed)
+    traffic = Traffic(log.arrivals, log.service, open_time=1)
+    figures, generator = _bootstrap._figures(traffic, 58), np.random.default_rng(0)
+    ranges = _bootstrap.replay_ranges(
+        traffic, np.diff(log.arrivals), traffic.run(58), figures, generator
+    )
+    lows, highs = np.array(list(ranges.values()))[1:].T
+    assert list(lows) == sorted(lows)
+    assert list(highs) == sorted(highs)
+    assert np.all(np.isinf(highs) | (highs < 1e5))
+    assert ranges["p90"][1] > 1  # Erlang C gives 4.2 in the long run.

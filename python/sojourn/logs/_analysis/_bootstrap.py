@@ -20,12 +20,16 @@ _MODEL_RESAMPLES = 79
 _FRESH_LOGS = 30
 _MOST_WAITS = 500_000
 _MOST_VALUES = 20_000
+_MOST_REACH = math.log(1000)  # a range that reaches further has no upper limit
 _FEWEST_BEYOND = 5  # a percentile with fewer rows beyond it has no upper limit
 
 
 def _named(lows: Floats, highs: Floats, rows: int) -> Ranges:
     beyond = rows * np.append(1, 1 - _LEVELS)
     highs = np.where(beyond < _FEWEST_BEYOND - 1e-6, np.inf, highs)
+    # A bound on one percentile also bounds those on the other side of it.
+    lows = np.append(lows[0], np.maximum.accumulate(lows[1:]))
+    highs = np.append(highs[0], np.minimum.accumulate(highs[:0:-1])[::-1])
     ends = zip(lows.tolist(), highs.tolist(), strict=True)
     return dict(zip(("mean", *PERCENTILES), ends, strict=True))
 
@@ -54,10 +58,10 @@ def _steadied(figures: Floats) -> Floats:
     return np.asarray(0.1 * figures + 0.05 * figures[0])
 
 
-def _spread_if_independent(
+def _scatter_if_independent(
     traffic: Traffic, gaps: Floats, servers: int, generator: np.random.Generator
-) -> Floats:
-    """The standard deviation of the figures' logarithms, over logs drawn row by row from this."""
+) -> tuple[Floats, Floats]:
+    """The standard deviations of the figures and of their logarithms, in logs drawn row by row."""
     rows = min(len(traffic.service), _MOST_VALUES)
 
     def fresh() -> Floats:
@@ -71,8 +75,9 @@ def _spread_if_independent(
         return _figures(made, servers)
 
     logs = np.array([fresh() for _ in range(_FRESH_LOGS)])
-    spread = np.std(np.log(logs + _steadied(logs.mean(axis=0)) + 1e-300), axis=0, ddof=1)
-    return np.asarray(spread * math.sqrt(rows / len(traffic.service)))
+    logarithms = np.log(logs + _steadied(logs.mean(axis=0)) + 1e-300)
+    shrink = math.sqrt(rows / len(traffic.service))
+    return shrink * logs.std(axis=0, ddof=1), shrink * logarithms.std(axis=0, ddof=1)
 
 
 def replay_ranges(
@@ -87,7 +92,7 @@ def replay_ranges(
     spread = np.std(np.log(resampled + offset + 1e-300), axis=0)
     reach = special.stdtrit(_BLOCKS - 1, 0.975) * math.sqrt(_BLOCKS / (_BLOCKS - 1)) * spread
     # Blocks that happen to be alike must not claim more than independent rows would allow.
-    chance = _spread_if_independent(traffic, gaps, replay.servers, generator)
+    scatter, chance = _scatter_if_independent(traffic, gaps, replay.servers, generator)
     lows = np.maximum((figures + offset) * np.exp(-np.maximum(reach, 2 * chance)) - offset, 0)
     # No resample can show a spell worse than the log's worst, so a percentile that rests on a few
     # spells looks too sure. It gets at least the doubt of the mean, and more the fewer they are.
@@ -95,7 +100,10 @@ def replay_ranges(
     spells = np.append(_BLOCKS, np.count_nonzero(peaks[:, None] >= figures[1:], axis=0))
     least = reach[0] * (figures > 0) * np.sqrt(_BLOCKS / np.maximum(spells, 1))
     upward = np.max([reach * (1 + reach), least, 2.5 * chance], axis=0)
-    highs = (figures + offset) * np.exp(upward.clip(max=50)) - offset
+    rise = (figures + offset) * np.expm1(upward.clip(max=_MOST_REACH).round(9))
+    # A figure of 0 has no scale of its own.
+    highs = np.where(figures > 0, figures + rise, np.maximum(rise, 2.5 * scatter))
+    highs[upward > _MOST_REACH] = np.inf
     return _named(np.minimum(lows, figures), np.maximum(highs, figures), len(waits))
 
 
