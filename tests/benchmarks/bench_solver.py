@@ -29,7 +29,7 @@ def erlang(k: int, mean: float) -> Phases:
 
 
 def fitted(law: sj.Law, most_phases: int = 12) -> Phases:
-    """The smallest mixture of two Erlang laws of one order that has the law's first three moments."""
+    """The smallest mixture of two Erlang laws of one order with the same three moments."""
     for k in range(1, most_phases):
         # These are the moments of the law of the phases' mean length, which has two atoms.
         a, b, c = (law.moment(i) / math.prod(range(k, k + i)) for i in (1, 2, 3))

@@ -208,9 +208,19 @@ def test_nobody_waits_if_no_service_outlasts_a_gap(service):
 
 def test_jumps_that_no_lattice_holds_give_a_warning_and_a_wide_error():
     service = sj.Discrete(values=[0, 2], probs=[0.8, 0.2])
-    with pytest.warns(sj.AccuracyWarning, match="error of"):
+    with pytest.warns(sj.AccuracyWarning, match="share no usable unit"):
         result = solve(sj.Deterministic(1 + 1e-7 * math.pi), service)
     # All but a simple walk, whose maximum is geometric: each of its atoms is just short of whole.
     for t, tail in [(0.5, 1 / 4), (1, 1 / 16), (2 - 1e-5, 1 / 16), (2, 1 / 64)]:
         assert result.wait.sf(t) == pytest.approx(tail, abs=result.error)
     assert result.wait.mean() == pytest.approx(1 / 3, rel=1e-4)
+
+
+def test_atoms_in_both_laws_do_not_spoil_an_infinite_density_at_zero():
+    gaps = sj.Discrete(values=np.arange(12), probs=np.append(0.001, np.full(11, 0.999 / 11)))
+    atoms = sj.Discrete(values=0.236145137 * np.arange(1, 25), probs=np.full(24, 1 / 24))
+    with pytest.warns(sj.AccuracyWarning):
+        result = solve(gaps, sj.Mixture([atoms, sj.Gamma(mean=0.01, scv=3)]))
+    simulated = sj.simulate(result.queue, customers=4_000_000, seed=1).p_wait
+    assert abs(result.p_wait - simulated) < 4 * simulated.stderr
+    assert result.error < 0.01

@@ -77,7 +77,11 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
 
 std::size_t Walk::inner_zones(double outer_step, double tol) const {
   if (is_everything(interarrival_atoms) && is_everything(service_atoms)) return 0;
-  return zones_inside(without_zero(interarrival), without_zero(service), outer_step, tol);
+  const Term gaps = without_zero(interarrival);
+  const Term work = without_zero(service);
+  // Stray differences of atoms would fall among the points that those zones extrapolate from.
+  if (!divides && total_mass(gaps.atoms) * total_mass(work.atoms) > 1e-3) return 0;
+  return zones_inside(gaps, work, outer_step, tol);
 }
 
 void Walk::make_room_near_zero(double tol) {

@@ -77,6 +77,10 @@ class Result(Tabular, ABC):
             f"this result comes from method {self.method!r}"
         )
 
+    def _advice(self) -> str:
+        """What to tell a user whose tolerance was not met."""
+        return "ask for a larger tol if that is enough"
+
     @cached_property
     def wait(self) -> Distribution:
         """The time in the queue, of customers who are served."""

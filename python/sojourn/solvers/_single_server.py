@@ -38,6 +38,12 @@ class _Tabulated(Compiled):
         natives = self._x._native, self._y._native, self._shape()._native
         self._compiled = _core.Tabulated(state["table"], *natives)
 
+    def _isf(self, q: Floats) -> Floats:
+        return np.clip(super()._isf(q), *self._support())
+
+    def _ppf(self, q: Floats) -> Floats:
+        return np.clip(super()._ppf(q), *self._support())
+
     def _pmf(self, x: Floats) -> Floats:
         # The atoms are sums and multiples, so a time may miss one by rounding alone.
         values, masses = self._atoms()
@@ -63,6 +69,9 @@ class Sojourn(_Tabulated):
     def _shape(self) -> Distribution:
         return self._y
 
+    def _support(self) -> tuple[float, float]:
+        return self._y._support()[0], math.inf
+
     def _moment(self, k: int) -> float:
         if math.isinf(self._x.moment(k)):
             return math.inf
@@ -76,6 +85,9 @@ class Sojourn(_Tabulated):
 
 class Idle(_Tabulated):
     """What is left of a gap (`x`) after a sojourn time (`y`), if anything is."""
+
+    def _support(self) -> tuple[float, float]:
+        return super()._support()[0], self._x._support()[1] - self._y._support()[0]
 
     def _moment(self, k: int) -> float:
         return math.inf if math.isinf(self._x.moment(k)) else self._compiled.moment(k)
@@ -106,6 +118,16 @@ class SingleServer(Result):
         error = max(min(found.error + self._spare, 1.0), found.mean_error)
         super().__init__(queue, method="wiener-hopf", error=error, p_wait=found.above_zero)
         self._tol = tol
+
+    def _advice(self) -> str:
+        found, laws = self._waiting._compiled, (self.queue.interarrival, self.queue.service)
+        if found.error > found.mean_error and all(law._atoms()[0].any() for law in laws):
+            return (
+                "the two laws' values share no usable unit, so the cdf has jumps that cannot be "
+                f"placed exactly, though the mean wait is good to {found.mean_error:.0e}; round "
+                "the times to one unit for an exact answer, or ask for a larger tol"
+            )
+        return super()._advice()
 
     def _checked(self, name: str, error: float) -> None:
         if error > max(self.error, self._tol):

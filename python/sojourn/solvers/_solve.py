@@ -80,6 +80,6 @@ def solve(
     if not result.method.startswith(("simulation", "gph")) and result.error > (tol or DEFAULT_TOL):
         warn_accuracy(
             f"method {result.method!r} reached an error of {result.error:.1e}, not "
-            f"tol={tol or DEFAULT_TOL:g}; ask for a larger tol if that is enough"
+            f"tol={tol or DEFAULT_TOL:g}; {result._advice()}"
         )
     return result

@@ -1,0 +1,65 @@
+"""The shape of the package: its layers, its public names and what it loads at start-up."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sojourn as sj
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ROOT / "python" / "sojourn"
+LAYERS = [
+    "_core _typing _errors _checks _units _roots _files _progress",
+    "laws _plotting",
+    "model results",
+    "_formulas",
+    "simulation",
+    "solvers",
+    "diffusion loss residual renewal",
+    "logs sizing",
+    "report",
+    "cli",
+    "__init__ __main__",
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module == "sojourn":
+            yield from (alias.name for alias in node.names if alias.name != "__version__")
+        elif isinstance(node, ast.ImportFrom) and node.module.startswith("sojourn."):
+            yield node.module.split(".")[1]
+
+
+def test_imports_run_one_way():
+    upwards = [
+        (str(path.relative_to(SOURCE)), part)
+        for path in SOURCE.rglob("*.py")
+        for part in imported_parts(path)
+        if HEIGHT[part] > HEIGHT[path.relative_to(SOURCE).parts[0].removesuffix(".py")]
+    ]
+    assert upwards == []
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    assert set(sj.__all__) <= documented & set(dir(sj))
+    assert all(getattr(sj, name).__doc__ for name in sj.__all__)
+    with pytest.raises(AttributeError, match="no attribute 'Exponental'"):
+        sj.Exponental  # noqa: B018
+
+
+def test_slow_libraries_wait_until_they_are_needed():
+    program = "import sys, sojourn; sojourn.solve, sojourn.size; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert not loaded & {"scipy.stats", "scipy.optimize", "polars", "matplotlib", "rich"}
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{sj.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"VERSION {sj.__version__} " in (ROOT / "CMakeLists.txt").read_text()
