@@ -98,6 +98,12 @@ def test_a_count_whose_tail_is_flat_for_a_while_and_then_falls():
     assert result.in_system.pmf(99) == pytest.approx(result.in_system.pmf(100), rel=0.2)
 
 
+@pytest.mark.parametrize("gap", [30, 1e4])
+def test_the_idle_period_after_a_long_constant_gap_varies_as_the_service_does(gap):
+    service = sj.Gamma(mean=1, scv=0.3)
+    assert solve(sj.Deterministic(gap), service).idle.var() == pytest.approx(0.3, rel=1e-9)
+
+
 def test_whole_number_times():
     # A simple walk: the wait is geometric, and an idle period always lasts 1.
     result = solve(sj.Deterministic(1), sj.Discrete(values=[0, 2], probs=[0.75, 0.25]))

@@ -209,5 +209,7 @@ def number_present(time: Distribution, interarrival: Distribution, tol: float) -
     if following < geometric:
         return LongCounts(tails, time, interarrival, scale)
     tails = tails[: max(1, np.count_nonzero(tails > 1e-2 * _NEGLIGIBLE))]
+    if not ratio and len(tails) > 1 and time._support()[1] == math.inf:
+        ratio = min(tails[-1] / tails[-2], 0.5)
     pmf = np.append(-np.diff(tails, prepend=1.0), tails[-1] * (1 - ratio))
     return Counts(pmf, ratio, mean=mean)

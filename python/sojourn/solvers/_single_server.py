@@ -82,6 +82,9 @@ class Sojourn(_Tabulated):
     def var(self) -> float:
         return self._x.var() + self._y.var()
 
+    def _lst(self, s: Floats) -> Floats:
+        return self._x._lst(s) * self._y._lst(s)
+
 
 class Idle(_Tabulated):
     """What is left of a gap (`x`) after a sojourn time (`y`), if anything is."""
@@ -91,6 +94,26 @@ class Idle(_Tabulated):
 
     def _moment(self, k: int) -> float:
         return math.inf if math.isinf(self._x.moment(k)) else self._compiled.moment(k)
+
+
+class SteadyIdle(Idle):
+    """The idle period of a queue in its steady state."""
+
+    def var(self) -> float:
+        # Long gaps of nearly one length leave a variance that the table's moments would lose.
+        # Squaring Lindley's recursion gives it exactly, and stably while few customers wait.
+        gap, sojourn = self._x, self._y
+        if not isinstance(sojourn, Sojourn):
+            return gap.var() + sojourn.var() if self._always() else super().var()
+        wait, service = sojourn._x, sojourn._y
+        busy, drift = wait.sf(0), gap.mean() - service.mean()
+        if gap.scv() > 0.01 or busy > 0.01 or math.isinf(service.var()) or sojourn._atoms()[0].size:
+            return super().var()
+        scatter = gap.var() + service.var() - 2 * drift * wait.mean()
+        return (scatter - drift**2 * busy / (1 - busy)) / (1 - busy)
+
+    def _always(self) -> bool:
+        return self._y.sf(np.nextafter(self._x._support()[0], -1)) == 0
 
 
 def _wait(queue: Queue, tol: float, cdf_floor: float = 1.0) -> Wait:
@@ -161,7 +184,7 @@ class SingleServer(Result):
         close_enough = _error(self._waiting) <= tol * rare
         wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
         sojourn = _sojourn(wait, tol, rare)
-        idle = Idle(_core.idle(gap._native, sojourn._native, tol, rare), gap, sojourn)
+        idle = SteadyIdle(_core.idle(gap._native, sojourn._native, tol, rare), gap, sojourn)
         self._checked("idle", _error(wait, sojourn, idle))
         return idle
 

@@ -1,0 +1,116 @@
+"""What users pickled with an earlier release still loads, and gives the same answers.
+
+`python tests/test_stored.py tests/stored/NEW.pickle.xz` adds a file for the code as it stands.
+"""
+
+import lzma
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sojourn as sj
+
+FILES = sorted((Path(__file__).parent / "stored").glob("*.pickle.xz"))
+FIELDS = ("wait", "sojourn", "in_system", "in_queue")
+
+
+def figures(thing):
+    """Some numbers that the thing gives, by name."""
+    if isinstance(thing, sj.Distribution):
+        return {"mean": thing.mean(), "sf": thing.sf(1.3), "p90": thing.ppf(0.9)}
+    if isinstance(thing, sj.Queue):
+        return {"load": thing.load, "servers": thing.servers}
+    if isinstance(thing, sj.Result):
+        return figures({name: getattr(thing, name) for name in (*FIELDS, "p_wait", "p_block")})
+    if isinstance(thing, float | int):
+        return {"": float(thing)}
+    if hasattr(thing, "to_dict"):
+        return figures(thing.to_dict())
+    if isinstance(thing, list | tuple):
+        return figures(dict(enumerate(thing)))
+    if isinstance(thing, dict):
+        return {f"{a}/{b}": x for a, part in thing.items() for b, x in figures(part).items()}
+    return {}
+
+
+def things():
+    poisson, steady = sj.Exponential(mean=1.5), sj.Erlang(k=2, mean=1.5)
+    exponential, uniform = sj.Exponential(mean=1), sj.Uniform(low=0, high=2)
+    gph = sj.GPH.approximate(uniform, rate=20)
+    laws = [
+        *(poisson, steady, uniform, gph, gph - gph.at_rate(30), sj.Deterministic(2)),
+        *(
+            kind(mean=1, scv=2)
+            for kind in (sj.Gamma, sj.Lognormal, sj.Weibull, sj.HyperExponential)
+        ),
+        *(sj.Pareto(shape=3, scale=1), sj.TruncatedNormal(mu=1, sigma=1), sj.Empirical([1, 2, 5])),
+        *(
+            sj.HypoExponential(rates=[1, 2]),
+            sj.PhaseType(alpha=[1, 0], generator=[[-2, 1], [0, -1]]),
+        ),
+        *(sj.Discrete(values=[0, 2], probs=[0.5, 0.5]), sj.Mixture([poisson, uniform])),
+        *(steady.truncated(high=2), steady.capped(2), steady.shifted(1).scaled(2)),
+    ]
+    queues = [
+        sj.Queue(poisson, exponential, servers=2),
+        sj.Queue(steady, exponential, servers=2),
+        sj.Queue(poisson, uniform, servers=2, capacity=2),
+        sj.Queue(steady, exponential, capacity=4),
+        sj.Queue(steady, sj.Erlang(k=2, mean=1)),
+        sj.Queue(steady, sj.Erlang(k=2, mean=2), servers=2),
+        sj.Queue(sj.Gamma(mean=2, scv=2), sj.Deterministic(1)),
+        sj.Queue(poisson, sj.Pareto(shape=3, scale=0.5)),
+        sj.Queue([0, 3, 10], [2, 2, 7]),
+        sj.Queue(sj.Uniform(low=0, high=3), sj.Deterministic(2), servers=2),
+        sj.Queue(poisson, uniform, capacity=4),
+        sj.Queue(poisson, exponential, patience=uniform),
+    ]
+    target = sj.Target(wait=1, probability=0.9)
+    rng = np.random.default_rng(0)
+    log = sj.logs.Log(np.cumsum(rng.exponential(1.5, 300)), rng.exponential(1, 300))
+    simulated = sj.simulate(queues[0], customers=200_000, seed=1)
+    process = sj.renewal.Process(up=sj.Exponential(mean=3), down=exponential)
+    return [
+        *laws,
+        *queues,
+        *(sj.solve(queue, tol=1e-3) for queue in queues),
+        sj.solve(queues[8]).idle,
+        sj.solve(sj.Queue(steady, uniform), tol=1e-3).idle,
+        sj.solve(queues[4], method="gph", rate=20),
+        sj.transient(sj.Queue(steady, uniform), customers=4, tol=1e-3)[3],
+        simulated,
+        simulated.wait.mean(),
+        sj.replay([0, 1, 2], [3, 3, 3]),
+        target,
+        sj.size(queues[0], target),
+        sj.sweep(queues[:2]),
+        log,
+        sj.analyze(log, servers=2, target=target),
+        sj.diffusion.approximate(queues[4]),
+        sj.diffusion.compare(queues[4]),
+        sj.loss.time_limit(arrival_rate=5, service=exponential, servers=4, blocking=0.1),
+        sj.loss.two_groups(arrival_rate=2, primary=(2, exponential), overflow=(1, exponential)),
+        sj.residual.remaining_interarrival(queues[3], found=1, level=0),
+        sj.renewal.derivatives(process, method="exact"),
+    ]
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_stored_things_load_and_agree(path):
+    for stored, expected in pickle.loads(lzma.decompress(path.read_bytes())):
+        thing = pickle.loads(stored)
+        found = figures(thing)
+        assert repr(thing)
+        # Fields that are computed after loading may move within the error they were asked for.
+        assert {name: found[name] for name in expected} == pytest.approx(
+            expected, rel=max(1e-9, 10 * getattr(thing, "error", 0)), nan_ok=True
+        ), type(thing)
+
+
+if __name__ == "__main__":
+    entries = [(pickle.dumps(thing), figures(thing)) for thing in things()]
+    with open(sys.argv[1], "xb") as file:
+        file.write(lzma.compress(pickle.dumps(entries)))
