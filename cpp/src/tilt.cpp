@@ -22,7 +22,11 @@ std::array<double, kBlock> growth(double rate) {
 
 std::array<double, kBlock> powers(double rate) {
   std::array<double, kBlock> table{};
-  for (std::size_t k = 0; k < kBlock; ++k) table[k] = std::exp(rate * static_cast<double>(k));
+  table[0] = 1.0;
+  for (std::size_t known = 1; known < kBlock; known *= 2) {
+    const double factor = std::exp(rate * static_cast<double>(known));
+    for (std::size_t k = 0; k < known; ++k) table[known + k] = table[k] * factor;
+  }
   return table;
 }
 

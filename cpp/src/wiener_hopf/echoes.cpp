@@ -11,13 +11,14 @@
 
 namespace sojourn::detail {
 
-Echoes::Echoes(std::vector<Atom> atoms, double shape, double scale, double length)
-    : atoms_(std::move(atoms)), shape_(shape), scale_(scale), length_(length) {
-  // From a power of 1.5 on, the lattice copes.
+Echoes::Echoes(std::vector<Atom> atoms, double shape, double scale, double share)
+    : atoms_(std::move(atoms)), shape_(shape), scale_(scale), share_(share) {
+  // Past a power of 2, the lattice copes.
   constexpr int kMost = 16;
   std::vector<Atom> services = atoms_;
-  for (int k = 2; k <= kMost && k * shape < 1.5 && !atoms_.empty(); ++k) {
+  for (int k = 2; k <= kMost && k * shape < 2.1 && !atoms_.empty(); ++k) {
     services = combined_atoms(services, atoms_, 1.0);
+    for (Atom& atom : services) atom.mass *= k == 2 ? share * share : share;
     echoes_.push_back({.gaps = Gamma::with_shape_scale(k * shape, scale), .services = services});
   }
 }
@@ -27,7 +28,7 @@ double Echoes::tail(double t) const {
   for (const auto& [gaps, services] : echoes_) {
     for (const auto [at, mass] : services) {
       const double room = at - t - (kTie * (at + t));
-      if (room > 0.0) total += mass * value_at(gaps, &Law::cdf, std::min(room, length_));
+      if (room > 0.0) total += mass * value_at(gaps, &Law::cdf, room);
     }
   }
   return total;
@@ -39,7 +40,7 @@ double Echoes::density(double t) const {
     for (const auto [at, mass] : services) {
       const double room = at - t;
       double value = 0.0;
-      if (room > 0.0 && room < length_) gaps.density({&room, 1}, {&value, 1});
+      if (room > 0.0) gaps.density({&room, 1}, {&value, 1});
       total += mass * value;
     }
   }
@@ -48,8 +49,6 @@ double Echoes::density(double t) const {
 
 void Echoes::add_cells(std::vector<double>& cells, double step) const {
   if (echoes_.empty()) return;
-  const auto points = static_cast<std::size_t>(std::llround(length_ / step));
-  std::vector<double> gap = lattice_pmf(Gamma::with_shape_scale(shape_, scale_), step, points + 1);
   std::vector<double> service(static_cast<std::size_t>(atoms_.back().at / step) + 2);
   for (const auto [at, mass] : atoms_) {
     const auto below = static_cast<std::size_t>(at / step);
@@ -57,20 +56,23 @@ void Echoes::add_cells(std::vector<double>& cells, double step) const {
     service[below] += mass * (1 - share);
     service[below + 1] += mass * share;
   }
-  std::vector<double> gaps = gap;
-  std::vector<double> services = service;
-  for (std::size_t k = 0; k < echoes_.size(); ++k) {
-    gaps = convolve(gaps, gap);
-    gaps.resize(points + 1);
-    services = convolve(services, service);
-    std::vector<double> counted(gaps.rbegin(), gaps.rend());
-    counted.front() /= 2;
-    // Entry j is the mass at j - points steps.
-    const std::vector<double> pmf = convolve(services, counted);
+  const std::size_t points = (echoes_.size() + 1) * service.size();
+  std::vector<double> gap = lattice_pmf(Gamma::with_shape_scale(shape_, scale_), step, points);
+  gap.pop_back();
+  for (double& mass : gap) mass *= share_;
+  // The steps of the walk, from the longest downwards, and then their sums.
+  std::ranges::reverse(service);
+  std::vector<double> falls = convolve(service, gap);
+  falls.resize(points);
+  std::vector<double> sums = falls;
+  for (std::size_t k = 2; k < echoes_.size() + 2; ++k) {
+    sums = convolve(sums, falls);
+    sums.resize(points);
+    const std::size_t top = k * (service.size() - 1);
     double above = 0.0;
-    for (std::size_t j = pmf.size(); j-- > points + 1;) {
-      above += pmf[j];
-      if (j - points - 1 < cells.size()) cells[j - points - 1] += above;
+    for (std::size_t j = 0; j < top; ++j) {
+      above += sums[j];
+      if (top - j - 1 < cells.size()) cells[top - j - 1] += above;
     }
   }
 }

@@ -36,7 +36,10 @@ std::vector<double> lattice_terms(const ExactTerms& exact, const Zone& zone, std
 }  // namespace
 
 ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival, bool inner_zones) {
-  if (walk.aligned) return {};
+  const Law& gaps = *walk.interarrival.law;
+  const double power = onset_power(gaps, walk.step);
+  const bool echoing = power < 1.01 && gaps.support().low == 0 && value_at(gaps, &Law::cdf, 0) == 0;
+  if (walk.aligned && !(echoing && service.rest() == 0 && service.atoms.size() <= 4)) return {};
   ExactTerms exact{.x = std::move(service), .y = std::move(interarrival), .subtract = true};
   if (inner_zones) {
     for (Term* term : {&exact.x, &exact.y}) {
@@ -44,17 +47,15 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
     }
   }
   exact.simplify();
-  const Law& gaps = *walk.interarrival.law;
-  const double power = fractional_power(gaps, walk.step).value_or(1.0);
   std::vector<Atom> atoms = large_atoms(without_zero(exact.x).atoms, 4);
   std::erase_if(atoms, [&](const Atom& atom) { return atom.mass < 1e-3 || atom.at < walk.step; });
-  if (power < 1 && !atoms.empty() && gaps.support().low == 0 && value_at(gaps, &Law::cdf, 0) == 0) {
+  if (echoing && !atoms.empty()) {
     const double near = 1e-40 * walk.step;
     const double scale =
         near / std::pow(value_at(gaps, &Law::cdf, near) * std::tgamma(1 + power), 1 / power);
-    // Longer runs of gaps might empty the queue on the way.
-    const double length = walk.step * std::max(1.0, std::floor(atoms.front().at / walk.step / 2));
-    exact.echoes = Echoes(std::move(atoms), power, scale, length);
+    // Only the short gaps count, since longer ones might empty the queue on the way.
+    const double shorter = std::min(scale, atoms.front().at / 2);
+    exact.echoes = Echoes(std::move(atoms), power, shorter, std::pow(shorter / scale, power));
   }
   return exact;
 }

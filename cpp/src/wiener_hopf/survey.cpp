@@ -109,16 +109,14 @@ std::size_t zones_inside(const Term& x, const Term& y, double step, double tol) 
   return needed;
 }
 
-std::optional<double> fractional_power(const Law& law, double size) {
+double onset_power(const Law& law, double size) {
   const double low = law.support().low;
   const bool plain = low == 0.0 && value_at(law, &Law::cdf, 0.0) == 0.0;
   const double near = plain ? 1e-40 * size : 1e-7 * std::max(low, size);
   const std::vector<double> below =
       values_at(law, &Law::cdf, std::vector{low, low + near, low + (2 * near)});
-  if (!(below[1] - below[0] > 1e-11 * below[0])) return std::nullopt;
-  const double power = std::log2((below[2] - below[0]) / (below[1] - below[0]));
-  const bool fractional = power > 0.01 && power < 2 && std::abs(power - std::round(power)) > 0.01;
-  return fractional ? std::optional(power) : std::nullopt;
+  if (!(below[1] - below[0] > 1e-11 * below[0])) return std::numeric_limits<double>::infinity();
+  return std::max(std::log2((below[2] - below[0]) / (below[1] - below[0])), 0.01);
 }
 
 }  // namespace sojourn::detail

@@ -36,7 +36,7 @@ std::vector<double> rough_points(const Term& term);
 /// terms list are left out.
 std::size_t zones_inside(const Term& x, const Term& y, double step, double tol);
 
-/// The power p with which the cdf sets off as x^p, if it is below 2 and not whole.
-std::optional<double> fractional_power(const Law& law, double size);
+/// The power p with which the cdf sets off as x^p, or infinity if it stays flat.
+double onset_power(const Law& law, double size);
 
 }  // namespace sojourn::detail

@@ -66,11 +66,9 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
 
   orders = {2.0, 3.0};
   for (const FullLawPtr& law : {gaps, work}) {
-    const std::optional<double> power = fractional_power(*law, step);
-    if (power && !own.empty()) aligned = false;
-    if (power && *power < 1 && std::abs(2 + *power - orders.back()) > 0.05) {
-      orders.push_back(2 + *power);
-    }
+    const double power = onset_power(*law, step);
+    if (power < 1.99 && std::abs(power - 1) > 0.01 && !own.empty()) aligned = false;
+    if (power < 0.99 && std::abs(2 + power - orders.back()) > 0.05) orders.push_back(2 + power);
   }
   std::ranges::sort(orders);
 }
