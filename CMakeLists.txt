@@ -5,6 +5,7 @@ option(SOJOURN_PYTHON "Build the Python extension instead of installing the libr
 option(SOJOURN_INSTALL "Install the library, its headers and its CMake package"
        ${PROJECT_IS_TOP_LEVEL})
 option(SOJOURN_TESTS "Build the C++ tests (needs doctest)" OFF)
+option(SOJOURN_UNITY "Compile each folder as one file, in a third of the time" ON)
 option(SOJOURN_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -27,6 +28,16 @@ function(sojourn_warnings target)
   endif()
 endfunction()
 
+# Private names must therefore differ between the files of one folder.
+function(sojourn_unity target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${SOJOURN_UNITY} UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_property(SOURCE ${source} PROPERTY UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 add_library(sojourn_core STATIC ${core_sources})
 add_library(sojourn::core ALIAS sojourn_core)
@@ -38,6 +49,8 @@ target_include_directories(sojourn_core
 target_link_libraries(sojourn_core
   PUBLIC Threads::Threads PRIVATE $<BUILD_LOCAL_INTERFACE:sojourn_third_party>)
 sojourn_warnings(sojourn_core)
+sojourn_unity(sojourn_core ${core_sources})
+set_property(SOURCE cpp/src/fft.cpp PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
 include(cmake/Simd.cmake)
 
 if(SOJOURN_PYTHON)
@@ -49,6 +62,7 @@ if(SOJOURN_PYTHON)
   # The bindings hold no mathematics, and compile in half the time at this level.
   target_compile_options(_core PRIVATE $<$<NOT:$<CXX_COMPILER_ID:MSVC>>:-O1>)
   sojourn_warnings(_core)
+  sojourn_unity(_core ${binding_sources})
   install(TARGETS _core LIBRARY DESTINATION sojourn)
 elseif(SOJOURN_INSTALL)
   include(cmake/Install.cmake)

@@ -1,13 +1,8 @@
 # Makes the sanitizer builds quicker to compile.
 function(sojourn_shorten_build)
-  # Unoptimised, most of a file's time goes on standard headers; this parses them once.
-  target_precompile_headers(sojourn_core PRIVATE
-    <algorithm> <array> <cmath> <complex> <functional> <memory> <numeric> <optional> <span>
-    <sstream> <stdexcept> <string> <thread> <vector>)
   # The wide kernels are always optimised, which is slow with UBSan. It sees the same source in the
   # baseline kernels; AddressSanitizer stays on, since the width changes what memory is touched.
   file(GLOB wide cpp/src/simulation/kernels_*.cpp)
-  set_property(SOURCE ${wide} PROPERTY SKIP_PRECOMPILE_HEADERS ON)
   set_property(SOURCE ${wide} APPEND PROPERTY COMPILE_OPTIONS -O2 -g0 -fno-sanitize=undefined)
 endfunction()
 cmake_language(DEFER CALL sojourn_shorten_build)

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+# A background job starts with Ctrl-C ignored, and the tests that press it would run for hours.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 REAL_LOGS = Path(__file__).parents[2] / "shared" / "data"
 

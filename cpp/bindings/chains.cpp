@@ -6,7 +6,7 @@
 namespace sojourn::bindings {
 namespace {
 
-void bind(py::module_& module) {
+void bind_chains(py::module_& module) {
   module.def("linear_recurrence", [](const Doubles& factors, const Doubles& terms) {
     return to_numpy(detail::linear_recurrence(view(factors), view(terms)));
   });
@@ -30,7 +30,7 @@ void bind(py::module_& module) {
              });
 }
 
-const Topic topic("chains", bind);
+const Topic chains_topic("chains", bind_chains);
 
 }  // namespace
 }  // namespace sojourn::bindings

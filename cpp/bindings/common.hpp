@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "sojourn/laws.hpp"
 #include "sojourn/poll.hpp"
 
 namespace sojourn::bindings {
@@ -19,6 +20,11 @@ namespace py = pybind11;
 struct Topic {
   Topic(const char* name, void (*bind)(py::module_&));
 };
+
+/// How pybind11 holds a law. Every law that Python has is a FullLaw.
+using Held = std::shared_ptr<Law>;
+inline FullLawPtr full(const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); }
+inline const FullLaw& full(const Law& law) { return dynamic_cast<const FullLaw&>(law); }
 
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 

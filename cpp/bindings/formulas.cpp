@@ -46,7 +46,7 @@ py::tuple step_cycles(const Doubles& up, const Doubles& down, std::int64_t level
   return py::make_tuple(durations, to_numpy(std::move(steps.cuts)), steps.level, steps.ended);
 }
 
-void bind(py::module_& module) {
+void bind_formulas(py::module_& module) {
   module.attr("MOST_SERVERS") = detail::kMostServers;
   module.def("admission_odds", &detail::admission_odds);
   module.def("admission_odds_each", &admission_odds_each);
@@ -54,7 +54,7 @@ void bind(py::module_& module) {
   module.def("step_cycles", &step_cycles);
 }
 
-const Topic topic("formulas", bind);
+const Topic formulas_topic("formulas", bind_formulas);
 
 }  // namespace
 }  // namespace sojourn::bindings

@@ -8,7 +8,6 @@ namespace sojourn::bindings {
 namespace {
 
 using detail::Gph;
-using Held = std::shared_ptr<Law>;
 
 const Gph& gph(const Law& law) { return dynamic_cast<const Gph&>(law); }
 
@@ -25,7 +24,7 @@ py::tuple solved(const Law& interarrival, const Law& service, double setting) {
   return py::make_tuple(Held(std::make_shared<Gph>(std::move(found.wait))), found.error);
 }
 
-void bind(py::module_& module) {
+void bind_gph(py::module_& module) {
   module.attr("most_phases") = detail::kMostPhases;
   module.def("poisson_window", [](double mean, double tol) {
     PoissonWindow window = without_gil([&] { return poisson_window(mean, tol); });
@@ -62,7 +61,7 @@ void bind(py::module_& module) {
   module.def("iterate_queue", solved<detail::iterate_queue>);
 }
 
-const Topic topic("gph", bind);
+const Topic gph_topic("gph", bind_gph);
 
 }  // namespace
 }  // namespace sojourn::bindings

@@ -5,7 +5,7 @@
 namespace sojourn::bindings {
 namespace {
 
-void bind(py::module_& module) {
+void bind_lattice(py::module_& module) {
   module.def("tail", [](const Law& law, double step, std::size_t cells) {
     return to_numpy(without_gil([&] { return detail::lattice_tail(law, step, cells); }));
   });
@@ -14,7 +14,7 @@ void bind(py::module_& module) {
   });
 }
 
-const Topic topic("lattice", bind);
+const Topic lattice_topic("lattice", bind_lattice);
 
 }  // namespace
 }  // namespace sojourn::bindings

@@ -92,11 +92,6 @@ class Adaptor final : public FullLaw {
   std::shared_ptr<py::object> self_;
 };
 
-const FullLaw& full(const Law& law) { return dynamic_cast<const FullLaw&>(law); }
-
-using Held = std::shared_ptr<Law>;
-FullLawPtr full(const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); }
-
 template <typename Kind>
 Held held(Kind law) {
   return std::make_shared<Kind>(std::move(law));
@@ -277,14 +272,14 @@ void bind_constructors(py::module_& module) {
       });
 }
 
-void bind(py::module_& module) {
+void bind_laws(py::module_& module) {
   bind_law(module);
   bind_adaptor(module);
   bind_tail_integral(module);
   bind_constructors(module);
 }
 
-const Topic topic("laws", bind);
+const Topic laws_topic("laws", bind_laws);
 
 }  // namespace
 }  // namespace sojourn::bindings

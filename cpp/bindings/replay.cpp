@@ -23,12 +23,12 @@ py::tuple replay_columns(const Doubles& arrivals, const Doubles& services, std::
   return py::make_tuple(waits, starts, departures, outcomes);
 }
 
-void bind(py::module_& module) {
+void bind_replay(py::module_& module) {
   module.attr("UNLIMITED") = kUnlimited;
   module.def("replay", replay_columns);
 }
 
-const Topic topic("replay", bind);
+const Topic replay_topic("replay", bind_replay);
 
 }  // namespace
 }  // namespace sojourn::bindings

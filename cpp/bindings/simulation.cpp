@@ -228,7 +228,7 @@ void bind_histogram(py::module_& module) {
   }
 }
 
-void bind(py::module_& module) {
+void bind_simulation(py::module_& module) {
   bind_histogram(module);
   bind_record(module);
   bind_simulator(module);
@@ -241,7 +241,7 @@ void bind(py::module_& module) {
   });
 }
 
-const Topic topic("simulation", bind);
+const Topic simulation_topic("simulation", bind_simulation);
 
 }  // namespace
 }  // namespace sojourn::bindings

@@ -7,11 +7,8 @@ namespace sojourn::bindings {
 namespace {
 
 using detail::Tabulated;
-using Held = std::shared_ptr<Law>;
 using HeldTable = std::shared_ptr<Tabulated>;
 using Pairs = std::vector<std::pair<double, Doubles>>;
-
-FullLawPtr full(const Held& law) { return std::dynamic_pointer_cast<const FullLaw>(law); }
 
 template <typename Work>
 HeldTable run(double tol, double cdf_floor, const Work& work) {
@@ -84,7 +81,7 @@ HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Hel
       full(shape), number("above_zero"));
 }
 
-void bind(py::module_& module) {
+void bind_single_server(py::module_& module) {
   py::class_<Tabulated, Law, HeldTable>(module, "Tabulated")
       .def(py::init(&restore))
       .def("state", state)
@@ -109,7 +106,7 @@ void bind(py::module_& module) {
   });
 }
 
-const Topic topic("single_server", bind);
+const Topic single_server_topic("single_server", bind_single_server);
 
 }  // namespace
 }  // namespace sojourn::bindings

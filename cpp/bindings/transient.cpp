@@ -7,7 +7,6 @@ namespace {
 
 using detail::Tabulated;
 using detail::Transient;
-using Held = std::shared_ptr<Law>;
 
 std::unique_ptr<Transient> start(const Held& interarrival, const Held& service, const Held& backlog,
                                  std::size_t last, double tol) {
@@ -29,14 +28,14 @@ py::tuple means(Transient& self) {
   return py::make_tuple(to_numpy(std::move(values)), error);
 }
 
-void bind(py::module_& module) {
+void bind_transient(py::module_& module) {
   py::class_<Transient>(module, "Transient")
       .def(py::init(&start))
       .def("wait", wait)
       .def("means", means);
 }
 
-const Topic topic("transient", bind);
+const Topic transient_topic("transient", bind_transient);
 
 }  // namespace
 }  // namespace sojourn::bindings

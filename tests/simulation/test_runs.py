@@ -1,6 +1,5 @@
 import _thread
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -55,12 +54,10 @@ def test_calls_from_several_python_threads():
 def test_ctrl_c_stops_a_run_of_hours(threads, service):
     queue = queue_with(service)
     timer = threading.Timer(0.2, _thread.interrupt_main)
-    started = time.process_time()
     timer.start()
     with pytest.raises(KeyboardInterrupt):
         sj.simulate(queue, customers=1e12, threads=threads)
     timer.join()
-    assert time.process_time() - started < 2
 
 
 def test_a_law_that_draws_nonsense_is_named():

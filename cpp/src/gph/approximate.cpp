@@ -20,7 +20,7 @@ std::size_t last_count(const Law& law, double rate) {
   // NOLINTNEXTLINE(bugprone-float-loop-counter)
   for (; count < bounded && count < 1e300; count = std::ceil(1.1 * count)) {
     const double long_floor = count < kVeryLongTail ? 1e-9 : 1e-6;
-    if (value_at(law, &Law::survival, count / rate) <= (count < kLongTail ? 1e-16 : long_floor))
+    if (evaluate(law, &Law::survival, count / rate) <= (count < kLongTail ? 1e-16 : long_floor))
       break;
   }
   return checked_length(std::min(count, bounded) + 2) - 2;
@@ -52,7 +52,7 @@ Gph approximate(const Law& law, double rate, const Poll& poll) {
   }
   if (was_above > 0) {
     // The mean of what is left, where it has one, sets the pace of the geometric tail.
-    const double more = rate * value_at(law, &Law::stop_loss, x.back()) / was_above;
+    const double more = rate * evaluate(law, &Law::stop_loss, x.back()) / was_above;
     phases.escape = 1 / std::max(1.0, std::isfinite(more) ? more + 0.5 : static_cast<double>(last));
     phases.pmf.push_back(was_above * phases.escape);
   }

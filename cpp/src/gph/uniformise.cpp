@@ -14,7 +14,7 @@ namespace sojourn::detail {
 namespace {
 
 // Past this many multiplications, a chain is refused.
-constexpr double kMostWork = 1e10;
+constexpr double kMostProducts = 1e10;
 constexpr double kChainFloor = 1e-32;
 
 /// Phases of one rate, run one after another.
@@ -124,7 +124,7 @@ Phases count_ticks(Chain chain, double rate, const Poll& poll) {
       phases.escape = std::min(escape, 1.0);
       return phases;
     }
-    if (tick >= kMostPhases || static_cast<double>(tick) * cost > kMostWork) {
+    if (tick >= kMostPhases || static_cast<double>(tick) * cost > kMostProducts) {
       throw std::invalid_argument(
           "its phases are too many, or differ too much in rate, to stay within the size limit");
     }

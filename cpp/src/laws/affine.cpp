@@ -87,7 +87,7 @@ std::vector<double> Affine::break_points() const {
   // The base law does not list 0, where its continuous part may start.
   if (const double low = base_->support().low; shift_ > 0 && low <= 0) {
     const std::vector<Atom> atoms = base_->atoms();
-    Sum atomic;
+    CompensatedSum atomic;
     for (const Atom& atom : atoms) atomic.add(atom.mass);
     if (atomic.value() < 1 - 1e-14) points.push_back(low);
   }

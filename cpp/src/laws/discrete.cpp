@@ -42,7 +42,7 @@ struct DiscreteSums {
     const std::size_t blocks = (size() + block - 1) / block;
     stop_losses.resize(blocks);
     shortfalls.resize(blocks);
-    Sum lower, upper;
+    CompensatedSum lower, upper;
     for (std::size_t b = 1; b < blocks; ++b) {
       const std::size_t from = (b - 1) * block, to = b * block;
       lower.add(distance(from, to, values[to]) + (before(from) * (values[to] - values[from])));
@@ -86,7 +86,7 @@ struct DiscreteSums {
 
   template <typename Function>
   [[nodiscard]] double average(const Function& function) const {
-    Sum sum;
+    CompensatedSum sum;
     for (std::size_t i = 0; i < size(); ++i) {
       sum.add(function(values[i]) * (probs.empty() ? 1.0 : probs[i]));
     }
@@ -127,7 +127,7 @@ std::shared_ptr<const DiscreteSums> tabulate(const std::vector<double>& values,
   sums->owner = std::move(kept);
   sums->below.resize(n + 1);
   sums->above.resize(n + 1);
-  Sum lower, upper;
+  CompensatedSum lower, upper;
   for (std::size_t i = 1; i < n; ++i) {
     lower.add(sums->probs[i - 1]);
     upper.add(sums->probs[n - i]);

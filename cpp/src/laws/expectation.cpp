@@ -38,7 +38,7 @@ class Integrator {
       panels = refine(panels, budget > panels.size());
     }
     Expectation result;
-    for (const Sum& sum : totals_) result.values.push_back(sum.value());
+    for (const CompensatedSum& sum : totals_) result.values.push_back(sum.value());
     const double largest = width_ == 0 ? 0.0 : *std::max_element(sizes_.begin(), sizes_.end());
     if (largest > 0 && largest < infinity) result.error = doubt_ / largest;
     return result;
@@ -86,7 +86,7 @@ class Integrator {
 
   /// Covers the probability between the atoms, in each half, with cuts at the break points.
   [[nodiscard]] std::vector<Panel> first_panels(std::vector<Atom> marks) const {
-    Sum atomic;
+    CompensatedSum atomic;
     for (const Atom& atom : marks) atomic.add(atom.mass);
     if (atomic.value() > 1 - (8 * epsilon)) return {};
     for (const double x : law_.break_points()) marks.push_back({x, 0.0});
@@ -233,7 +233,7 @@ class Integrator {
   const Integrand& f_;
   double floor_, doubt_ = 0.0;
   std::size_t width_ = 0;
-  std::vector<Sum> totals_;
+  std::vector<CompensatedSum> totals_;
   std::vector<double> sizes_;
 };
 

@@ -40,7 +40,7 @@ double require_non_negative(std::string_view name, double value) {
 }
 
 double require_probabilities(std::string_view name, Points probs) {
-  Sum sum;
+  CompensatedSum sum;
   for (const double p : probs) {
     require(p >= 0 && p < infinity, name, "finite and 0 or more", p);
     sum.add(p);

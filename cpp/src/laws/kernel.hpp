@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "evaluate.hpp"
 #include "laws/kinds.hpp"
 #include "sojourn/poll.hpp"
 
@@ -31,20 +32,6 @@ void map(Points x, Values out, const Function& function) {
   for (std::size_t i = 0; i < x.size(); ++i) out[i] = function(x[i]);
 }
 
-using Batch = void (FullLaw::*)(Points, Values) const;
-
-inline std::vector<double> evaluate(const FullLaw& law, Batch function, Points x) {
-  std::vector<double> out(x.size());
-  if (!x.empty()) (law.*function)(x, out);
-  return out;
-}
-
-inline double evaluate(const FullLaw& law, Batch function, double x) {
-  double out = 0.0;
-  (law.*function)({&x, 1}, {&out, 1});
-  return out;
-}
-
 /// The positive, finite points, ascending and without repeats.
 std::vector<double> tidy_break_points(std::vector<double> points);
 /// Joins equal neighbours among ascending atoms, and drops those without mass.
@@ -64,7 +51,7 @@ class PollScope {
 void poll_caller();
 
 /// A sum whose rounding error does not grow with the number of terms.
-class Sum {
+class CompensatedSum {
  public:
   void add(double term) {
     const double next = sum_ + term;

@@ -17,7 +17,7 @@ FullLawPtr require_law(FullLawPtr base) {
 /// Evaluates a function of the base law at the points in [low, high) only. The others get `before`
 /// or `after`.
 template <typename Finish>
-void within(const FullLaw& base, Batch function, Support range, double before, double after,
+void within(const FullLaw& base, BatchFunction function, Support range, double before, double after,
             Points x, Values out, const Finish& finish) {
   std::vector<double> inside;
   inside.reserve(x.size());
@@ -103,7 +103,7 @@ std::vector<Atom> Truncated::atoms() const {
 std::vector<double> Truncated::break_points() const {
   std::vector<double> points = base_->break_points();
   std::erase_if(points, [this](double x) { return x < support_.low || x > support_.high; });
-  Sum atomic;
+  CompensatedSum atomic;
   for (const Atom& atom : atoms()) atomic.add(atom.mass);
   if (atomic.value() > 1 - 1e-14) return {};
   points.insert(points.end(), {support_.low, support_.high});

@@ -93,7 +93,7 @@ std::vector<double> Mixture::break_points() const {
 }
 
 // Dividing by the weights' own rounded sum keeps a probability at most 1, and 1 where it should be.
-void Mixture::blend(Batch function, Points x, Values out) const {
+void Mixture::blend(BatchFunction function, Points x, Values out) const {
   std::vector<double> part(x.size());
   std::fill(out.begin(), out.end(), 0.0);
   for (std::size_t i = 0; i < parts_.size(); ++i) {

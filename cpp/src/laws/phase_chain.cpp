@@ -26,7 +26,7 @@ PhaseChain::PhaseChain(Vector alpha, Vector generator)
           static_cast<double>(n_));
   require(generator_.size() == n_ * n_, "the number of entries in generator",
           "the square of the length of alpha", static_cast<double>(generator_.size()));
-  Sum start;
+  CompensatedSum start;
   for (const double p : alpha_) start.add(require_non_negative("each entry of alpha", p));
   const double total = start.value();
   require(total > 0 && total <= 1 + 1e-6, "the sum of alpha", "above 0 and at most 1", total);
@@ -40,7 +40,7 @@ PhaseChain::PhaseChain(Vector alpha, Vector generator)
     const double leaving = -generator_[(i * n_) + i];
     require(leaving >= 1e-150 && leaving <= 1e150, "each diagonal entry of generator",
             "below 0 (from -1e150 to -1e-150)", -leaving);
-    Sum row;
+    CompensatedSum row;
     for (std::size_t j = 0; j < n_; ++j) {
       const double rate = generator_[(i * n_) + j];
       row.add(j == i ? rate : require_non_negative("each off-diagonal entry of generator", rate));

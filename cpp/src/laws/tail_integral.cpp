@@ -10,8 +10,8 @@ namespace sojourn::detail {
 namespace {
 
 constexpr std::size_t degree = 24, nodes = degree + 1;
-constexpr double tolerance = 3e-14;
-constexpr std::size_t most_splits = 20'000;
+constexpr double fit_tolerance = 3e-14;
+constexpr std::size_t most_fits = 20'000;
 
 struct Chebyshev {
   std::array<double, nodes> points;  // ascending, on [0, 1]
@@ -67,12 +67,12 @@ double scaled_power(double base, int k, double factor) {
 TailIntegral::TailIntegral(const Function& function, const std::vector<double>& cuts, PowerEnd end)
     : start_(cuts.front()), stop_(cuts.back()), end_(end) {
   for (std::size_t i = 1; i < cuts.size(); ++i) panels_.push_back({cuts[i - 1], cuts[i]});
-  std::size_t budget = most_splits;
+  std::size_t budget = most_fits;
   do {
     fit(function);
   } while (split(budget));
 
-  Sum beyond;
+  CompensatedSum beyond;
   beyond.add(end_integral(stop_));
   double doubt = 0.0;
   for (auto panel = panels_.rbegin(); panel != panels_.rend(); ++panel) {
@@ -163,7 +163,7 @@ bool TailIntegral::split(std::size_t& budget) {
       panel.settled = panels_[i - 1].settled = true;
     }
     const double grain = 8 * epsilon * std::max(std::abs(panel.from), std::abs(panel.to));
-    const double allowed = (tolerance * beyond) + (grain * std::abs(panel.left - panel.right));
+    const double allowed = (fit_tolerance * beyond) + (grain * std::abs(panel.left - panel.right));
     panel.settled = panel.settled || panel.error <= allowed / width || width <= grain ||
                     panel.error < 1e-304 || width < 1e-300;
     if (!panel.settled) doubts.push_back(panel.error * width);
@@ -264,7 +264,7 @@ double TailIntegral::partial_moment(double from, int k) const {
     integral({&from, 1}, {&out, 1});
     return out;
   }
-  Sum sum;
+  CompensatedSum sum;
   if (from < start_) sum.add(std::pow(start_ - from, k));
   if (end_.height > 0 && end_.origin < stop_) {
     const double margin = -end_.exponent - k;

@@ -131,8 +131,8 @@ void TransientPlan::add_lattices(double step, double top, double tol) {
   const double grain = step * std::exp2(std::ceil(std::log2(std::max(bulk / step / 16, 16.0))));
   for (double end = grain * std::ceil(bulk / grain);; end *= 4) {
     const auto passing = [&](double x) {
-      return (count * value_at(*service, &Law::survival, x)) +
-             value_at(*backlog, &Law::survival, x);
+      return (count * evaluate(*service, &Law::survival, x)) +
+             evaluate(*backlog, &Law::survival, x);
     };
     // A wait that is held at the ceiling does harm only if the run also brings it back down.
     double ceiling = 1.25 * end;
@@ -162,7 +162,7 @@ Succession TransientPlan::succession(std::size_t lattice, std::size_t split) con
   // The mean of a law that is cut off at the ceiling lacks this many steps.
   const auto lost = [&](const Law& law, double top) {
     const double cut = step * (std::ceil(std::min(top, ceiling) / step) + 1);
-    return lattices.size() > 1 ? value_at(law, &Law::stop_loss, cut) / step : 0.0;
+    return lattices.size() > 1 ? evaluate(law, &Law::stop_loss, cut) / step : 0.0;
   };
   const double service_top = std::min(service_top_, ceiling);
   Masses law = step_law(step, service_top, std::min(gap_top_, ceiling + service_top));

@@ -64,7 +64,7 @@ std::vector<std::vector<double>> tail_spectra(const Law& law, double step, std::
     };
     std::size_t last = half;
     while (last > first &&
-           value_at(law, &Law::stop_loss, edge(first + ((last - first) / 2))) < 1e-30 * step) {
+           evaluate(law, &Law::stop_loss, edge(first + ((last - first) / 2))) < 1e-30 * step) {
       last = first + ((last - first) / 2);
     }
     const std::vector<double> tail = lattice_tail(law, width, last - first, edge(first));

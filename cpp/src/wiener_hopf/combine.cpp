@@ -110,7 +110,7 @@ std::vector<Zone> difference_zones(const Term& x, const Term& y, const std::vect
     add(zones[z].cells, 0.0);
     if (z == 0) break;
     add(far, steps[z] / steps[z - 1]);
-    for (double finer = steps[z]; finer > 1.5 * steps[z - 1]; finer /= 2) {
+    for (auto ratio = std::lround(steps[z] / steps[z - 1]); ratio > 1; ratio /= 2) {
       far = halved(std::span(far).first((cells / 2) + 4));
     }
     far.resize(cells);
@@ -170,7 +170,7 @@ const std::vector<double> kOrders{2.0, 3.0};
 TabulatedPtr sojourn_time(const TabulatedPtr& wait, const FullLawPtr& service, const Goal& goal) {
   const Table& known = wait->table();
   const bool light = known.beyond == Beyond::kExponential;
-  const double size = service->mean() / value_at(*service, &Law::survival, 0.0);
+  const double size = service->mean() / evaluate(*service, &Law::survival, 0.0);
   const double level = known.steps ? 1e-13 : 1e-15;
   const double end =
       light ? reach(*wait, &Law::survival, level, 0.0, size / 8) +
@@ -195,7 +195,7 @@ TabulatedPtr sojourn_time(const TabulatedPtr& wait, const FullLawPtr& service, c
   }
   table.decay = known.decay;
   table.mean = wait->mean() + service->mean();
-  const double none = (1 - wait->above_zero()) * value_at(*service, &Law::cdf, 0.0);
+  const double none = (1 - wait->above_zero()) * evaluate(*service, &Law::cdf, 0.0);
   return std::make_shared<const Tabulated>(std::move(table), std::move(exact), service, 1 - none);
 }
 

@@ -28,7 +28,7 @@ double Echoes::tail(double t) const {
   for (const auto& [gaps, services] : echoes_) {
     for (const auto [at, mass] : services) {
       const double room = at - t - (kTie * (at + t));
-      if (room > 0.0) total += mass * value_at(gaps, &Law::cdf, room);
+      if (room > 0.0) total += mass * evaluate(gaps, &Law::cdf, room);
     }
   }
   return total;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "evaluate.hpp"
 #include "lattice.hpp"
 
 namespace sojourn::detail {
@@ -10,13 +11,11 @@ namespace {
 
 constexpr std::size_t kBatch = std::size_t{1} << 15U;
 
-using Function = void (FullLaw::*)(Points, Values) const;
-
 // Adds, for each time, the sum over the atoms of their mass times a function of the other law at
 // place(time, atom). Laws are asked in large batches, since some are slow to call.
 template <typename Place>
-void add_weighted(const Term& term, const Term& other, Function function, Points times, Values out,
-                  const Place& place) {
+void add_weighted(const Term& term, const Term& other, BatchFunction function, Points times,
+                  Values out, const Place& place) {
   const std::size_t count = term.atoms.size();
   if (count == 0) return;
   const std::size_t batch = (kBatch / count) + 1;

@@ -38,7 +38,7 @@ std::vector<double> lattice_terms(const ExactTerms& exact, const Zone& zone, std
 ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival, bool inner_zones) {
   const Law& gaps = *walk.interarrival.law;
   const double power = onset_power(gaps, walk.step);
-  const bool echoing = power < 1.01 && gaps.support().low == 0 && value_at(gaps, &Law::cdf, 0) == 0;
+  const bool echoing = power < 1.01 && gaps.support().low == 0 && evaluate(gaps, &Law::cdf, 0) == 0;
   if (walk.aligned && !(echoing && service.rest() == 0 && service.atoms.size() <= 4)) return {};
   ExactTerms exact{.x = std::move(service), .y = std::move(interarrival), .subtract = true};
   if (inner_zones) {
@@ -52,7 +52,7 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
   if (echoing && !atoms.empty()) {
     const double near = 1e-40 * walk.step;
     const double scale =
-        near / std::pow(value_at(gaps, &Law::cdf, near) * std::tgamma(1 + power), 1 / power);
+        near / std::pow(evaluate(gaps, &Law::cdf, near) * std::tgamma(1 + power), 1 / power);
     // Only the short gaps count, since longer ones might empty the queue on the way.
     const double shorter = std::min(scale, atoms.front().at / 2);
     exact.echoes = Echoes(std::move(atoms), power, shorter, std::pow(shorter / scale, power));

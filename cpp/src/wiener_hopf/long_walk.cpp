@@ -54,7 +54,7 @@ Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
   const Law& work = *walk.service.law;
   const bool finite_mean = std::isfinite(work.variance());
   const auto excess = [&](double time) {
-    return (value_at(gaps, &Law::stop_loss, time) + value_at(work, &Law::stop_loss, time)) /
+    return (evaluate(gaps, &Law::stop_loss, time) + evaluate(work, &Law::stop_loss, time)) /
            walk.drift;
   };
   Horizon horizon{.time = finest_step(walk) * static_cast<double>(length / 4)};
@@ -67,13 +67,13 @@ Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
       typical += (next - reached) * excess((reached + next) / 2);
     }
     const double from = 0.55 * horizon.time;
-    const double rate = value_at(work, &Law::stop_loss, from) / walk.drift;
-    const double unseen = value_at(gaps, &Law::stop_loss, from) / walk.drift;
-    const double lag = typical * value_at(work, &Law::survival, from) / walk.drift;
+    const double rate = evaluate(work, &Law::stop_loss, from) / walk.drift;
+    const double unseen = evaluate(gaps, &Law::stop_loss, from) / walk.drift;
+    const double lag = typical * evaluate(work, &Law::survival, from) / walk.drift;
     horizon.error = std::min(rate, 4 * (lag + (rate * (rate + unseen)))) +
                     std::exp(-std::min(from / typical, 700.0)) + (unseen > 0.25 ? unseen : 0.0);
     const double mean = std::max(walk.least_mean, (1 - (walk.drift / gaps.mean())) * work.mean() *
-                                                      value_at(gaps, &Law::cdf, work.mean()) / 4);
+                                                      evaluate(gaps, &Law::cdf, work.mean()) / 4);
     const double second_order = rate > 0.0 && asymptote_shift(walk) != 0.0
                                     ? 8 * ((lag / rate) + ((rate + unseen) * from / typical))
                                     : 1.0;
@@ -101,7 +101,7 @@ void end_tail(Table& table, const Walk& walk, double tol) {
     table.whole.back().cells.resize(cells.size());
   }
   const double asymptote =
-      value_at(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
+      evaluate(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
   if (asymptote > 0.1 * cells.back()) return;
   const std::size_t back = (cells.size() / 8) + 1;
   const double fall = std::log(cells[cells.size() - 1 - back] / cells.back());
@@ -139,7 +139,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
 
   const double shift = std::clamp(asymptote_shift(walk), -horizon.time / 8, horizon.time / 8);
   const auto excess = [&](double time) {
-    return value_at(work, &Law::stop_loss, time + shift) / walk.drift;
+    return evaluate(work, &Law::stop_loss, time + shift) / walk.drift;
   };
   const double far_rate = excess(horizon.time);
   const double far_mean = std::isinf(work.variance())

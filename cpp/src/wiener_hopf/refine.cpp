@@ -149,7 +149,7 @@ class Changes {
 
 }  // namespace
 
-Table refine(const Sampler& sample, const std::vector<double>& orders, const Goal& goal) {
+Table refine(const TableSampler& sample, const std::vector<double>& orders, const Goal& goal) {
   std::vector<Table> row;  // the last lattice, then its extrapolations
   Changes probability(goal.erratic);
   Changes mean(goal.erratic);

@@ -26,9 +26,9 @@ struct Goal {
 
 /// Gives the table for steps divided by `split`, a power of 2. Each zone keeps its length, but the
 /// last may vary if its tail is exponential. The errors are those that halving would not reveal.
-using Sampler = std::function<Table(std::size_t split)>;
+using TableSampler = std::function<Table(std::size_t split)>;
 
 /// `orders` are the powers of the step in the error, which Richardson's method removes in turn.
-Table refine(const Sampler& sample, const std::vector<double>& orders, const Goal& goal);
+Table refine(const TableSampler& sample, const std::vector<double>& orders, const Goal& goal);
 
 }  // namespace sojourn::detail

@@ -10,21 +10,15 @@
 namespace sojourn::detail {
 namespace {
 
-constexpr std::size_t kMostZones = 80;
-
-std::vector<double> values_at(const Law& law, BatchFunction function, Points x) {
-  std::vector<double> values(x.size());
-  (law.*function)(x, values);
-  return values;
-}
+constexpr std::size_t kMostInnerZones = 80;
 
 // The cdf at points that halve, and how far it is from a cubic in each run of them.
 struct Onset {
   std::vector<double> mass;
   std::vector<double> oddity;
 
-  Onset(const Term& term, Points x) : mass(values_at(*term.law, &Law::cdf, x)) {
-    const double at_zero = value_at(*term.law, &Law::cdf, 0.0);
+  Onset(const Term& term, Points x) : mass(evaluate(*term.law, &Law::cdf, x)) {
+    const double at_zero = evaluate(*term.law, &Law::cdf, 0.0);
     for (std::size_t i = 0; i < x.size(); ++i) {
       for (const Atom& atom : term.atoms) {
         if (atom.at > x[i]) break;
@@ -45,14 +39,14 @@ struct Onset {
 
 }  // namespace
 
-double spread(const Law& law) { return 2 * value_at(law, &Law::stop_loss, law.mean()); }
+double spread(const Law& law) { return 2 * evaluate(law, &Law::stop_loss, law.mean()); }
 
-double reach(const Law& law, BatchFunction function, double level, double start, double size) {
+double reach(const Law& law, LawFunction function, double level, double start, double size) {
   const double top = law.support().high;
   std::vector<double> x(16);
   for (double ratio = 1.25; size > 0.0 && start + size < std::min(top, 1e300); ratio *= 1.02) {
     for (double& point : x) point = start + std::min(size *= ratio, 1e301);
-    const std::vector<double> values = values_at(law, function, x);
+    const std::vector<double> values = evaluate(law, function, x);
     for (std::size_t i = 0; i < x.size(); ++i) {
       if (values[i] <= level) return std::min(x[i], top);
     }
@@ -68,8 +62,8 @@ double least_mean_wait(const Law& interarrival, const Law& service) {
   for (double gap = service.mean() / 2; low + gap < high && x.size() < 64; gap *= 2) {
     x.push_back(low + gap);
   }
-  const std::vector<double> early = values_at(interarrival, &Law::cdf, x);
-  const std::vector<double> excess = values_at(service, &Law::stop_loss, x);
+  const std::vector<double> early = evaluate(interarrival, &Law::cdf, x);
+  const std::vector<double> excess = evaluate(service, &Law::stop_loss, x);
   double best = 0.0;
   for (std::size_t i = 0; i < x.size(); ++i) best = std::max(best, early[i] * excess[i]);
   return best;
@@ -93,7 +87,7 @@ std::size_t zones_inside(const Term& x, const Term& y, double step, double tol) 
   // Refinement alone reaches this far in. Each zone adds three more halvings.
   double top = step / 8;
   std::size_t needed = 0;
-  for (std::size_t done = 0; done < kMostZones; done += 4, top /= 1U << 12U) {
+  for (std::size_t done = 0; done < kMostInnerZones; done += 4, top /= 1U << 12U) {
     std::vector<double> points(15);
     for (std::size_t i = 0; i < points.size(); ++i)
       points[i] = std::ldexp(top, -static_cast<int>(i));
@@ -111,10 +105,10 @@ std::size_t zones_inside(const Term& x, const Term& y, double step, double tol) 
 
 double onset_power(const Law& law, double size) {
   const double low = law.support().low;
-  const bool plain = low == 0.0 && value_at(law, &Law::cdf, 0.0) == 0.0;
+  const bool plain = low == 0.0 && evaluate(law, &Law::cdf, 0.0) == 0.0;
   const double near = plain ? 1e-40 * size : 1e-7 * std::max(low, size);
   const std::vector<double> below =
-      values_at(law, &Law::cdf, std::vector{low, low + near, low + (2 * near)});
+      evaluate(law, &Law::cdf, std::vector{low, low + near, low + (2 * near)});
   if (!(below[1] - below[0] > 1e-11 * below[0])) return std::numeric_limits<double>::infinity();
   return std::max(std::log2((below[2] - below[0]) / (below[1] - below[0])), 0.01);
 }

@@ -10,7 +10,7 @@
 
 namespace sojourn::detail {
 
-using BatchFunction = void (Law::*)(Points, Values) const;
+using LawFunction = void (Law::*)(Points, Values) const;
 
 /// Each zone nearer to 0 has a step this many times finer than the next.
 inline constexpr std::size_t kZoom = 8;
@@ -20,7 +20,7 @@ double spread(const Law& law);
 
 /// A time from which on a falling function of the law is at most `level`: the first such of a
 /// series that grows from `start`, or the top of the support, or infinity.
-double reach(const Law& law, BatchFunction function, double level, double start, double size);
+double reach(const Law& law, LawFunction function, double level, double start, double size);
 
 /// A lower bound on E[max(service - interarrival, 0)], and so on the mean wait.
 double least_mean_wait(const Law& interarrival, const Law& service);

@@ -24,12 +24,6 @@ void apply(Points x, Values out, const auto& function) {
 
 }  // namespace
 
-double value_at(const Law& law, void (Law::*function)(Points, Values) const, double x) {
-  double value = 0.0;
-  (law.*function)({&x, 1}, {&value, 1});
-  return value;
-}
-
 double integral_to_infinity(const std::function<double(double)>& function, double from,
                             double size) {
   // Gauss-Legendre with six points, on panels that widen in a fixed ratio.
@@ -79,7 +73,7 @@ double Tabulated::falloff(double t) const {
   }
   if (shape_at_end_ == 0.0) return 0.0;
   const auto function = table_.beyond == Beyond::kStopLoss ? &Law::stop_loss : &Law::survival;
-  return value_at(*shape_, function, t) / shape_at_end_;
+  return evaluate(*shape_, function, t) / shape_at_end_;
 }
 
 double Tabulated::far_integral(const std::function<double(double)>& weight, double from) const {
@@ -130,7 +124,7 @@ std::vector<Atom> Tabulated::atoms() const {
     double above = above_zero_;
     for (std::size_t k = 1; above > 1e-18 && k < kMostListedAtoms; ++k) {
       const double at = static_cast<double>(k) * table_.zones.front().step;
-      const double mass = std::exchange(above, value_at(*this, &Law::survival, at)) - above;
+      const double mass = std::exchange(above, evaluate(*this, &Law::survival, at)) - above;
       if (mass > 1e-13 * above) found.push_back({.at = at, .mass = mass});
     }
   } else if (exact_.x.law && exact_.y.law) {
@@ -195,7 +189,7 @@ void Tabulated::shortfall(Points x, Values out) const {
     if (t <= end()) return whole().gap_before(std::max(t, 0.0));
     double area = 0.0;  // what the tail has between the end and t
     if (!std::isinf(table_.mean)) {
-      area = value_at(*this, &Law::stop_loss, end()) - value_at(*this, &Law::stop_loss, t);
+      area = evaluate(*this, &Law::stop_loss, end()) - evaluate(*this, &Law::stop_loss, t);
     }
     return whole().gap_before(end()) + (t - end()) - area;
   });

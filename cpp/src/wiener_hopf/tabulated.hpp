@@ -4,7 +4,7 @@
 #include <functional>
 #include <optional>
 
-#include "sojourn/laws.hpp"
+#include "evaluate.hpp"
 #include "wiener_hopf/curve.hpp"
 #include "wiener_hopf/exact_terms.hpp"
 #include "wiener_hopf/table.hpp"
@@ -57,8 +57,5 @@ class Tabulated final : public FullLaw {
 /// `size` or more, and that ends as a power of its argument, or more steeply.
 double integral_to_infinity(const std::function<double(double)>& function, double from,
                             double size);
-
-/// One value of a batch function.
-double value_at(const Law& law, void (Law::*function)(Points, Values) const, double x);
 
 }  // namespace sojourn::detail

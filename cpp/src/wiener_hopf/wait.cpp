@@ -44,7 +44,7 @@ bool is_light(const Walk& walk) {
   const Law& service = *walk.service.law;
   if (!std::isfinite(walk.longest_service)) return false;
   const auto depth = [&](double share) {
-    return -std::log(value_at(service, &Law::survival, share * walk.longest_service));
+    return -std::log(evaluate(service, &Law::survival, share * walk.longest_service));
   };
   return walk.longest_service == service.support().high ||
          depth(1.0) - depth(0.75) > 0.8 * (depth(0.5) - depth(0.25));

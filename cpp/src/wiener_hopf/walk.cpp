@@ -37,7 +37,7 @@ std::optional<double> shared_unit(const std::vector<Atom>& first, const std::vec
 
 // The lattice must resolve the wider law, and the service itself when gaps are far longer.
 double wanted_step(const Law& interarrival, const Law& service) {
-  const double positive = service.mean() / value_at(service, &Law::survival, 0.0);
+  const double positive = service.mean() / evaluate(service, &Law::survival, 0.0);
   return std::min(positive, std::max(spread(interarrival), spread(service))) / 4;
 }
 
@@ -101,14 +101,14 @@ std::optional<double> longest_gap(const Walk& walk, double most) {
   // A gap that outlasts every likely sojourn empties the queue, however long it is.
   std::vector<double> up;
   for (double cap = 2 * walk.longest_service; cap < std::min(all / 1.5, most); cap *= 1.5) {
-    const double kept = cap - value_at(gaps, &Law::shortfall, cap);
+    const double kept = cap - evaluate(gaps, &Law::shortfall, cap);
     if (kept - walk.service.law->mean() < 0.1 * std::min(walk.drift, walk.service.law->mean()))
       continue;
     const auto points = [&](double time) { return static_cast<std::size_t>(time / walk.step) + 1; };
     if (up.empty()) up = lattice_pmf(*walk.service.law, walk.step, points(walk.longest_service));
     const double decay = decay_rate(up, lattice_pmf(gaps, walk.step, points(cap))) / walk.step;
     const double outlasted = std::exp(-decay * (cap - walk.longest_service));
-    if (outlasted * value_at(gaps, &Law::survival, cap) < 1e-14) return cap;
+    if (outlasted * evaluate(gaps, &Law::survival, cap) < 1e-14) return cap;
   }
   return all <= most ? std::optional(all) : std::nullopt;
 }

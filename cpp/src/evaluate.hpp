@@ -1,0 +1,26 @@
+// A law's batch functions, as calls that return their values.
+#pragma once
+
+#include <vector>
+
+#include "sojourn/laws.hpp"
+
+namespace sojourn::detail {
+
+using BatchFunction = void (FullLaw::*)(Points, Values) const;
+
+template <typename Kind, typename Function>
+std::vector<double> evaluate(const Kind& law, Function function, Points x) {
+  std::vector<double> values(x.size());
+  if (!x.empty()) (law.*function)(x, values);
+  return values;
+}
+
+template <typename Kind, typename Function>
+double evaluate(const Kind& law, Function function, double x) {
+  double value = 0.0;
+  (law.*function)({&x, 1}, {&value, 1});
+  return value;
+}
+
+}  // namespace sojourn::detail
