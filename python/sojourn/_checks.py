@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from numbers import Integral, Real
 
+# Plain numbers skip the general check, which costs as much as a small sizing question.
+_SURELY_FINITE = 1e300
+
 
 def _number(name: str, value: object, wanted: str, accept: Callable[[float], bool]) -> float:
     # Asking an abstract class is slow, so float and int come first.
@@ -23,14 +26,20 @@ def finite(name: str, value: object) -> float:
 
 
 def positive(name: str, value: object) -> float:
+    if (type(value) is float or type(value) is int) and 0 < value < _SURELY_FINITE:
+        return float(value)
     return _number(name, value, "a finite number above 0", lambda x: 0 < x < math.inf)
 
 
 def non_negative(name: str, value: object) -> float:
+    if (type(value) is float or type(value) is int) and 0 <= value < _SURELY_FINITE:
+        return float(value)
     return _number(name, value, "a finite number, 0 or more", lambda x: 0 <= x < math.inf)
 
 
 def open_probability(name: str, value: object) -> float:
+    if type(value) is float and 0 < value < 1:
+        return value
     return _number(name, value, "strictly between 0 and 1", lambda x: 0 < x < 1)
 
 

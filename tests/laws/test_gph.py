@@ -172,7 +172,7 @@ def test_a_long_tail_keeps_its_mean():
 @pytest.mark.parametrize(
     ("law", "tol"),
     [
-        (sj.Erlang(k=2, mean=5e-9), 1e-4),
+        (sj.Gamma(shape=2.5, scale=2e-9), 1e-4),
         (sj.Uniform(low=1, high=2), 1e-2),
         (sj.Gamma(mean=1e6, scv=2), 1e-2),
         (sj.Empirical(np.random.default_rng(1).exponential(size=1000)), 0.02),
@@ -203,9 +203,19 @@ def test_a_rate_is_chosen_to_meet_tol(law, tol):
         (lambda: GPH.approximate([1, 2], rate=1e12), "rate=1e.12.*size limit"),
         (lambda: GPH.approximate([1, 2]), "rate=, or tol="),
         (lambda: GPH.approximate([1, 2], tol=0.01), "atom of 0.5"),
-        (lambda: GPH.approximate(sj.Exponential(mean=1), tol=1e-9), "size limit.*larger tol"),
+        (lambda: GPH.approximate(sj.Gamma(mean=1, scv=0.7), tol=1e-9), "size limit.*larger tol"),
     ],
 )
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_phase_type_law_meets_any_tol():
+    found = GPH.approximate(sj.Erlang(k=3, mean=1), tol=1e-12)
+    assert_allclose(found.cdf(X), stats.gamma.cdf(X, 3, scale=1 / 3), atol=1e-13)
+
+
+def test_the_builtin_sum_adds_laws():
+    total = sum([GPH(rate=2, pmf=[0, 1])] * 3)
+    assert_allclose(total.cdf(X), stats.gamma.cdf(X, 3, scale=1 / 2), atol=1e-13)

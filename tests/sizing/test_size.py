@@ -259,3 +259,41 @@ def test_a_sizing_pickles_and_prints(vary):
 def test_bad_questions(arguments, message):
     with pytest.raises(ValueError, match=message):
         sj.size(**{"queue": markov(1), "target": EIGHTY_TWENTY, **arguments})
+
+
+def walk_mean_wait(gap, service_values, service_probs):
+    """Spitzer's sum for constant gaps and two service times, which needs no lattice."""
+    (short, long), total = service_values, 0.0
+    for n in range(1, 400):
+        k = np.arange(n + 1)
+        chances = special.binom(n, k) * service_probs[1] ** k * service_probs[0] ** (n - k)
+        total += chances @ np.maximum(k * long + (n - k) * short - n * gap, 0) / n
+    return total
+
+
+@pytest.mark.parametrize("vary", ["arrival_rate", "service_speed", "service_limit"])
+def test_atoms_are_kept_on_a_lattice(vary):
+    gap, values, probs = 0.7 * math.pi, np.array([1, 4]) * math.pi / 4, [0.7, 0.3]
+    queue = sj.Queue(sj.Deterministic(gap), sj.Discrete(values, probs))
+    sizing = sj.size(queue, sj.Target(mean_wait=0.2), vary)
+
+    def truth(x):
+        if vary == "arrival_rate":
+            return walk_mean_wait(1 / x, values, probs)
+        changed = values / x if vary == "service_speed" else np.minimum(values, x)
+        return walk_mean_wait(gap, changed, probs)
+
+    assert truth(sizing.value) <= 0.2 < truth(sizing.short_value)
+    assert truth(sizing.value) == pytest.approx(0.2, rel=1e-3)
+    assert sizing.result.wait.mean() == pytest.approx(truth(sizing.value), rel=1e-6)
+    assert sizing.short_value == pytest.approx(sizing.value, rel=1.001e-3)
+
+
+def test_unrounded_samples_are_sized_to_a_stated_error():
+    draws = np.random.default_rng(1)
+    queue = sj.Queue(draws.exponential(2, 150), draws.exponential(1, 150))
+    sizing = sj.size(queue, sj.Target(wait=1, probability=0.9), "service_speed")
+    assert "no common unit" in sizing.notes[0]
+    assert sizing.result.error < 1e-3
+    level = sj.simulate(sizing.result.queue, customers=10**6, seed=1).service_level(1)
+    assert abs(level - 0.9) < 4 * level.stderr

@@ -91,3 +91,10 @@ def test_bad_input(queues):
         sj.sweep(queues[0])
     with pytest.raises(ValueError, match="executor"):
         sj.sweep(queues, executor=4)
+
+
+def test_to_dict_gives_the_columns(queues):
+    assert sj.sweep(queues).to_dict()["wait_mean"] == pytest.approx(
+        [0.25, math.nan, 4], nan_ok=True
+    )
+    assert sj.sweep([]).to_dict() == {}

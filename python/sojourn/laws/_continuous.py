@@ -1,6 +1,7 @@
 """The named laws with a density."""
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,18 +18,37 @@ class Exponential(NativeLaw):
 
     _dimensions: ClassVar = {"mean": 1, "rate": -1}
     rate: float
+    _mean: float
 
     def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
         if (mean is None) == (rate is None):
             raise wrong_form("Exponential", {"mean": mean}, {"rate": rate})
         if rate is None:
             mean = _checks.positive("mean", mean)
-            self._build(_core.exponential_with_mean(mean), mean=mean)
-            rate = 1 / mean
+            given, rate = {"mean": mean}, 1 / mean
         else:
             rate = _checks.positive("rate", rate)
-            self._build(_core.exponential_with_rate(rate), rate=rate)
-        vars(self).update(rate=rate)
+            given, mean = {"rate": rate}, 1 / rate
+        if math.inf in (mean, rate):
+            ((name, value),) = given.items()
+            raise ValueError(
+                f"{name} is too close to 0 for its reciprocal to be finite, got {value}"
+            )
+        state = self.__dict__
+        state["_given"], state["_mean"], state["rate"] = given, mean, rate
+
+    # The formulas for exponential laws need no more than the rate, so this waits until it is used.
+    @cached_property
+    def _compiled(self) -> _core.Law:  # type: ignore[override]
+        if "mean" in self._given:
+            return _core.exponential_with_mean(self._mean)
+        return _core.exponential_with_rate(self.rate)
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def mean(self) -> float:
+        return self._mean
 
     def _key(self) -> tuple[Any, ...]:
         return (self.rate,)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -114,6 +114,7 @@ class GPH(NativeLaw):
 
         Give the `rate`, or give `tol` to have one chosen that keeps the whole cdf within `tol`.
         The error falls as 1 / rate for a smooth law, and never below half of an atom above 0.
+        With `tol`, a phase-type law is converted exactly.
         """
         target = _adapt.law(law)
         if chosen_form("GPH.approximate", {"rate": rate}, {"tol": tol}) == 1:
@@ -166,7 +167,10 @@ class GPH(NativeLaw):
         with explained(f"cannot add laws of rates {self.rate:g} and {term.rate:g}", _CLOSER):
             return self._of(_core.sum(self._compiled, term._compiled))
 
-    __radd__ = __add__
+    def __radd__(self, other: "GPH | int") -> "GPH":
+        if isinstance(other, int):  # `sum` starts from 0.
+            return self if other == 0 else NotImplemented
+        return self.__add__(other)
 
     def __sub__(self, other: "GPH") -> Bilateral:
         term = _operand(other)
@@ -216,6 +220,9 @@ def _operand(other: object) -> GPH | None:
 
 def _within(target: Law, tol: float) -> GPH:
     """Raise the rate until the cdf is within `tol`, guided by how fast the gap has been closing."""
+    if is_phase_type(target):
+        with suppress(ValueError):  # Very unequal rates may fit only as an approximation.
+            return GPH.from_phase_type(target)
     refusal = f"cannot approximate {target!r} to tol={tol:g}"
     values, masses = target._atoms()
     masses = np.where(values > 0, masses, 0)

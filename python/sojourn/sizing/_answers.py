@@ -88,39 +88,46 @@ def _loads(trials: Trials) -> tuple[float, float, float]:
     return _LIGHTEST_LOAD, 0.75, max([_HEAVIEST_LOAD, *(10 / (1 - loss) for loss in losses)])
 
 
-def _precision(trials: Trials, start: float) -> float:
-    """How closely to search: there is no sense in going far past the error of the results."""
-    result = trials.at(start).result
-    if result is None:
-        return _FINEST
-    return STEP if result.method == "simulation" else min(max(result.error / 10, _FINEST), STEP)
+def _search(
+    search: Callable[..., float | None], trials: Trials, low: float, start: float, high: float
+) -> float | None:
+    """Search a real variable, but not far past the error of the results."""
+    if grid := trials.grid:
+        start = grid.between(0.9 * start, start)
+        return search(
+            trials.margin, start=start, low=low, high=high, rtol=grid.rtol, choose=grid.between
+        )
+    rtol = _FINEST
+    if trials.eased:
+        rtol = STEP / 2
+    elif (result := trials.at(start).result) is not None:
+        rtol = STEP if result.method == "simulation" else min(max(result.error / 10, rtol), STEP)
+    return search(trials.margin, start=start, low=low, high=high, rtol=rtol)
 
 
 def _arrival_rate(trials: Trials) -> Answer:
     require_reachable(trials.goals, trials.queue.service)
     loads = _loads(trials)
     low, start, high = (trials.queue.arrival_rate * load / trials.queue.load for load in loads)
-    rtol = _precision(trials, start)
-    rate = greatest_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    rate = _search(greatest_real, trials, low, start, high)
     if rate is None:
         raise trials.unreachable(f"even at load {loads[0]:g}, {trials.at(low).misses()}")
     if rate == high:
         note = f"the target is met at every rate tried, up to load {loads[2]:g}"
         return Answer(math.inf, rate, None, (note,))
-    return Answer(rate, rate, rate * (1 + STEP))
+    return Answer(rate, rate, trials.beside(rate, 1 + STEP))
 
 
 def _service_speed(trials: Trials) -> Answer:
     loads = _loads(trials)
     high, start, low = (trials.queue.load / load for load in loads)
-    rtol = _precision(trials, start)
-    speed = least_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    speed = _search(least_real, trials, low, start, high)
     if speed is None:
         raise trials.unreachable(f"even at load {loads[0]:g}, {trials.at(high).misses()}")
     if speed == low:
         note = f"the target is met at every speed tried, down to the one for load {loads[2]:g}"
         return Answer(0.0, speed, None, (note,))
-    return Answer(speed, speed, speed * (1 - STEP))
+    return Answer(speed, speed, trials.beside(speed, 1 - STEP))
 
 
 def _service_limit(trials: Trials) -> Answer:
@@ -132,13 +139,12 @@ def _service_limit(trials: Trials) -> Answer:
         low = max(low, service.ppf(1e-9))
     high = max(low, service.isf(1e-15))
     start = min(max(service.mean() * 0.75 / max(0.75, load), low), high)
-    rtol = _precision(trials, start)
-    limit = greatest_real(trials.margin, start=start, low=low, high=high, rtol=rtol)
+    limit = _search(greatest_real, trials, low, start, high)
     if limit is None:
         raise trials.unreachable(f"even with a limit of {low:.4g}, {trials.at(low).misses()}")
     fate = "are cut short" if trials.kind == "cutoff" else "are ruled out"
     note = f"{percent(service.sf(limit))} of services pass this limit and {fate}"
-    return Answer(limit, limit, limit * (1 + STEP), (note,))
+    return Answer(limit, limit, trials.beside(limit, 1 + STEP), (note,))
 
 
 SEARCHES: dict[Vary, Callable[[Trials], Answer]] = {

@@ -51,7 +51,9 @@ def _range(trials: Trials, value: float) -> Doubt:
     """Step out on each side of a real answer until the verdict is clear."""
 
     def reach(sign: int) -> float | None:
-        return next((r for r in _RATIOS if not trials.at(value * r**sign).doubts()), None)
+        return next(
+            (r for r in _RATIOS if not trials.at(trials.beside(value, r**sign)).doubts()), None
+        )
 
     below, above = reach(-1), reach(1)
     if below is None or above is None:

@@ -7,8 +7,12 @@ strides away from `start` in growing steps until it holds a point on each side, 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import TypeAlias
 
 _FIRST_STRIDE = 0.25  # in the logarithm of a real variable
+
+Choose: TypeAlias = Callable[[float, float], float]
+"""Picks the point to try between two others, where some points are cheaper than the rest."""
 
 
 def least_integer(margin: Callable[[int], float], *, start: int, low: int, high: int) -> int | None:
@@ -39,21 +43,43 @@ def greatest_integer(
 
 
 def least_real(
-    margin: Callable[[float], float], *, start: float, low: float, high: float, rtol: float = 1e-6
+    margin: Callable[[float], float],
+    *,
+    start: float,
+    low: float,
+    high: float,
+    rtol: float = 1e-6,
+    choose: Choose | None = None,
 ) -> float | None:
     """The least number in [low, high] at which a rising margin is met, or None; low is above 0."""
-    return _edge(margin, min(max(start, low), high), hardest=low, easiest=high, rtol=rtol)
+    return _edge(
+        margin, min(max(start, low), high), hardest=low, easiest=high, rtol=rtol, choose=choose
+    )
 
 
 def greatest_real(
-    margin: Callable[[float], float], *, start: float, low: float, high: float, rtol: float = 1e-6
+    margin: Callable[[float], float],
+    *,
+    start: float,
+    low: float,
+    high: float,
+    rtol: float = 1e-6,
+    choose: Choose | None = None,
 ) -> float | None:
     """The greatest number in [low, high] at which a falling margin is met, or None."""
-    return _edge(margin, min(max(start, low), high), hardest=high, easiest=low, rtol=rtol)
+    return _edge(
+        margin, min(max(start, low), high), hardest=high, easiest=low, rtol=rtol, choose=choose
+    )
 
 
 def _edge(
-    margin: Callable[[float], float], start: float, *, hardest: float, easiest: float, rtol: float
+    margin: Callable[[float], float],
+    start: float,
+    *,
+    hardest: float,
+    easiest: float,
+    rtol: float,
+    choose: Choose | None,
 ) -> float | None:
     """The point nearest `hardest` that was tried and found met."""
     margin = cache(margin)
@@ -68,9 +94,16 @@ def _edge(
         point = (
             end if abs(remaining) <= stride else point * math.exp(math.copysign(stride, remaining))
         )
+        if choose and point != end:
+            point = choose((previous + point) / 2, point)
         stride = min(2 * stride, 4)
     met, missed = (previous, point) if met_at_start else (point, previous)
-    return _close_in(margin, met, missed, rtol)
+    if choose is None:
+        return _close_in(margin, met, missed, rtol)
+    while abs(met - missed) > rtol * met:
+        point = choose((3 * met + missed) / 4, (met + 3 * missed) / 4)
+        met, missed = (point, missed) if margin(point) >= 0 else (met, point)
+    return met
 
 
 def _close_in(margin: Callable[[float], float], met: float, missed: float, rtol: float) -> float:

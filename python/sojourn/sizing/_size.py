@@ -6,15 +6,17 @@ from sojourn._errors import warn_accuracy
 from sojourn.laws import Exponential
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.sizing import _erlang
+from sojourn.sizing import _atoms, _erlang
 from sojourn.sizing._answers import SEARCHES
 from sojourn.sizing._doubt import doubt_about
 from sojourn.sizing._sizing import Sizing
 from sojourn.sizing._target import Condition, Target, Targets, as_targets, conditions, percent
 from sojourn.sizing._trials import Trials, is_lossless
 from sojourn.sizing._variables import LimitKind, Vary
+from sojourn.solvers._solved import DEFAULT_TOL
 
 _NOTABLE_LOSS = 1e-3
+_TOL_WITH_JUMPS = 1e-4
 
 
 def size(
@@ -69,21 +71,21 @@ def size(
     if (
         vary == "servers"
         and (tol, method, rate) == (None, None, None)
+        and isinstance(target, Target)
         and (servers := _by_erlang_c(queue, target))
     ):
-        return Sizing(queue, as_targets(target), vary, servers, servers - 1 or None)
+        return Sizing(queue, (target,), vary, servers, servers - 1 or None)
     given = {"tol": tol, "method": method, "rate": rate}
     options = {name: value for name, value in given.items() if value is not None}
     return _by_search(queue, as_targets(target), vary, kind, options)
 
 
-def _by_erlang_c(queue: Queue, target: Targets) -> int | None:
+def _by_erlang_c(queue: Queue, target: Target) -> int | None:
     """The servers needed, if this is a question that Erlang C answers."""
     if (
         type(queue.interarrival) is Exponential
         and type(queue.service) is Exponential
         and is_lossless(queue)
-        and isinstance(target, Target)
         and target.sojourn is target.p_block is target.p_abandon is None
     ):
         rate = queue.service.rate
@@ -102,6 +104,7 @@ def _by_search(
         raise ValueError(f"there is nothing to size: {'; '.join(idle)}")
 
     trials = Trials(queue, goals, vary, kind, options)
+    _allow_for_jumps(trials)
     answer = SEARCHES[vary](trials)
     found = trials.at(answer.solved)
     assert found.result is not None  # an overloaded queue meets no target
@@ -109,6 +112,11 @@ def _by_search(
     sizing.result = found.result
     sizing.short = None if answer.short is None else trials.at(answer.short).result
     sizing.notes = (*answer.notes, *idle, *_uncounted_losses(goals, found.result))
+    if trials.eased and found.result.error > DEFAULT_TOL:
+        sizing.notes += (
+            "gaps and services take values with no common unit, so the figures are good to "
+            f"{found.result.error:.1e}; round the times, or set tol, for more digits",
+        )
 
     for message in found.warnings:
         warn_accuracy(message)
@@ -118,6 +126,17 @@ def _by_search(
         if doubt.serious:
             warn_accuracy(doubt.text)
     return sizing
+
+
+def _allow_for_jumps(trials: Trials) -> None:
+    """If the waits have jumps, give the trials a grid, or failing that a wider tol."""
+    if not _atoms.has_jumps(trials.queue, trials.vary):
+        return
+    trials.grid = _atoms.grid_for(trials.queue, trials.vary)
+    if not trials.options and trials.grid is None:
+        misses = min((1 - goal.goal for goal in trials.goals if goal.time is not None), default=1)
+        trials.options["tol"] = max(min(_TOL_WITH_JUMPS, misses / 100), DEFAULT_TOL)
+        trials.eased = True
 
 
 def _idle_conditions(queue: Queue, goals: tuple[Condition, ...], vary: Vary) -> list[str]:

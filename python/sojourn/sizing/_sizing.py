@@ -27,8 +27,8 @@ class Sizing(Tabular):
     vary, targets
         What was asked.
     short_value
-        The value one step short: the next integer, or 0.1% away, on the side that misses the
-        target. None if there is no such value.
+        The value one step short: the next integer, or up to 0.1% away, on the side that misses
+        the target. None if there is no such value.
     decided
         False if the results' error leaves room for another answer.
     notes

@@ -34,6 +34,10 @@ class Sweep(Tabular, list[dict[str, Any]]):
 
     results: list[Result | None]
 
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The rows as columns: a list for each name."""
+        return {name: [row[name] for row in self] for name in (self[0] if self else ())}
+
     def _title(self) -> str:
         failures = [row["failure"] for row in self if row["failure"]]
         failed = f", {len(failures)} failed (the first: {failures[0]})" if failures else ""

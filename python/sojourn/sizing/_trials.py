@@ -8,11 +8,13 @@ from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
 from sojourn.model import Queue
 from sojourn.results import Result
 from sojourn.results._estimate import Estimate
+from sojourn.sizing._atoms import Grid
 from sojourn.sizing._target import Check, Condition, check, describe
 from sojourn.sizing._variables import LimitKind, Vary, changed
 from sojourn.solvers import solve
 
 _LEVEL = 0.99
+_WIDEST_TOL = 2e-3
 
 
 def is_lossless(queue: Queue) -> bool:
@@ -96,6 +98,9 @@ class Trials:
     vary: Vary
     kind: LimitKind
     options: dict[str, Any]
+    grid: Grid | None = None
+    eased: bool = False
+    """Whether `tol` is the search's own choice, which it widens on finding it out of reach."""
     _done: dict[float, Trial] = field(default_factory=dict)
 
     def at(self, value: float) -> Trial:
@@ -105,6 +110,12 @@ class Trials:
 
     def margin(self, value: float) -> float:
         return self.at(value).margin
+
+    def beside(self, value: float, ratio: float) -> float:
+        """The value `ratio` times this one or, on a grid, the simplest that is nearly as far."""
+        if self.grid is None:
+            return value * ratio
+        return self.grid.between(value * ratio**0.6, value * ratio)
 
     def unreachable(self, reason: str) -> ValueError:
         return ValueError(
@@ -118,4 +129,6 @@ class Trials:
             except UnstableQueueError:
                 return Trial(None)
             checks = measure(self.goals, result)
+        if self.eased and result.error > self.options["tol"]:
+            self.options["tol"] = min(3 * result.error, _WIDEST_TOL)
         return Trial(result, checks, tuple(held))
