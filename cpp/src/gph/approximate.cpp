@@ -17,7 +17,6 @@ constexpr double kLongTail = 1U << 17U, kVeryLongTail = 1U << 20U;
 std::size_t last_count(const Law& law, double rate) {
   const double bounded = std::ceil(law.support().high * rate) + 1;
   double count = 8;
-  // NOLINTNEXTLINE(bugprone-float-loop-counter)
   for (; count < bounded && count < 1e300; count = std::ceil(1.1 * count)) {
     const double long_floor = count < kVeryLongTail ? 1e-9 : 1e-6;
     if (evaluate(law, &Law::survival, count / rate) <= (count < kLongTail ? 1e-16 : long_floor))

@@ -59,14 +59,12 @@ struct Substitution {
     std::vector<double> values{peak};
     const double lowest = std::max(left_floor * peak, kSmallestWeight);
     double n = start;
-    // NOLINTNEXTLINE(bugprone-float-loop-counter)
     for (double value = peak; n > 0 && value > lowest; --n) {
       values.push_back(value *= n / (q * (n + phases - 1)));
     }
     const std::size_t first = shift + static_cast<std::size_t>(n);
     std::ranges::reverse(values);
     n = start;
-    // NOLINTNEXTLINE(bugprone-float-loop-counter)
     for (double value = peak; n < last && value > kWindowFloor * peak; ++n) {
       values.push_back(value *= q * (n + phases) / (n + 1));
     }

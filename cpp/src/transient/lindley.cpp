@@ -84,7 +84,6 @@ Masses difference(std::span<const double> up, std::span<const double> down) {
 double farthest(const Masses& step, int direction, double count, double risk) {
   const auto longest = static_cast<double>(direction > 0 ? step.end() - 1 : -step.first);
   double best = count * std::max(longest, 0.0);
-  // NOLINTNEXTLINE(bugprone-float-loop-counter)
   for (double rate = kSteepestTilt; -std::log(risk) < rate * best; rate /= 1.3) {
     const double growth = cumulant(step.values, direction * rate) +
                           (direction * rate * static_cast<double>(step.first));

@@ -136,7 +136,6 @@ void TransientPlan::add_lattices(double step, double top, double tol) {
     };
     // A wait that is held at the ceiling does harm only if the run also brings it back down.
     double ceiling = 1.25 * end;
-    // NOLINTNEXTLINE(bugprone-float-loop-counter)
     for (; ceiling < top; ceiling *= 1.25) {
       const double held = passing(ceiling - (bulk / 2)) + std::pow(1e-3, ceiling / bulk);
       const double risk = std::min(3e-3 * tol / held, 0.1);

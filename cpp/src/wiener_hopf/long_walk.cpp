@@ -57,7 +57,7 @@ Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
     return (evaluate(gaps, &Law::stop_loss, time) + evaluate(work, &Law::stop_loss, time)) /
            walk.drift;
   };
-  Horizon horizon{.time = finest_step(walk) * static_cast<double>(length / 4)};
+  Horizon horizon{.time = finest_step(walk) * static_cast<double>(length) / 4};
   // A time of the order of a typical wait, and of the lag in the asymptote: Kingman's bound, from
   // the second moments up to the horizon.
   double typical = 0.0;

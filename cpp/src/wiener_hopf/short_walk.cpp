@@ -47,8 +47,7 @@ std::vector<JumpZone> look_closer(const Walk& walk, Jumps& jumps, std::size_t in
 
 }  // namespace
 
-Tabulation tabulate_exactly(const Walk& walk, double longest_gap, const Goal& goal) {
-  const double unit = walk.unit.value();
+Tabulation tabulate_exactly(const Walk& walk, double unit, double longest_gap, const Goal& goal) {
   const auto pmf = [&](const std::vector<Atom>& atoms, double longest) {
     const double last = std::ceil(std::min(longest, atoms.back().at) / unit);
     std::vector<double> masses(static_cast<std::size_t>(last) + 1);

@@ -53,9 +53,11 @@ bool is_light(const Walk& walk) {
 double worst(const Table& table) { return std::max(table.error, table.mean_error); }
 
 Tabulation tabulate(const Walk& walk, const Goal& goal) {
-  const double exact_span = kMostExact * walk.unit.value_or(0.0);
+  const double unit = walk.unit.value_or(0.0);
+  const double exact_span = kMostExact * unit;
   if (walk.longest_service <= exact_span) {
-    if (const auto gap = longest_gap(walk, exact_span)) return tabulate_exactly(walk, *gap, goal);
+    if (const auto gap = longest_gap(walk, exact_span))
+      return tabulate_exactly(walk, unit, *gap, goal);
   }
   const auto short_way = [&](double points) -> std::optional<Tabulation> {
     if (!(walk.longest_service <= points * walk.step)) return std::nullopt;
