@@ -15,7 +15,9 @@ from functools import partial
 import numpy as np
 import phph
 from harness import Row, cpu_seconds
+from line_solver import Det
 from line_solver.api.qsys import qsys_mapphc, qsys_mmapgk1
+from line_solver.api.qsys.mmapgk1 import _euler_invert
 from scipy.optimize import brentq
 
 import sojourn as sj
@@ -63,12 +65,13 @@ def by_mapphc(gaps: Phases, service: Phases, guess: float) -> Answer:
     return percentile(run().meanWaitingTime, lambda t: run(w_points=[t]).waitingTimeCCDF[0], guess)
 
 
-def by_mmapgk1(gaps: Phases, service: Phases | dict, guess: float) -> Answer:
+def by_mmapgk1(gaps: Phases, service: Phases | Det, guess: float) -> Answer:
     between, arrival = renewals(gaps)
-    law = service if isinstance(service, dict) else renewals(service)
-    run = partial(qsys_mmapgk1, [between, arrival, arrival], [law], num_w_moms=1)
-    mean = run().meanWaitingTime[0]
-    return percentile(mean, lambda t: 1 - run(w_points=[t]).waitCDF.item(), guess)
+    law = service if isinstance(service, Det) else renewals(service)
+    solved = qsys_mmapgk1([between, arrival, arrival], [law], num_w_moms=1)
+    # Its own inversion, called directly so that the queue is solved only once.
+    cdf = partial(_euler_invert, lambda s: solved.waitLST(s)[0])
+    return percentile(solved.meanWaitingTime[0], lambda t: 1 - cdf(t), guess)
 
 
 def ours(laws: Callable[[], tuple[sj.Law, sj.Law]]) -> Answer:
@@ -80,16 +83,16 @@ def against_peers(name, laws, truth, target, given=None) -> Row:
     np.testing.assert_allclose(ours(laws), truth, rtol=1e-5)
     given = given or [fitted(law) for law in laws()]
     peers = {"line-solver mmapgk1": by_mmapgk1}
-    if not isinstance(given[1], dict):
+    if not isinstance(given[1], Det):
         peers |= {"line-solver mapphc": by_mapphc, "phph": by_phph}
     runs = {peer: partial(run, *given, truth[1]) for peer, run in peers.items()}
     costs = {}
     for peer, run in runs.items():
         # A peer that fails does not count.
         with suppress(ValueError), np.errstate(all="ignore"), redirect_stdout(None):
-            costs[peer] = cpu_seconds(run, budget=0.2, least=2)
-    best, cost = min(costs.items(), key=lambda item: item[1])
-    off = np.abs(np.divide(runs[best](), truth) - 1).max()
+            costs[peer] = cpu_seconds(run, budget=0.2, least=2), run()
+    best, (cost, answer) = min(costs.items(), key=lambda item: item[1])
+    off = np.abs(np.divide(answer, truth) - 1).max()
     note = f"peer {off:.2%} off" if off > 1e-4 else ""
     return Row(name, cpu_seconds(partial(ours, laws)), best, cost, target, note=note)
 
@@ -119,7 +122,7 @@ def rows() -> Iterator[Row]:
         lambda: (sj.Exponential(mean=1.25), sj.Deterministic(1)),
         (2, 10.355886792),
         3,
-        (erlang(1, 1.25), {"lst": lambda s: np.exp(-s), "moments": [1, 1]}),
+        (erlang(1, 1.25), Det(1.0)),
     )
     yield against_peers(
         "Weibull(1.5)/Uniform(0, 2), load 0.95",

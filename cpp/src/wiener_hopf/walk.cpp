@@ -62,7 +62,16 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
   // Without a kink or an atom in the service law, those of the gaps leave no mark on the wait.
   aligned = dividing || own.empty();
   divides = dividing || all.empty();
-  step = dividing.value_or(aligned_step(own, wanted).value_or(wanted));
+  // Failing that, the largest atoms of both laws matter most, and then the service's.
+  std::vector<double> largest;
+  for (const Term* term : {&interarrival, &service}) {
+    for (const Atom& atom : term->atoms) {
+      if (atom.mass > 0.02) largest.push_back(atom.at);
+    }
+  }
+  const std::optional<double> partly =
+      largest.size() > 1 ? aligned_step(largest, wanted) : std::nullopt;
+  step = dividing.value_or(partly.value_or(aligned_step(own, wanted).value_or(wanted)));
 
   orders = {2.0, 3.0};
   for (const FullLawPtr& law : {gaps, work}) {
