@@ -53,9 +53,9 @@ py::dict state(const Tabulated& law) {
   return py::dict(
       "zones"_a = store(table.zones), "whole"_a = store(table.whole), "weight"_a = table.weight,
       "steps"_a = table.steps, "mean"_a = table.mean, "beyond"_a = static_cast<int>(table.beyond),
-      "decay"_a = table.decay, "error"_a = table.error, "mean_error"_a = table.mean_error,
-      "x_atoms"_a = store(law.exact().x.atoms), "y_atoms"_a = store(law.exact().y.atoms),
-      "echo_atoms"_a = store(law.exact().echoes.atoms()),
+      "decay"_a = table.decay, "lag"_a = table.lag, "error"_a = table.error,
+      "mean_error"_a = table.mean_error, "x_atoms"_a = store(law.exact().x.atoms),
+      "y_atoms"_a = store(law.exact().y.atoms), "echo_atoms"_a = store(law.exact().echoes.atoms()),
       "echoes"_a = law.exact().echoes.parameters(), "subtract"_a = law.exact().subtract,
       "above_zero"_a = law.above_zero());
 }
@@ -71,6 +71,7 @@ HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Hel
                     .mean = number("mean"),
                     .beyond = static_cast<detail::Beyond>(state["beyond"].cast<int>()),
                     .decay = number("decay"),
+                    .lag = state.contains("lag") ? number("lag") : 0.0,
                     .error = number("error"),
                     .mean_error = number("mean_error")},
       detail::ExactTerms{

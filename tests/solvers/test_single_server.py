@@ -1,6 +1,7 @@
 """The wait at one server, by Wiener-Hopf factorisation."""
 
 import math
+import pickle
 
 import mpmath as mp
 import numpy as np
@@ -129,9 +130,48 @@ def test_moments_are_infinite_exactly_when_the_services_next_one_is():
     service = sj.Pareto(shape=3.5, scale=0.5)
     wait = solve(sj.Exponential(mean=1), service).wait
     mean = service.moment(2) / (2 * 0.3)
-    assert wait.moment(2) == pytest.approx(2 * mean**2 + service.moment(3) / (3 * 0.3), rel=1e-4)
+    assert wait.moment(2) == pytest.approx(2 * mean**2 + service.moment(3) / (3 * 0.3), rel=1e-6)
     assert wait.moment(3) == math.inf
     assert solve(sj.Exponential(mean=1), sj.Pareto(shape=2, scale=0.3)).wait.var() == math.inf
+
+
+def takacs_moments(rate, service, count):
+    """The first moments of the M/G/1 wait, by Takacs's recursion."""
+    moments = [1.0]
+    for k in range(1, count + 1):
+        terms = [
+            math.comb(k, i) * service.moment(i + 1) / (i + 1) * moments[k - i]
+            for i in range(1, k + 1)
+        ]
+        moments.append(rate / (1 - rate * service.mean()) * sum(terms))
+    return moments
+
+
+@pytest.mark.parametrize("load", [0.05, 0.7, 0.99])
+@pytest.mark.parametrize(
+    "service",
+    [
+        *(sj.Pareto(shape=shape, scale=1) for shape in (3.02, 4.1, 5.1, 6)),
+        *(sj.Lognormal(mean=1, scv=scv) for scv in (1, 10, 50)),
+        sj.Weibull(mean=1, scv=10),
+    ],
+    ids=repr,
+)
+def test_higher_moments_with_heavy_tails(service, load):
+    rate = load / service.mean()
+    wait = solve(sj.Exponential(rate=rate), service).wait
+    truth = takacs_moments(rate, service, 4)
+    for k, tolerance in (2, 1e-5), (3, 1e-4), (4, 1e-3):
+        assert wait.moment(k) == pytest.approx(truth[k], rel=tolerance)
+
+
+def test_a_heavy_tail_goes_on_past_the_table_and_survives_pickling():
+    service = sj.Pareto(shape=3.5, scale=0.5)
+    wait = solve(sj.Exponential(mean=1), service).wait
+    times = np.array([1e6, 1e9])
+    asymptote = 0.5**3.5 * times**-2.5 / 2.5 / 0.3
+    for law in wait, pickle.loads(pickle.dumps(wait)):
+        assert law.sf(times) == pytest.approx(asymptote, rel=1e-4, abs=0)
 
 
 def test_decimal_times_are_exact_and_have_jumps():

@@ -194,6 +194,7 @@ TabulatedPtr sojourn_time(const TabulatedPtr& wait, const FullLawPtr& service, c
         {.tol = goal.tol, .cdf_floor = goal.cdf_floor, .erratic = plan.erratic, .poll = goal.poll});
   }
   table.decay = known.decay;
+  table.lag = known.lag;
   table.mean = wait->mean() + service->mean();
   const double none = (1 - wait->above_zero()) * evaluate(*service, &Law::cdf, 0.0);
   return std::make_shared<const Tabulated>(std::move(table), std::move(exact), service, 1 - none);

@@ -6,6 +6,7 @@
 
 #include "lattice.hpp"
 #include "wiener_hopf/bands.hpp"
+#include "wiener_hopf/curve.hpp"
 #include "wiener_hopf/first_step.hpp"
 #include "wiener_hopf/tabulated.hpp"
 #include "wiener_hopf/walk.hpp"
@@ -83,6 +84,19 @@ Horizon find_horizon(const Walk& walk, std::size_t length, double tol) {
   }
 }
 
+// The lag at which the asymptote meets the table's end. Scaling it to fit instead would carry the
+// mismatch out to infinity, where the higher moments have much of their weight.
+double matching_lag(const Table& table, const Walk& walk) {
+  const Curve curve(table.zones, false);
+  const double wanted = curve.last_value() * walk.drift;
+  double lag = 0.0;
+  double move = curve.end() / 4;
+  for (int halving = 0; halving < 40; ++halving, move /= 2) {
+    lag += evaluate(*walk.service.law, &Law::stop_loss, curve.end() - lag) < wanted ? move : -move;
+  }
+  return lag;
+}
+
 // Ends the table where the tail sinks towards the rounding errors, and says how it goes on.
 void end_tail(Table& table, const Walk& walk, double tol) {
   const double floor = std::clamp(1e-3 * tol, 1e-11, 1e-9) * table.zones.front().cells.front();
@@ -102,7 +116,10 @@ void end_tail(Table& table, const Walk& walk, double tol) {
   }
   const double asymptote =
       evaluate(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
-  if (asymptote > 0.1 * cells.back()) return;
+  if (asymptote > 0.1 * cells.back()) {
+    table.lag = matching_lag(table, walk);
+    return;
+  }
   const std::size_t back = (cells.size() / 8) + 1;
   const double fall = std::log(cells[cells.size() - 1 - back] / cells.back());
   table.beyond = Beyond::kExponential;

@@ -25,6 +25,8 @@ struct Table {
   Beyond beyond = Beyond::kExponential;
   /// The rate of an exponential tail.
   double decay = 0.0;
+  /// Any other tail follows its shape this much later.
+  double lag = 0.0;
   /// A bound on the probabilities' absolute error, and on the mean's relative error.
   double error = 0.0;
   double mean_error = 0.0;

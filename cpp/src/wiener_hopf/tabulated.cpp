@@ -73,7 +73,7 @@ double Tabulated::falloff(double t) const {
   }
   if (shape_at_end_ == 0.0) return 0.0;
   const auto function = table_.beyond == Beyond::kStopLoss ? &Law::stop_loss : &Law::survival;
-  return evaluate(*shape_, function, t) / shape_at_end_;
+  return evaluate(*shape_, function, t - table_.lag) / shape_at_end_;
 }
 
 double Tabulated::far_integral(const std::function<double(double)>& weight, double from) const {
@@ -160,10 +160,11 @@ void Tabulated::density(Points x, Values out) const {
           return (curve_.last_value() * table_.decay * falloff(t)) + exact;
         }
         double slope = 0.0;
+        const double lagged = t - table_.lag;
         if (table_.beyond == Beyond::kStopLoss) {
-          shape_->survival({&t, 1}, {&slope, 1});
+          shape_->survival({&lagged, 1}, {&slope, 1});
         } else {
-          shape_->density({&t, 1}, {&slope, 1});
+          shape_->density({&lagged, 1}, {&slope, 1});
         }
         return (slope > 0.0 ? curve_.last_value() * slope / shape_at_end_ : 0.0) + exact;
       });
