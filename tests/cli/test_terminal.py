@@ -62,6 +62,24 @@ def test_a_closed_pipe_is_quiet():
         assert (process.stderr.read(), process.wait(60)) == (b"", 141)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "files"),
+    [
+        (["solve", *QUEUE], {"--plot": "tail.svg"}),
+        (["demo"], {"--plot": "tail.svg", "--report": "page.html"}),
+    ],
+)
+def test_a_closed_pipe_does_not_cost_the_files(arguments, files, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    options = [f"{option}={name}" for option, name in files.items()]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with start(*arguments, *options, cwd=tmp_path, **streams) as process:
+        process.stdout.close()
+        assert process.wait(120) == 141
+    for name in files.values():
+        assert "</svg>" in (tmp_path / name).read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("option", ["--patience", "--method", "--plot", "--unit", ""])
 def test_text_in_an_error_stays_text(command, option):
     message = command.refusal(f"solve {shlex.join(QUEUE)} {option} {shlex.quote(HOSTILE)}")

@@ -5,7 +5,8 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sojourn import _files
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "check_plot",
+    "even_if_unread",
     "note",
     "print_json",
     "print_table",
@@ -109,6 +111,17 @@ def _strict(value: Any) -> Any:
 def print_json(document: Mapping[str, Any]) -> None:
     """Strict JSON: an infinite value is the string "inf", and an undefined one is null."""
     print(json.dumps(_strict(document), indent=2, allow_nan=False))
+
+
+@contextmanager
+def even_if_unread(save: Callable[[], None]) -> Iterator[None]:
+    """Call `save` after the block, even if the block's reader has gone, as `head` does."""
+    try:
+        yield
+    except BrokenPipeError:
+        save()
+        raise
+    save()
 
 
 def check_plot(path: str | None) -> None:
