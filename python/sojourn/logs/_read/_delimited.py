@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from sojourn._errors import LogError
@@ -80,12 +81,15 @@ class Delimited(Table):
             return None
         if rows.height != count_lines(block):
             return None
-        beyond = [pl.col(f"c{i}").str.strip_chars() != "" for i in (width, width + 1)]
-        return rows.select(
-            *(pl.col(f"c{i}").alias(name) for name, i in columns.items()),
-            pl.int_range(pl.len(), dtype=pl.Int32).alias(LINE),
-            pl.when(pl.any_horizontal(beyond)).then(pl.lit(RAGGED, FAULTS)).alias(FAULT),
-        )
+        # The usual path runs no query: on one block, planning it would cost more than the work.
+        faults = pl.Series([None], dtype=FAULTS).new_from_index(0, rows.height)
+        beyond = [rows[f"c{i}"] for i in (width, width + 1)]
+        if any(column.null_count() < rows.height for column in beyond):
+            filled = pl.any_horizontal(column.str.strip_chars() != "" for column in beyond)
+            faults = rows.select(pl.when(filled).then(pl.lit(RAGGED, FAULTS))).to_series()
+        cells = {name: rows[f"c{i}"] for name, i in columns.items()}
+        lines = pl.Series(np.arange(rows.height, dtype=np.int32))
+        return pl.DataFrame({**cells, LINE: lines, FAULT: faults})
 
     def _slowly(self, block: bytes, columns: dict[str, int]) -> pl.DataFrame:
         lines = block.decode().split("\n")[:-1]
@@ -104,9 +108,11 @@ class Delimited(Table):
         rows = None if has_remarks else self._quickly(block, columns)
         if rows is None:
             rows = self._slowly(block, columns)
+        unfilled = rows.to_series() < "!"  # A quick test that spares most rows.
+        if not (unfilled.has_nulls() or unfilled.any()):
+            return rows
         empty = pl.all_horizontal(pl.col(list(columns)).str.strip_chars().fill_null("") == "")
-        unfilled = (pl.first() < "!").fill_null(True)  # A quick test that spares most rows.
-        if suspects := rows.filter(unfilled).filter(empty)[LINE].to_list():
+        if suspects := rows.filter(unfilled.fill_null(True)).filter(empty)[LINE].to_list():
             # A row that is empty only in these columns is unusable; a blank one is no row at all.
             lines, filler = block.split(b"\n"), f' \t"{self._layout.delimiter}'
             texts = ((i, lines[i].decode()) for i in suspects)
@@ -129,7 +135,8 @@ class Delimited(Table):
         columns = {f"f{i}": self.names.index(name) for i, name in enumerate(names)}
         parts, first, block = [], 0, b""
         for first, block in self._blocks():
-            parts.append(self._rows(block, columns).with_columns(pl.col(LINE) + first))
+            part = self._rows(block, columns)
+            parts.append(part.replace_column(part.get_column_index(LINE), part[LINE] + first))
         if not sum(map(len, parts)):
             raise LogError("there are no rows")
         rows = pl.concat(parts, rechunk=False)
