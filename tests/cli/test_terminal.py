@@ -66,6 +66,7 @@ def test_a_closed_pipe_is_quiet():
     ("arguments", "files"),
     [
         (["solve", *QUEUE], {"--plot": "tail.svg"}),
+        (["simulate", *QUEUE, "--customers", "300"], {"--plot": "tail.svg"}),  # warns first
         (["demo"], {"--plot": "tail.svg", "--report": "page.html"}),
     ],
 )

@@ -13,25 +13,21 @@ if TYPE_CHECKING:
     from sojourn.sizing import Sizing
 
 
-def _show(answer: "Result | Sizing", times: Times) -> None:
-    _output.show(answer)
-    if times.unit:
-        _output.print_text()
-        _output.print_text(
-            f"Times are in {times.unit}, and rates per {times.unit[:-1]}.", style="dim"
-        )
-
-
 def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -> None:
-    """Print and then draw, so that neither a failed plot nor a closed pipe costs the other."""
+    """Print first, so that a plot that fails does not cost the figures."""
+    if args.json:
+        _output.print_json({**answer.to_dict(), "unit": times.unit})
+    else:
+        _output.show(answer)
+        if times.unit:
+            _output.print_text()
+            _output.print_text(
+                f"Times are in {times.unit}, and rates per {times.unit[:-1]}.", style="dim"
+            )
 
     def draw(ax: "Axes") -> None:
         answer.plot(ax)
         if times.unit:
             ax.set_xlabel(f"{ax.get_xlabel()} ({times.unit})")
 
-    with _output.even_if_unread(lambda: _output.save_plot(draw, args.plot)):
-        if args.json:
-            _output.print_json({**answer.to_dict(), "unit": times.unit})
-        else:
-            _show(answer, times)
+    _output.save_plot(draw, args.plot)

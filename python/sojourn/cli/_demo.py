@@ -52,14 +52,16 @@ def run(args: argparse.Namespace) -> None:
         _files.check_writable(args.save, (".csv",))
         with _files.atomic_write(args.save) as file:
             file.write(calls)
+    if not args.json:
+        _output.print_text(
+            f"This demo runs on a GENERATED log, not real data: a week of calls to a help line "
+            f"with {_AGENTS} agents, which wants 80% of calls answered within 20 s."
+        )
+        _output.print_text()
     with _output.progress("analysing"):
         log = dataclasses.replace(read_log(io.BytesIO(calls)), source="Generated calls (demo)")
         analysis = analyze(log, servers=_AGENTS, target=Target(wait=20, probability=0.8))
     hints = [f"The same for a file of yours:  sojourn log {args.save or 'FILE'} {_COMMAND}"]
     if args.report is None:
         hints.append("As a page with pictures:       sojourn demo --report demo.html")
-    preface = (
-        f"This demo runs on a GENERATED log, not real data: a week of calls to a help line "
-        f"with {_AGENTS} agents, which wants 80% of calls answered within 20 s."
-    )
-    _log.deliver(analysis, args, hints, preface)
+    _log.deliver(analysis, args, hints)

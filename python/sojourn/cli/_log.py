@@ -83,31 +83,22 @@ def _show(analysis: "Analysis") -> None:
             _output.print_text(note, style="dim")
 
 
-def _save(analysis: "Analysis", args: argparse.Namespace) -> None:
-    with _output.even_if_unread(lambda: _output.save_plot(analysis.plot, args.plot)):
-        if args.report is not None:
-            from sojourn import report
+def deliver(analysis: "Analysis", args: argparse.Namespace, hints: list[str]) -> None:
+    """Print first, so that a file that fails does not cost the figures."""
+    if args.json:
+        _output.print_json(analysis.to_dict())
+        for caution in analysis._remarks()[0]:
+            _output.note(f"sojourn: {caution}")
+    else:
+        _show(analysis)
+        for line in [""] * bool(hints) + hints:
+            _output.print_text(line)
+    if args.report is not None:
+        from sojourn import report
 
-            report.write(analysis, args.report)
-            _output.note(f"sojourn: wrote {args.report}")
-
-
-def deliver(
-    analysis: "Analysis", args: argparse.Namespace, hints: list[str], preface: str | None = None
-) -> None:
-    """Print and then save, so that neither a failed file nor a closed pipe costs the other."""
-    with _output.even_if_unread(lambda: _save(analysis, args)):
-        if args.json:
-            _output.print_json(analysis.to_dict())
-            for caution in analysis._remarks()[0]:
-                _output.note(f"sojourn: {caution}")
-        else:
-            if preface:
-                _output.print_text(preface)
-                _output.print_text()
-            _show(analysis)
-            for line in [""] * bool(hints) + hints:
-                _output.print_text(line)
+        report.write(analysis, args.report)
+        _output.note(f"sojourn: wrote {args.report}")
+    _output.save_plot(analysis.plot, args.plot)
 
 
 def run(args: argparse.Namespace) -> None:

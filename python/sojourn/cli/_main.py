@@ -75,31 +75,23 @@ def _describe(error: Exception) -> str:
     return f"unexpected {type(error).__name__}: {error} (SOJOURN_TRACEBACK=1 shows where)"
 
 
-def _drop_unwritten_output() -> None:
-    """Keep the interpreter from trying, as it exits, a write that has already failed."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on `argv` (by default the process's) and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _run(argv)
-        sys.stdout.flush()
+        with _output.written_in_full():
+            _run(argv)
     except KeyboardInterrupt:
         _output.note("sojourn: interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
-        _drop_unwritten_output()
+        _output.drop_unwritten(sys.stdout)
         return _BROKEN_PIPE
     except Exception as error:
         if os.environ.get("SOJOURN_TRACEBACK"):
             raise
-        _drop_unwritten_output()
+        _output.drop_unwritten(sys.stdout)
         _output.note(f"sojourn: error: {_describe(error)}")
         return _BAD_INPUT
     return 0

@@ -3,11 +3,12 @@
 import importlib.util
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from sojourn import _files
 from sojourn._progress import progress
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "check_plot",
-    "even_if_unread",
+    "drop_unwritten",
     "note",
     "print_json",
     "print_table",
@@ -29,10 +30,13 @@ __all__ = [
     "progress",
     "save_plot",
     "show",
+    "written_in_full",
 ]
 
 # Control characters, line separators, marks that reorder text, and bytes that are not text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+_unread: set[TextIO] = set()  # the streams whose reader has gone
 
 
 def _safe(text: str) -> str:
@@ -48,9 +52,36 @@ def _terminal() -> "Console | None":
     return Console(markup=False, emoji=False, highlight=False)
 
 
+def drop_unwritten(stream: TextIO) -> None:
+    """Keep the interpreter from trying, as it exits, a write that has already failed."""
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """A reader that leaves, as `head` does, must not stop a command that has files to write."""
+    try:
+        print(text, file=stream)
+    except BrokenPipeError:
+        _unread.add(stream)
+        drop_unwritten(stream)
+
+
+@contextmanager
+def written_in_full() -> Iterator[None]:
+    """Raise `BrokenPipeError` once the block has ended, if a reader left during it."""
+    _unread.clear()
+    yield
+    sys.stdout.flush()
+    if _unread:
+        raise BrokenPipeError
+
+
 def note(text: str) -> None:
     """One line on standard error."""
-    print(_safe(re.sub(r"\s*\n\s*", " ", text.strip())), file=sys.stderr)
+    _write(_safe(re.sub(r"\s*\n\s*", " ", text.strip())), sys.stderr)
 
 
 def print_text(text: str = "", *, style: str | None = None) -> None:
@@ -58,7 +89,7 @@ def print_text(text: str = "", *, style: str | None = None) -> None:
     if console := _terminal():
         console.print(_safe(text), style=style)
     else:
-        print(_safe(text))
+        _write(_safe(text), sys.stdout)
 
 
 def print_title(text: str) -> None:
@@ -83,7 +114,7 @@ def print_table(rows: list[list[str]]) -> None:
         if console.measure(table, options=unbounded).maximum <= console.width:
             console.print(table)
             return
-    print(_text(rows))
+    _write(_text(rows), sys.stdout)
 
 
 def show(value: "Tabular") -> None:
@@ -110,18 +141,7 @@ def _strict(value: Any) -> Any:
 
 def print_json(document: Mapping[str, Any]) -> None:
     """Strict JSON: an infinite value is the string "inf", and an undefined one is null."""
-    print(json.dumps(_strict(document), indent=2, allow_nan=False))
-
-
-@contextmanager
-def even_if_unread(save: Callable[[], None]) -> Iterator[None]:
-    """Call `save` after the block, even if the block's reader has gone, as `head` does."""
-    try:
-        yield
-    except BrokenPipeError:
-        save()
-        raise
-    save()
+    _write(json.dumps(_strict(document), indent=2, allow_nan=False), sys.stdout)
 
 
 def check_plot(path: str | None) -> None:
