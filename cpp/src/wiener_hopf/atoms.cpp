@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <iterator>
 
 namespace sojourn::detail {
 
@@ -11,18 +12,20 @@ double total_mass(const std::vector<Atom>& atoms) {
   return total;
 }
 
-std::vector<Atom> large_atoms(std::vector<Atom> atoms, std::size_t most) {
+std::vector<Atom> large_atoms(const std::vector<Atom>& atoms, std::size_t most) {
   constexpr double kSmallest = 1.0 / (1U << 15U);
   if (atoms.size() <= std::min<std::size_t>(most, 1024) && total_mass(atoms) > kSmallest) {
     return atoms;
   }
-  std::erase_if(atoms, [](const Atom& atom) { return atom.mass < kSmallest; });
-  if (atoms.size() > most) {
-    std::ranges::stable_sort(atoms, std::greater{}, &Atom::mass);
-    atoms.resize(most);
-    std::ranges::sort(atoms, {}, &Atom::at);
+  std::vector<Atom> large;
+  std::ranges::copy_if(atoms, std::back_inserter(large),
+                       [](const Atom& atom) { return atom.mass >= kSmallest; });
+  if (large.size() > most) {
+    std::ranges::stable_sort(large, std::greater{}, &Atom::mass);
+    large.resize(most);
+    std::ranges::sort(large, {}, &Atom::at);
   }
-  return atoms;
+  return large;
 }
 
 std::vector<Atom> combined_atoms(const std::vector<Atom>& x, const std::vector<Atom>& y,

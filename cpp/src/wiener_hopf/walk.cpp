@@ -19,7 +19,6 @@ bool is_everything(const std::vector<Atom>& atoms) {
 }
 
 std::optional<double> shared_unit(const std::vector<Atom>& first, const std::vector<Atom>& second) {
-  if (!is_everything(first) || !is_everything(second)) return std::nullopt;
   const double smallest = 1e-9 * std::max(first.back().at, second.back().at);
   // A few atoms settle the matter for most samples.
   for (const std::size_t most : {std::size_t{16}, first.size() + second.size()}) {
@@ -50,7 +49,8 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
       service_atoms(work->atoms()) {
   interarrival = {.law = gaps, .atoms = large_atoms(interarrival_atoms, kMostExactAtoms)};
   service = {.law = work, .atoms = large_atoms(service_atoms, kMostExactAtoms)};
-  unit = shared_unit(interarrival_atoms, service_atoms);
+  atomic = is_everything(interarrival_atoms) && is_everything(service_atoms);
+  if (atomic) unit = shared_unit(interarrival_atoms, service_atoms);
   const double wanted = wanted_step(*gaps, *work);
   const double level = std::min(1e-16 * std::min(work->mean(), drift), 1e-12 * least_mean);
   longest_service = reach(*work, &Law::stop_loss, level, work->mean(), spread(*work));
@@ -83,7 +83,7 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
 }
 
 std::size_t Walk::inner_zones(double outer_step, double tol) const {
-  if (is_everything(interarrival_atoms) && is_everything(service_atoms)) return 0;
+  if (atomic) return 0;
   const Term gaps = without_zero(interarrival);
   const Term work = without_zero(service);
   // Stray differences of atoms would fall among the points that those zones extrapolate from.

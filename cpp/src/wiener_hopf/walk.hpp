@@ -30,7 +30,8 @@ struct Walk {
   bool aligned = false;
   /// Whether the step divides every listed atom and break point.
   bool divides = false;
-  /// For laws that are all atoms: the unit that divides them all, if there is one.
+  /// Whether both laws are all atoms; if so, the unit that divides them all, if there is one.
+  bool atomic = false;
   std::optional<double> unit;
   std::vector<Atom> interarrival_atoms;
   std::vector<Atom> service_atoms;
