@@ -29,13 +29,11 @@ class Exponential(NativeLaw):
         else:
             rate = _checks.positive("rate", rate)
             given, mean = {"rate": rate}, 1 / rate
-        if math.inf in (mean, rate):
-            ((name, value),) = given.items()
-            raise ValueError(
-                f"{name} is too close to 0 for its reciprocal to be finite, got {value}"
-            )
         state = self.__dict__
         state["_given"], state["_mean"], state["rate"] = given, mean, rate
+        # The core limits the size of a parameter, and must refuse it now, not on first use.
+        if not 1e-100 < rate < 1e100:
+            self._build(self._compiled, **given)
 
     # The formulas for exponential laws need no more than the rate, so this waits until it is used.
     @cached_property
