@@ -50,7 +50,7 @@ target_link_libraries(sojourn_core
   PUBLIC Threads::Threads PRIVATE $<BUILD_LOCAL_INTERFACE:sojourn_third_party>)
 sojourn_warnings(sojourn_core)
 sojourn_unity(sojourn_core ${core_sources})
-set_property(SOURCE cpp/src/fft.cpp PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
+set_property(SOURCE cpp/src/numerics/fft.cpp PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
 include(cmake/Simd.cmake)
 
 if(SOJOURN_PYTHON)

@@ -1,5 +1,5 @@
 # Compiles the vectorised kernels once per instruction set; kernels.cpp chooses at run time.
-set(kernels "${PROJECT_SOURCE_DIR}/cpp/src/simulation/kernels")
+set(kernels "${PROJECT_SOURCE_DIR}/cpp/src/simulation/sampling/kernels")
 
 # The kernels are optimised in every build type. Otherwise the compiler would emit copies of inline
 # library functions with wide instructions in them, and the linker might keep those copies.

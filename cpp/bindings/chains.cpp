@@ -1,7 +1,7 @@
-#include "chains.hpp"
+#include "solvers/chains.hpp"
 
 #include "common.hpp"
-#include "lattice.hpp"
+#include "numerics/lattice.hpp"
 
 namespace sojourn::bindings {
 namespace {

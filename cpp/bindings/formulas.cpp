@@ -4,9 +4,9 @@
 #include <stdexcept>
 
 #include "common.hpp"
-#include "cycles.hpp"
-#include "erlang.hpp"
-#include "poisson_sum.hpp"
+#include "numerics/poisson_sum.hpp"
+#include "solvers/erlang.hpp"
+#include "solvers/renewal_cycles.hpp"
 
 namespace sojourn::bindings {
 namespace {

@@ -1,8 +1,8 @@
 #include "common.hpp"
-#include "gph/approximate.hpp"
-#include "gph/queue.hpp"
-#include "gph/uniformise.hpp"
 #include "sojourn/poisson.hpp"
+#include "solvers/gph/approximate.hpp"
+#include "solvers/gph/queue.hpp"
+#include "solvers/gph/uniformise.hpp"
 
 namespace sojourn::bindings {
 namespace {

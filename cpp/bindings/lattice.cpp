@@ -1,4 +1,4 @@
-#include "lattice.hpp"
+#include "numerics/lattice.hpp"
 
 #include "common.hpp"
 

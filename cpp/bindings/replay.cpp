@@ -1,4 +1,4 @@
-#include "simulation/replay.hpp"
+#include "simulation/recursion/replay.hpp"
 
 #include "common.hpp"
 

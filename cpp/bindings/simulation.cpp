@@ -6,11 +6,11 @@
 #include <tuple>
 
 #include "common.hpp"
-#include "simulation/observers.hpp"
-#include "simulation/overflow.hpp"
-#include "simulation/summary.hpp"
-#include "simulation/trust.hpp"
-#include "simulation/warmup.hpp"
+#include "simulation/recursion/observers.hpp"
+#include "simulation/recursion/overflow.hpp"
+#include "simulation/statistics/summary.hpp"
+#include "simulation/statistics/trust.hpp"
+#include "simulation/statistics/warmup.hpp"
 
 namespace sojourn::bindings {
 namespace {

@@ -1,7 +1,7 @@
 #include <pybind11/stl.h>
 
 #include "common.hpp"
-#include "wiener_hopf/wait.hpp"
+#include "solvers/wiener_hopf/wait.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -55,14 +55,14 @@ py::dict state(const Tabulated& law) {
       "steps"_a = table.steps, "mean"_a = table.mean, "beyond"_a = static_cast<int>(table.beyond),
       "decay"_a = table.decay, "lag"_a = table.lag, "error"_a = table.error,
       "mean_error"_a = table.mean_error, "x_atoms"_a = store(law.exact().x.atoms),
-      "y_atoms"_a = store(law.exact().y.atoms), "echo_atoms"_a = store(law.exact().echoes.atoms()),
-      "echoes"_a = law.exact().echoes.parameters(), "subtract"_a = law.exact().subtract,
+      "y_atoms"_a = store(law.exact().y.atoms), "echo_atoms"_a = store(law.exact().kinks.atoms()),
+      "echoes"_a = law.exact().kinks.parameters(), "subtract"_a = law.exact().subtract,
       "above_zero"_a = law.above_zero());
 }
 
 HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Held& shape) {
   const auto number = [&](const char* key) { return state[key].cast<double>(); };
-  const auto echoes = state["echoes"].cast<std::array<double, 3>>();
+  const auto kinks = state["echoes"].cast<std::array<double, 3>>();
   return std::make_shared<Tabulated>(
       detail::Table{.zones = zones_from(state["zones"]),
                     .whole = zones_from(state["whole"]),
@@ -74,11 +74,10 @@ HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Hel
                     .lag = state.contains("lag") ? number("lag") : 0.0,
                     .error = number("error"),
                     .mean_error = number("mean_error")},
-      detail::ExactTerms{
-          .x = {.law = full(x), .atoms = atoms_from(state["x_atoms"])},
-          .y = {.law = full(y), .atoms = atoms_from(state["y_atoms"])},
-          .subtract = state["subtract"].cast<bool>(),
-          .echoes = {atoms_from(state["echo_atoms"]), echoes[0], echoes[1], echoes[2]}},
+      detail::ExactTerms{.x = {.law = full(x), .atoms = atoms_from(state["x_atoms"])},
+                         .y = {.law = full(y), .atoms = atoms_from(state["y_atoms"])},
+                         .subtract = state["subtract"].cast<bool>(),
+                         .kinks = {atoms_from(state["echo_atoms"]), kinks[0], kinks[1], kinks[2]}},
       full(shape), number("above_zero"));
 }
 

@@ -1,4 +1,4 @@
-#include "transient/transient.hpp"
+#include "solvers/transient/transient.hpp"
 
 #include "common.hpp"
 

@@ -7,13 +7,13 @@
 #include <stdexcept>
 #include <vector>
 
-#include "gph/approximate.hpp"
-#include "gph/queue.hpp"
-#include "gph/uniformise.hpp"
-#include "laws/kinds.hpp"
+#include "laws/families.hpp"
 #include "sojourn/convolution.hpp"
 #include "sojourn/errors.hpp"
 #include "sojourn/poisson.hpp"
+#include "solvers/gph/approximate.hpp"
+#include "solvers/gph/queue.hpp"
+#include "solvers/gph/uniformise.hpp"
 
 using namespace sojourn;
 using detail::Gph;

@@ -1,11 +1,11 @@
-#include "ladder.hpp"
+#include "solvers/ladder.hpp"
 
 #include <doctest/doctest.h>
 
 #include <cmath>
 #include <vector>
 
-#include "lattice.hpp"
+#include "numerics/lattice.hpp"
 
 using namespace sojourn::detail;
 

@@ -7,7 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "laws/kinds.hpp"
+#include "laws/families.hpp"
 #include "sojourn/errors.hpp"
 #include "sojourn/laws.hpp"
 #include "sojourn/replay.hpp"

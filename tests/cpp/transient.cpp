@@ -1,11 +1,11 @@
-#include "transient/transient.hpp"
+#include "solvers/transient/transient.hpp"
 
 #include <doctest/doctest.h>
 
 #include <stdexcept>
 #include <vector>
 
-#include "laws/kinds.hpp"
+#include "laws/families.hpp"
 
 using namespace sojourn;
 using namespace sojourn::detail;

@@ -1,6 +1,6 @@
 #include <numeric>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn {
 namespace detail {

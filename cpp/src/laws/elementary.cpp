@@ -1,5 +1,5 @@
 // The exponential, uniform and Pareto laws.
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn {

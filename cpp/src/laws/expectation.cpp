@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn::detail {

@@ -1,4 +1,4 @@
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn::laws {
 

@@ -1,8 +1,8 @@
 // The gamma and Weibull laws, which rest on the incomplete gamma function.
 #include <numbers>
 
+#include "laws/helpers.hpp"
 #include "laws/incomplete_gamma.hpp"
-#include "laws/kernel.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn {

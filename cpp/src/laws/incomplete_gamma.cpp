@@ -4,7 +4,7 @@
 
 #include <numbers>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn::detail {

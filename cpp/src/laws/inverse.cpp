@@ -1,6 +1,6 @@
 #include "laws/inverse.hpp"
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn::detail {
 namespace {

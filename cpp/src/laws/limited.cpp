@@ -1,7 +1,7 @@
 // Laws held within limits: by conditioning, or by taking the minimum.
 #include <stdexcept>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn {
 

@@ -1,6 +1,6 @@
 #include <stdexcept>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn {
 

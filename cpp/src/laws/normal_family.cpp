@@ -1,8 +1,8 @@
 // The lognormal and truncated normal laws.
 #include <numbers>
 
+#include "laws/helpers.hpp"
 #include "laws/inverse.hpp"
-#include "laws/kernel.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn {

@@ -3,7 +3,7 @@
 #include <array>
 #include <vector>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn::detail {
 

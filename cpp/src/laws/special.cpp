@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 
 namespace sojourn::detail {
 namespace {

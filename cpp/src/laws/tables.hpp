@@ -1,7 +1,7 @@
 // The quadrature tables behind FullLaw's defaults.
 #pragma once
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 #include "laws/tail_integral.hpp"
 
 namespace sojourn::detail {

@@ -3,7 +3,7 @@
 #include <array>
 #include <numbers>
 
-#include "laws/kernel.hpp"
+#include "laws/helpers.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn::detail {

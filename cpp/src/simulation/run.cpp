@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "simulation/feed.hpp"
+#include "simulation/sampling/feed.hpp"
 
 namespace sojourn::detail {
 namespace {

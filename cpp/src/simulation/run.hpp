@@ -7,8 +7,8 @@
 #include <memory>
 #include <optional>
 
-#include "simulation/batches.hpp"
-#include "simulation/model.hpp"
+#include "simulation/recursion/model.hpp"
+#include "simulation/statistics/batches.hpp"
 
 namespace sojourn::detail {
 

@@ -1,8 +1,8 @@
 #include "sojourn/simulate.hpp"
 
-#include "simulation/observers.hpp"
-#include "simulation/summary.hpp"
-#include "simulation/warmup.hpp"
+#include "simulation/recursion/observers.hpp"
+#include "simulation/statistics/summary.hpp"
+#include "simulation/statistics/warmup.hpp"
 
 namespace sojourn {
 

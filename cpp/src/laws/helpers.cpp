@@ -1,0 +1,81 @@
+#include "laws/helpers.hpp"
+
+#include <array>
+#include <cstdio>
+#include <stdexcept>
+#include <string>
+
+namespace sojourn::detail {
+namespace {
+
+thread_local const Poll* current_poll = nullptr;
+
+}  // namespace
+
+PollScope::PollScope(const Poll& poll) : outer_(std::exchange(current_poll, &poll)) {}
+
+PollScope::~PollScope() { current_poll = outer_; }
+
+void poll_caller() {
+  if (current_poll != nullptr && *current_poll) (*current_poll)();
+}
+
+void require(bool holds, std::string_view name, std::string_view wanted, double value) {
+  if (holds) return;
+  std::array<char, 32> shown{};
+  std::snprintf(shown.data(), shown.size(), "%.15g", std::isnan(value) ? std::abs(value) : value);
+  throw std::invalid_argument(std::string(name) + " must be " + std::string(wanted) + ", got " +
+                              shown.data());
+}
+
+double require_positive(std::string_view name, double value) {
+  require(value > 0 && value < infinity, name, "a finite number above 0", value);
+  require(value >= 1e-300 && value <= 1e300, name, "between 1e-300 and 1e300", value);
+  return value;
+}
+
+double require_non_negative(std::string_view name, double value) {
+  require(value >= 0 && value < infinity, name, "a finite number, 0 or more", value);
+  return value;
+}
+
+double require_probabilities(std::string_view name, Points probs) {
+  CompensatedSum sum;
+  for (const double p : probs) {
+    require(p >= 0 && p < infinity, name, "finite and 0 or more", p);
+    sum.add(p);
+  }
+  require(std::abs(sum.value() - 1) <= 1e-6, "the sum of " + std::string(name),
+          "1 (divide them by their sum)", sum.value());
+  return sum.value();
+}
+
+void require_same_size(std::string_view first, std::size_t a, std::string_view second,
+                       std::size_t b) {
+  if (a == b) return;
+  throw std::invalid_argument(std::string(first) + " and " + std::string(second) +
+                              " must be equally long, got " + std::to_string(a) + " and " +
+                              std::to_string(b));
+}
+
+std::vector<double> tidy_break_points(std::vector<double> points) {
+  std::erase_if(points, [](double x) { return !(x > 0 && x < infinity); });
+  std::sort(points.begin(), points.end());
+  points.erase(std::unique(points.begin(), points.end()), points.end());
+  return points;
+}
+
+std::vector<Atom> tidy_atoms(const std::vector<Atom>& atoms) {
+  std::vector<Atom> tidy;
+  tidy.reserve(atoms.size());
+  for (const Atom& atom : atoms) {
+    if (!tidy.empty() && tidy.back().at == atom.at) {
+      tidy.back().mass += atom.mass;
+    } else if (atom.mass > 0) {
+      tidy.push_back(atom);
+    }
+  }
+  return tidy;
+}
+
+}  // namespace sojourn::detail

@@ -1,0 +1,34 @@
+#include "simulation/sampling/kernels.hpp"
+
+#include <cstdlib>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+// A namespace of its own keeps this copy of xsimd from any other that a program links.
+#define xsimd sojourn_xsimd_baseline
+#include "simulation/sampling/kernels_body.hpp"
+
+namespace sojourn::detail {
+
+const Kernels kBaselineKernels = named_kernels("baseline");
+
+const Kernels& choose_kernels() {
+  std::vector<const Kernels*> usable{&kBaselineKernels};
+#ifdef SOJOURN_WIDE_KERNELS
+  const auto cpu = xsimd::available_architectures();
+  if (cpu.fma3_avx2) usable.push_back(&kAvx2Kernels);
+  if (cpu.fma3_avx2 && cpu.avx512cd && cpu.avx512dq) usable.push_back(&kAvx512Kernels);
+#endif
+  const char* const forced = std::getenv("SOJOURN_SIMD");
+  if (forced == nullptr || *forced == '\0') return *usable.back();
+  std::string names;
+  for (const Kernels* kernels : usable) {
+    if (std::string(forced) == kernels->name) return *kernels;
+    names += std::string(names.empty() ? "" : ", ") + kernels->name;
+  }
+  throw std::invalid_argument("SOJOURN_SIMD is '" + std::string(forced) +
+                              "'; unset it, or name one that this processor runs: " + names);
+}
+
+}  // namespace sojourn::detail

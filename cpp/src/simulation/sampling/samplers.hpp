@@ -1,0 +1,34 @@
+// Random draws from laws.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "simulation/sampling/random.hpp"
+#include "sojourn/law.hpp"
+#include "sojourn/poll.hpp"
+
+namespace sojourn::detail {
+
+/// Fills a span, whose length is a multiple of kLanes, with independent draws. It keeps no state of
+/// its own, and may be called from several threads.
+using Fill = std::function<void(Random&, std::span<double>)>;
+
+struct Sampler {
+  LawPtr law;
+  Fill fill;
+  /// The most draws to ask for at a time: kBlock or a multiple.
+  std::size_t most = kBlock;
+};
+
+/// Draws natively if the law and all its parts are built in. Any other law is drawn by `foreign`,
+/// in large batches, or by inversion if that is empty.
+Sampler make_sampler(const LawPtr& law, const Fill& foreign = {});
+
+std::vector<double> draw(const Sampler& sampler, std::size_t size, std::uint64_t seed,
+                         std::uint64_t stream, const Poll& poll = {});
+
+}  // namespace sojourn::detail

@@ -1,0 +1,38 @@
+// When a run's intervals should not be believed, and which moments no run can estimate.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "simulation/recursion/model.hpp"
+#include "simulation/statistics/batches.hpp"
+
+namespace sojourn::detail {
+
+/// Whether the service law's tail is known to make E[wait^k] infinite.
+bool wait_moment_is_infinite(const Model& model, int k);
+
+inline constexpr const char* kFewSpells =
+    "the run is too short: it saw too few spells of waiting for their intervals to be trusted";
+
+struct Doubts {
+  std::vector<std::string> warnings;
+  bool too_short = false;
+  bool heavy_tailed = false;
+  /// Roughly what share of the figures is due to services too rare for the run to have seen.
+  double unseen = 0.0;
+
+  /// An error bound from 99% intervals, widened to allow for the doubts.
+  [[nodiscard]] double widen(double error) const;
+};
+
+/// `figure` is summed over the waits: they themselves, or their derivatives. `episodes` is how many
+/// independent observations the run is worth.
+Doubts assess(const Model& model, const Series& figure, const Series& arrivals, double episodes,
+              bool settled);
+
+/// Whether much of time lies in gaps too rare for the run to have seen its share of them. The time
+/// that it took should then be replaced by its expectation.
+bool misses_long_gaps(const Model& model, double customers);
+
+}  // namespace sojourn::detail

@@ -1,0 +1,176 @@
+#include "solvers/wiener_hopf/curve.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace sojourn::detail {
+namespace {
+
+double average(const Cubic& b) { return (b[0] + b[1] + b[2] + b[3]) / 4; }
+
+double at(const Cubic& b, double u) {
+  // From the smallest coefficient upwards, so that a flat cell is exactly flat.
+  const double v = 1 - u;
+  return b[3] +
+         (v * ((3 * u * ((u * (b[2] - b[3])) + (v * (b[1] - b[3])))) + (v * v * (b[0] - b[3]))));
+}
+
+// The average from 0 to u.
+double average_to(const Cubic& b, double u) {
+  const double first = b[0] + (u * (b[1] - b[0]));
+  const double second = first + (u * (b[1] + (u * (b[2] - b[1])) - first));
+  return (b[0] + first + second + at(b, u)) / 4;
+}
+
+void order_inside(Cubic& b) {
+  b[1] = std::clamp(b[1], b[3], b[0]);
+  b[2] = std::clamp(b[2], b[3], b[0]);
+  if (b[1] < b[2]) b[1] = b[2] = (b[1] + b[2]) / 2;
+}
+
+}  // namespace
+
+std::vector<std::vector<Cubic>> falling_cubics(std::span<const Zone> zones, bool steps) {
+  std::vector<std::vector<Cubic>> pieces(zones.size());
+  Cubic* earlier = nullptr;
+  double ceiling = 1.0;  // the average of the cell before
+  double start = 0.0;
+  for (std::size_t z = 0; z < zones.size(); ++z) {
+    const auto& [step, cells] = zones[z];
+    const auto first = static_cast<std::size_t>(std::llround(start / step));
+    pieces[z].reserve(cells.size() - first);
+    for (std::size_t k = first; k < cells.size(); ++k) {
+      const double level = std::clamp(cells[k], 0.0, ceiling);
+      Cubic& b =
+          pieces[z].emplace_back(steps ? Cubic{level, level, level, level} : fit_cubic(cells, k));
+      b[0] = std::clamp(b[0], level, ceiling);
+      b[3] = std::clamp(b[3], 0.0, level);
+      if (earlier != nullptr) {
+        (*earlier)[3] = std::max((*earlier)[3], level);
+        if ((*earlier)[3] < b[0]) (*earlier)[3] = b[0] = ((*earlier)[3] + b[0]) / 2;
+        order_inside(*earlier);
+      }
+      earlier = &b;
+      ceiling = level;
+    }
+    start = zones[z].end();
+  }
+  if (earlier != nullptr) order_inside(*earlier);
+  return pieces;
+}
+
+Curve::Curve(std::span<const Zone> zones, bool steps) : steps_(steps) {
+  std::vector<std::vector<Cubic>> cubics = falling_cubics(zones, steps);
+  double area = 0.0;
+  for (std::size_t z = 0; z < zones.size(); ++z) {
+    const auto& [step, cells] = zones[z];
+    const auto count = std::ssize(cubics[z]);
+    Piece& piece = pieces_.emplace_back(Piece{.start = z == 0 ? 0.0 : zones[z - 1].end(),
+                                              .end = zones[z].end(),
+                                              .step = step,
+                                              .cubics = std::move(cubics[z]),
+                                              .averages = {cells.end() - count, cells.end()},
+                                              .after = {},
+                                              .before = {}});
+    piece.before.reserve(piece.cubics.size());
+    for (double& level : piece.averages) {
+      level = std::max(level, 0.0);
+      piece.before.push_back(area);
+      area += step * (1 - level);
+    }
+  }
+  area = 0.0;
+  for (auto piece = pieces_.rbegin(); piece != pieces_.rend(); ++piece) {
+    piece->after.resize(piece->cubics.size());
+    for (std::size_t k = piece->cubics.size(); k-- > 0;) {
+      piece->after[k] = area;
+      area += piece->step * piece->averages[k];
+    }
+  }
+}
+
+Curve::Place Curve::locate(double t) const {
+  const Piece& piece = *std::partition_point(pieces_.begin(), pieces_.end() - 1,
+                                             [t](const Piece& p) { return p.end <= t; });
+  // A time that is a jump's but for rounding counts as past the jump.
+  const double position = (t - piece.start) / piece.step;
+  const auto cell = static_cast<std::size_t>(
+      std::clamp(position * (1 + 1e-13), 0.0, static_cast<double>(piece.cubics.size() - 1)));
+  return {.piece = piece,
+          .cell = cell,
+          .u = std::clamp(position - static_cast<double>(cell), 0.0, 1.0)};
+}
+
+double Curve::value(double t) const {
+  const auto [piece, cell, u] = locate(t);
+  return std::min(at(piece.cubics[cell], u), piece.cubics[cell][0]);
+}
+
+double Curve::descent(double t) const {
+  const auto [piece, cell, u] = locate(t);
+  const Cubic& b = piece.cubics[cell];
+  const double v = 1 - u;
+  return 3 * ((v * v * (b[0] - b[1])) + (2 * u * v * (b[1] - b[2])) + (u * u * (b[2] - b[3]))) /
+         piece.step;
+}
+
+double Curve::area_after(double t) const {
+  const auto [piece, cell, u] = locate(t);
+  const Cubic& b = piece.cubics[cell];
+  const double level =
+      average_to({b[3], b[2], b[1], b[0]}, 1 - u) + (piece.averages[cell] - average(b));
+  return piece.after[cell] + (piece.step * (1 - u) * level);
+}
+
+double Curve::gap_before(double t) const {
+  const auto [piece, cell, u] = locate(t);
+  const Cubic& b = piece.cubics[cell];
+  const double level = average_to(b, u) + (piece.averages[cell] - average(b));
+  return piece.before[cell] + (piece.step * u * (1 - level));
+}
+
+double Curve::first_at_most(double level) const {
+  if (steps_) level *= 1 + 1e-12;
+  for (const Piece& piece : pieces_) {
+    const auto found =
+        std::ranges::partition_point(piece.cubics, [&](const Cubic& b) { return b[3] > level; });
+    if (found == piece.cubics.end()) continue;
+    double low = 0.0;
+    double high = (*found)[0] <= level ? 0.0 : 1.0;
+    for (int i = 0; i < 60 && high > 0.0; ++i) {
+      const double middle = (low + high) / 2;
+      (at(*found, middle) > level ? low : high) = middle;
+    }
+    return piece.start + ((static_cast<double>(found - piece.cubics.begin()) + high) * piece.step);
+  }
+  return end();
+}
+
+double Curve::integrate(const std::function<double(double)>& weight, double until,
+                        double smooth) const {
+  // Gauss-Legendre with four points.
+  constexpr std::array<double, 4> kNodes{0.069431844202973712, 0.33000947820757187,
+                                         0.66999052179242813, 0.93056815579702629};
+  constexpr std::array<double, 4> kWeights{0.17392742256872693, 0.32607257743127307,
+                                           0.32607257743127307, 0.17392742256872693};
+  double total = 0.0;
+  for (const Piece& piece : pieces_) {
+    const double parts = std::max(1.0, std::ceil(piece.step / smooth));
+    const double count = std::min(static_cast<double>(piece.cubics.size()) * parts,
+                                  std::ceil((until - piece.start) / piece.step * parts));
+    for (std::size_t i = 0; static_cast<double>(i) < count; ++i) {
+      const double cell = std::floor(static_cast<double>(i) / parts);
+      const Cubic& b = piece.cubics[static_cast<std::size_t>(cell)];
+      const double offset = piece.averages[static_cast<std::size_t>(cell)] - average(b);
+      for (std::size_t j = 0; j < kNodes.size(); ++j) {
+        const double position = (static_cast<double>(i) + kNodes[j]) / parts;
+        total += kWeights[j] * piece.step / parts * (at(b, position - cell) + offset) *
+                 weight(piece.start + (position * piece.step));
+      }
+    }
+  }
+  return total;
+}
+
+}  // namespace sojourn::detail

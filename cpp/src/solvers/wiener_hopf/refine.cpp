@@ -1,0 +1,188 @@
+#include "solvers/wiener_hopf/refine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "solvers/wiener_hopf/curve.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+// A light tail is also refined to a relative accuracy, down to a floor, while that is cheap.
+constexpr double kTailAccuracy = 5e-4;
+constexpr double kTailFloor = 5e-13;
+constexpr std::size_t kCheapPoints = std::size_t{1} << 19U;
+
+void lengthen(Table& table, std::size_t cells) {
+  for (std::vector<Zone>* zones : {&table.zones, &table.whole}) {
+    if (zones->empty()) continue;
+    std::vector<double>& values = zones->back().cells;
+    const double ratio = std::exp(-std::max(table.decay, 0.0) * zones->back().step);
+    while (values.size() < cells) {
+      values.push_back(std::abs(values.back()) > 1e-300 ? values.back() * ratio : 0.0);
+    }
+  }
+}
+
+// Makes the last zones equally long.
+void match(Table& coarse, Table& fine) {
+  lengthen(coarse, (fine.zones.back().cells.size() + 1) / 2);
+  lengthen(fine, 2 * coarse.zones.back().cells.size());
+}
+
+// The finer cells' averages in pairs, less the coarser cells'.
+std::vector<double> change(const Zone& coarse, const Zone& fine) {
+  std::vector<double> moved(coarse.cells.size());
+  for (std::size_t k = 0; k < moved.size(); ++k) {
+    moved[k] = ((fine.cells[2 * k] + fine.cells[(2 * k) + 1]) / 2) - coarse.cells[k];
+  }
+  return moved;
+}
+
+Table extrapolate(Table& coarse, Table fine, double order) {
+  match(coarse, fine);
+  const double share = 1 / (std::exp2(order) - 1);
+  for (const auto channel : {&Table::zones, &Table::whole}) {
+    for (std::size_t z = 0; z < (fine.*channel).size(); ++z) {
+      Zone& zone = (fine.*channel)[z];
+      const std::vector<double> moved = halved(change((coarse.*channel)[z], zone));
+      for (std::size_t k = 0; k < moved.size(); ++k) zone.cells[k] += share * moved[k];
+    }
+  }
+  for (const auto number : {&Table::weight, &Table::mean, &Table::decay}) {
+    if (std::isfinite(fine.*number)) fine.*number += share * (fine.*number - coarse.*number);
+  }
+  return fine;
+}
+
+double relative(double coarse, double fine) {
+  return coarse == fine ? 0.0
+                        : std::abs(coarse - fine) / std::max(std::abs(coarse), std::abs(fine));
+}
+
+struct Distance {
+  double probability = 0.0;
+  double tail = 0.0;  // relative
+  double mean = 0.0;  // relative
+};
+
+// The largest change in the area up to any time, relative to the size of such areas.
+double area_distance(const std::vector<Zone>& coarse, const std::vector<Zone>& fine) {
+  double largest = 0.0;
+  double area = 0.0;
+  double moved = 0.0;
+  for (std::size_t z = 0; z < coarse.size(); ++z) {
+    const std::vector<double> changes = change(coarse[z], fine[z]);
+    const double step = coarse[z].step;
+    double most = 0.0;
+    for (auto k = static_cast<std::size_t>(z == 0 ? 0 : std::llround(coarse[z - 1].end() / step));
+         k < changes.size(); ++k) {
+      area += step * std::abs(coarse[z].cells[k]);
+      most = std::max(most, std::abs(moved += step * changes[k]));
+    }
+    if (area > 0.0) largest = std::max(largest, most / area);
+  }
+  return largest;
+}
+
+Distance distance(Table& coarse, Table& fine, double cdf_floor) {
+  match(coarse, fine);
+  const auto before = falling_cubics(coarse.zones, false);
+  const auto after = falling_cubics(fine.zones, false);
+  Distance found;
+  const auto count = [&](double gap, double value) {
+    found.probability = std::max(found.probability, gap / std::max(1 - value, cdf_floor));
+    found.tail = std::max(found.tail, gap / std::max(value, kTailFloor));
+  };
+  for (std::size_t z = 0; z < before.size(); ++z) {
+    for (std::size_t k = 0; k < before[z].size(); ++k) {
+      const Cubic& b = before[z][k];
+      const Cubic& left = after[z][2 * k];
+      const Cubic& right = after[z][(2 * k) + 1];
+      const double middle = (b[0] + b[3] + (3 * (b[1] + b[2]))) / 8;
+      count(std::max({std::abs(b[0] - left[0]), std::abs(middle - left[3]),
+                      std::abs(middle - right[0]), std::abs(b[3] - right[3])}),
+            middle);
+    }
+  }
+  if (fine.beyond == Beyond::kExponential) {
+    const double last = after.back().back()[3];
+    const double drift = relative(coarse.decay, fine.decay);
+    found.probability = std::max(found.probability, last * drift);
+    found.tail = std::max(found.tail, drift * std::log(std::max(last / kTailFloor, 1.0)));
+  } else {
+    found.tail = 0.0;
+  }
+  found.probability += std::abs(fine.weight - coarse.weight) / std::max(fine.weight, cdf_floor);
+  found.mean = std::max(relative(coarse.mean, fine.mean), area_distance(coarse.whole, fine.whole));
+  return found;
+}
+
+// The changes in a figure from one lattice to the next, and the error that they imply.
+class Changes {
+ public:
+  explicit Changes(bool erratic) : erratic_(erratic) {}
+
+  void add(double change) {
+    const double earlier = std::exchange(latest_, change);
+    const double before = std::exchange(ratio_, earlier > 0.0 ? change / earlier : 0.0);
+    // What remains is a geometric series. Its ratio is taken as no better than that of a method of
+    // order 2, or the one before; and a change may be small by accident.
+    const double ratio = std::clamp(std::max(before, ratio_), 0.25, 0.8);
+    double least = earlier * ratio / 8;
+    // The first extrapolation doubles the order, so there a steep fall is to be expected.
+    if (++count_ == 3) least = std::min(least, earlier * std::max(4 * earlier, 1e-3));
+    error_ = std::max(change, least) * 2.5 * ratio / (1 - ratio);
+    // From then on, erratic changes stay under a curve of order 2.
+    envelope_ = count_ < 3 ? 0.0 : std::max(change, envelope_ / 4);
+    if (erratic_) error_ = std::max({error_, 2.5 * envelope_, count_ == 3 ? earlier / 16 : 0.0});
+  }
+  [[nodiscard]] double error() const { return error_; }
+  [[nodiscard]] bool shrinking() const { return ratio_ < 0.8; }
+
+ private:
+  bool erratic_;
+  int count_ = 0;
+  double latest_ = 0.0, ratio_ = 0.0, envelope_ = 0.0, error_ = 0.0;
+};
+
+}  // namespace
+
+Table refine(const TableSampler& sample, const std::vector<double>& orders, const Goal& goal) {
+  std::vector<Table> row;  // the last lattice, then its extrapolations
+  Changes probability(goal.erratic);
+  Changes mean(goal.erratic);
+  int stalls = 0;
+  for (std::size_t split = 1;; split *= 2) {
+    if (goal.poll) goal.poll();
+    std::vector<Table> next{sample(split)};
+    for (std::size_t m = 0; m < std::min(row.size(), orders.size()); ++m) {
+      next.push_back(extrapolate(row[m], next.back(), orders[m]));
+      if (m + 1 < row.size()) row[m] = {};
+    }
+    Table& best = next.back();
+    const Distance latest = row.empty() ? Distance{} : distance(row.back(), best, goal.cdf_floor);
+    probability.add(latest.probability);
+    mean.add(latest.mean);
+    if (split >= 4) {
+      const double error = best.error + probability.error();
+      const double mean_error = best.mean_error + mean.error();
+      const bool cheap = best.cost < kCheapPoints;
+      const bool met = error <= goal.share * goal.tol && mean_error <= goal.tol;
+      // Jumps between lattice points, and rounding errors, do not shrink with the step.
+      const bool closer = (error > goal.share * goal.tol && probability.shrinking()) ||
+                          (mean_error > goal.tol && mean.shrinking());
+      stalls = closer ? 0 : stalls + 1;
+      if ((met && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
+          2 * best.cost > kMostPoints) {
+        best.error = std::min(error, 1.0);
+        best.mean_error = mean_error;
+        return std::move(best);
+      }
+    }
+    row = std::move(next);
+  }
+}
+
+}  // namespace sojourn::detail
