@@ -106,7 +106,8 @@ def run(args: argparse.Namespace) -> None:
 
     check_outputs(args)
     for path in filter(None, (args.report, args.plot)):
-        if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
+        logs = filter(os.path.exists, args.files)
+        if os.path.exists(path) and any(os.path.samefile(path, file) for file in logs):
             raise ValueError(f"cannot write {path!r}: it is the log itself")
     times = Times("s")
     target = _options.target_from(args, times)

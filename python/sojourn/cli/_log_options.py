@@ -39,11 +39,12 @@ _GROUPS = {
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
-    """Add the file, as `file`, and the flags for reading it."""
+    """Add the files, as `files`, and the flags for reading them."""
     parser.add_argument(
-        "file",
+        "files",
         metavar="FILE",
-        help="CSV, TSV, JSON Lines, Parquet or xlsx, compressed or not; - for standard input",
+        nargs="+",
+        help="CSV, JSON, Parquet, xlsx or a known export, compressed or not; - for standard input",
     )
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)
@@ -55,5 +56,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def log_from(args: argparse.Namespace) -> Log:
+    if len(args.files) > 1:
+        raise ValueError("give one file")
     options = {name: getattr(args, name) for flags in _GROUPS.values() for name in flags}
-    return read_log(args.file, **options)
+    return read_log(args.files[0], **options)

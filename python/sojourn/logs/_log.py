@@ -53,11 +53,12 @@ class Log(Tabular):
     arrivals
         Seconds from the first arrival. Ties keep the order of the file.
     service
-        Seconds of service for each row, or None.
+        Seconds of service for each row, or None. It is 0 for those who hung up.
     service_law
         The law given in place of a service column, in seconds, or None.
     observed_waits
-        The waits that the log itself records, in seconds, or None.
+        The waits that the log itself records, in seconds, or None. For those who hung up, it
+        is how long they had waited.
     service_includes_wait
         Whether `service` is really the time present, so that any waiting is inside it.
     origin
@@ -82,6 +83,12 @@ class Log(Tabular):
     excluded
         Start and end, one pair a row, of the stretches between the first and last arrival that
         the filters removed. They are in order and do not overlap.
+    abandoned
+        For each row, whether it left before its service began; None if the log does not say.
+    priority
+        For each row, its priority, lower numbers going first; or None.
+    priority_names
+        If the log gives priorities as words, the word for priority 0, 1, 2 and so on.
     """
 
     arrivals: Floats
@@ -100,11 +107,14 @@ class Log(Tabular):
     filters: tuple[str, ...] = ()
     filtered_rows: int = 0
     excluded: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    abandoned: NDArray[np.bool_] | None = None
+    priority: Floats | None = None
+    priority_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("arrivals", "service", "observed_waits", "excluded"):
+        for name in ("arrivals", "service", "observed_waits", "excluded", "abandoned", "priority"):
             if (given := getattr(self, name)) is not None:
-                view = np.ascontiguousarray(given, dtype=np.float64).view()
+                view = np.ascontiguousarray(given, bool if name == "abandoned" else float).view()
                 view.flags.writeable = False
                 vars(self)[name] = view
 
@@ -186,7 +196,10 @@ class Log(Tabular):
         return f"{printable(self.source)}: {len(self):,} arrivals{since}"
 
     def _tables(self) -> list[list[list[str]]]:
-        series = {"gap": self.gaps(), "service": self.service, "observed wait": self.observed_waits}
+        service = self.service
+        if service is not None and self.abandoned is not None:
+            service = service[~self.abandoned]
+        series = {"gap": self.gaps(), "service": service, "observed wait": self.observed_waits}
         rows = [
             [name, *(format_number(x) for x in (values.mean(), values.min(), values.max()))]
             for name, values in series.items()
