@@ -13,14 +13,16 @@ import sojourn as sj
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "python" / "sojourn"
 LAYERS = [
-    "_core _typing _errors _checks _units _roots _files _progress",
-    "laws _plotting",
-    "model results",
-    "_formulas",
+    "_core _typing _errors _checks _units _files _progress _storage _old_pickles",
+    "_numerics",
+    "laws",
+    "model",
+    "results",
     "simulation",
     "solvers",
     "diffusion loss residual renewal",
-    "logs sizing",
+    "sizing",
+    "logs",
     "report",
     "cli",
     "__init__ __main__",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn._plotting import plot_tails
+from sojourn.laws._plot import plot_tails
 
 
 @pytest.fixture

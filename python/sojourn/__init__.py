@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from sojourn import _old_pickles
 from sojourn._errors import AccuracyWarning, LogError, UnstableQueueError
 from sojourn.laws import (
     GPH,
@@ -24,12 +25,14 @@ from sojourn.laws import (
     Uniform,
     Weibull,
     law,
+    poisson_window,
 )
-from sojourn.laws._gph import poisson_window
 from sojourn.model import Queue
 from sojourn.results import Estimate, Result
 
 __version__ = "0.1.0"
+
+_old_pickles.install()
 
 __all__ = [
     "GPH",

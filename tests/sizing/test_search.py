@@ -1,10 +1,9 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from sojourn.sizing._search import greatest_integer, greatest_real, least_integer, least_real
+from sojourn._numerics._search import greatest_integer, greatest_real, least_integer, least_real
 
 
 def recorded(margin):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from rich.console import Console
 
-    from sojourn.results._display import Tabular
+    from sojourn.results import Tabular
 
 __all__ = [
     "check_plot",
@@ -98,7 +98,7 @@ def print_title(text: str) -> None:
 
 def print_table(rows: list[list[str]]) -> None:
     """A header row and then body rows; the first column holds labels."""
-    from sojourn.results._display import _text
+    from sojourn.results import text_table
 
     header, *body = rows = [[_safe(cell) for cell in row] for row in rows]
     if console := _terminal():
@@ -114,12 +114,14 @@ def print_table(rows: list[list[str]]) -> None:
         if console.measure(table, options=unbounded).maximum <= console.width:
             console.print(table)
             return
-    _write(_text(rows), sys.stdout)
+    _write(text_table(rows), sys.stdout)
 
 
 def show(value: "Tabular") -> None:
     """A value's title and tables."""
-    title, tables = value._title(), value._tables()
+    from sojourn.results import title_and_tables
+
+    title, tables = title_and_tables(value)
     for line in title.splitlines():
         print_title(line)
     for table in tables:

@@ -38,7 +38,7 @@ class Times:
         return value and value * self._scale(option, text, has_unit=not _is_number(text))
 
     def rate(self, option: str, text: str) -> float:
-        from sojourn.laws._text import parse_rate
+        from sojourn.laws import parse_rate
 
         if _is_number(text):
             return float(text) / self._scale(option, text, has_unit=False)
@@ -105,8 +105,7 @@ def _is_file(text: str) -> bool:
 
 def _read_law(option: str, text: str) -> tuple["Law", float | None]:
     """A law, and the seconds in the unit of its times if that is given."""
-    from sojourn.laws import Empirical
-    from sojourn.laws._text import parse_law
+    from sojourn.laws import Empirical, parse_law
 
     try:
         if _is_file(text):

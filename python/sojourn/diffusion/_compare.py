@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sojourn._formulas.diffusion import METHODS, approximate, kingman, sakasegawa
+from sojourn.diffusion._approximations import METHODS, approximate, kingman, sakasegawa
 from sojourn.model import Queue
-from sojourn.results import Result
-from sojourn.results._display import Tabular, format_number
+from sojourn.results import Result, Tabular, format_number
 from sojourn.solvers import solve
 
 _HEADINGS = {"mean": "mean number", "variance": "variance", "mean_wait": "mean wait"}

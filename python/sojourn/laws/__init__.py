@@ -1,6 +1,8 @@
 """The laws of times: built in, from scipy, from observations or from text."""
 
+from sojourn.laws import _structure
 from sojourn.laws._adapt import LawLike, law
+from sojourn.laws._compiled import Compiled as Compiled
 from sojourn.laws._continuous import (
     Erlang,
     Exponential,
@@ -11,12 +13,28 @@ from sojourn.laws._continuous import (
     Uniform,
     Weibull,
 )
+from sojourn.laws._counts import Counts as Counts
 from sojourn.laws._discrete import Deterministic, Discrete, Empirical
-from sojourn.laws._distribution import Distribution
-from sojourn.laws._gph import GPH
+from sojourn.laws._distance import cdf_distance as cdf_distance
+from sojourn.laws._distribution import Distribution, elementwise as elementwise
+from sojourn.laws._gph import GPH, is_phase_type as is_phase_type, poisson_window as poisson_window
 from sojourn.laws._law import Law
 from sojourn.laws._mixture import Mixture
+from sojourn.laws._panels import Panels as Panels
 from sojourn.laws._phases import HyperExponential, HypoExponential, PhaseType
+from sojourn.laws._plot import plot_tails as plot_tails
+from sojourn.laws._poisson_counts import (
+    geometric_root as geometric_root,
+    log_poisson_counts as log_poisson_counts,
+    log_poisson_sums as log_poisson_sums,
+    log_sum as log_sum,
+    mean_decay as mean_decay,
+    poisson_counts as poisson_counts,
+    poisson_cuts as poisson_cuts,
+)
+from sojourn.laws._text import parse_law as parse_law, parse_rate as parse_rate
+
+structure = _structure
 
 __all__ = [
     "GPH",

@@ -13,12 +13,13 @@ from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats, Seed
+from sojourn.laws._plot import plot_tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _elementwise(kernel: Callable[[Floats], Floats], name: str, given: ArrayLike) -> Any:
+def elementwise(kernel: Callable[[Floats], Floats], name: str, given: ArrayLike) -> Any:
     """Apply a kernel on flat arrays to any shape; a number gives a float."""
     try:
         if np.iscomplexobj(given):
@@ -165,7 +166,7 @@ class Distribution(ABC):
     def cdf(self, x: ArrayLike) -> Floats: ...
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
-        return _elementwise(self._cdf, "x", x)
+        return elementwise(self._cdf, "x", x)
 
     @overload
     def sf(self, x: float) -> float: ...
@@ -173,27 +174,27 @@ class Distribution(ABC):
     def sf(self, x: ArrayLike) -> Floats: ...
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x)."""
-        return _elementwise(self._sf, "x", x)
+        return elementwise(self._sf, "x", x)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density of the continuous part."""
-        return _elementwise(self._pdf, "x", x)
+        return elementwise(self._pdf, "x", x)
 
     def pmf(self, x: ArrayLike) -> Any:
         """P(X = x)."""
-        return _elementwise(self._pmf, "x", x)
+        return elementwise(self._pmf, "x", x)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The q-quantile: the smallest x with cdf(x) >= q."""
-        return _elementwise(lambda p: self._ppf(_probabilities(p)), "q", q)
+        return elementwise(lambda p: self._ppf(_probabilities(p)), "q", q)
 
     def isf(self, q: ArrayLike) -> Any:
         """The smallest x with sf(x) <= q."""
-        return _elementwise(lambda p: self._isf(_probabilities(p)), "q", q)
+        return elementwise(lambda p: self._isf(_probabilities(p)), "q", q)
 
     def lst(self, s: ArrayLike) -> Any:
         """The Laplace-Stieltjes transform E[exp(-s X)], for s >= 0."""
-        return _elementwise(lambda rate: self._lst(_rates(rate)), "s", s)
+        return elementwise(lambda rate: self._lst(_rates(rate)), "s", s)
 
     def moment(self, k: int) -> float:
         """E[X^k], or inf."""
@@ -240,6 +241,4 @@ class Distribution(ABC):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail P(X > x) on a log scale, and return the matplotlib axes."""
-        from sojourn._plotting import plot_tails
-
         return plot_tails({"": self}, ax)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn import _checks
-from sojourn._core import gph as _core
-from sojourn._core import laws as _core_laws
+from sojourn._core import gph as _core, laws as _core_laws
 from sojourn._typing import Floats
 from sojourn.laws import _adapt
 from sojourn.laws._adapt import LawLike
@@ -73,7 +72,7 @@ class GPH(NativeLaw):
 
     def __init__(self, *, rate: float, pmf: ArrayLike, escape: float = 1.0) -> None:
         rate, probs = _checks.positive("rate", rate), numbers("pmf", pmf)
-        escape = _checks._number("escape", escape, "above 0 and at most 1", lambda x: 0 < x <= 1)
+        escape = _checks.number("escape", escape, "above 0 and at most 1", lambda x: 0 < x <= 1)
         if probs.size > _core.most_phases:
             raise ValueError(
                 f"pmf has {probs.size:,} entries, past the size limit of {_core.most_phases:,}; "

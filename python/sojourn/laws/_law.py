@@ -158,4 +158,4 @@ class NativeLaw(Compiled, Law):
 
 def limit_value(name: str, value: object) -> float:
     """A limit, which may be infinite."""
-    return _checks._number(name, value, "a number", lambda x: not math.isnan(x))
+    return _checks.number(name, value, "a number", lambda x: not math.isnan(x))

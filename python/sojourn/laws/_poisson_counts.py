@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from sojourn._roots import root
+from sojourn._numerics import root
 from sojourn._typing import Floats
 from sojourn.laws._continuous import Gamma
 from sojourn.laws._law import Law

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sojourn._typing import Floats
-from sojourn.results._display import Tabular, format_number
+from sojourn.results import Tabular, format_number
 
 if TYPE_CHECKING:
     from sojourn.laws import Law

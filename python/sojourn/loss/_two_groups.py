@@ -7,17 +7,13 @@ import numpy as np
 
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
-from sojourn._formulas import assumptions
-from sojourn._formulas.erlang import erlang_b
-from sojourn._formulas.overflow import STATES
+from sojourn._numerics import erlang_b
 from sojourn._typing import Floats, Seed
-from sojourn.laws import Exponential, Law, LawLike
-from sojourn.laws._counts import Counts
-from sojourn.laws._derived import Capped, Truncated
-from sojourn.model import _law_named
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._estimate import Estimate
-from sojourn.simulation._overflow import simulate_overflow
+from sojourn.laws import Counts, Exponential, Law, LawLike, structure
+from sojourn.loss._overflow_chain import STATES
+from sojourn.model import law_named
+from sojourn.results import Estimate, Tabular, format_number
+from sojourn.simulation import simulate_overflow
 
 Policy = Literal["hunting", "repacking"]
 _MOST_SERVERS = 10_000
@@ -34,7 +30,7 @@ def _group(name: str, given: tuple[int, LawLike], fewest: int) -> Group:
         raise ValueError(f"{name} must be a pair (servers, service law), got {given!r}")
     servers, service = (
         _checks.whole(f"{name} servers", given[0], fewest),
-        _law_named(name, given[1]),
+        law_named(name, given[1]),
     )
     if servers > _MOST_SERVERS:
         raise ValueError(f"{name} may have at most {_MOST_SERVERS:,} servers, got {servers}")
@@ -115,10 +111,11 @@ class TwoGroups(Tabular):
 def check_repacking(first: Group, second: Group) -> None:
     """The publication covers exponential service, with or without a time limit."""
     for name, group in (("primary", first), ("overflow", second)):
-        law = group.service
-        while isinstance(law, Capped | Truncated) and law.support()[0] == 0:
-            law = law._base
-        assumptions.exponential("policy='repacking'", f"{name} service", law)
+        law = structure.without_time_limit(group.service)
+        if structure.exponential_rate(law) is None:
+            raise ValueError(
+                f"policy='repacking' assumes exponential {name} service times, got {law!r}"
+            )
 
 
 def _load(name: str, rate: float, group: Group) -> float:
@@ -156,13 +153,13 @@ def two_groups(
         For a simulation. The default length aims at 1% of the blocking, within 20 million.
     """
     rate = _checks.positive("arrival_rate", arrival_rate)
-    assumptions.one_of("policy", policy, STATES)
+    _checks.one_of("policy", policy, STATES)
     if customers is not None:
         customers = _checks.whole("customers", customers)
     first, second = checked_groups(primary, overflow, 0)
     n1, a1 = first.servers, _load("primary", rate, first)
     n2, a2 = second.servers, _load("overflow", rate, second)
-    exact = not n2 or all(group.service._exponential_rate() for group in (first, second))
+    exact = not n2 or all(structure.exponential_rate(group.service) for group in (first, second))
     if policy == "repacking" and not exact:
         check_repacking(first, second)
         warn_accuracy(

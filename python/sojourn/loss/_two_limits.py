@@ -6,9 +6,10 @@ from typing import Any
 
 from sojourn import _checks
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
-from sojourn._formulas import assumptions
-from sojourn._formulas.overflow import STATES
-from sojourn._formulas.time_limit import (
+from sojourn._typing import Seed
+from sojourn.laws import LawLike
+from sojourn.loss._overflow_chain import STATES
+from sojourn.loss._time_limit import (
     KINDS,
     Kind,
     format_limit,
@@ -17,8 +18,6 @@ from sojourn._formulas.time_limit import (
     limited_mean,
     tidy_limit,
 )
-from sojourn._typing import Seed
-from sojourn.laws import LawLike
 from sojourn.loss._two_groups import (
     Group,
     Policy,
@@ -27,9 +26,8 @@ from sojourn.loss._two_groups import (
     checked_groups,
     two_groups,
 )
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._estimate import Estimate
-from sojourn.simulation._draws import resolve_seed
+from sojourn.results import Estimate, Tabular, format_number
+from sojourn.simulation import resolve_seed
 
 _MOST_RUNS = 6
 
@@ -149,8 +147,8 @@ def two_group_limits(
     """
     rate = _checks.positive("arrival_rate", arrival_rate)
     blocking = _checks.open_probability("blocking", blocking)
-    assumptions.one_of("kind", kind, KINDS)
-    assumptions.one_of("policy", policy, STATES)
+    _checks.one_of("kind", kind, KINDS)
+    _checks.one_of("policy", policy, STATES)
     groups = checked_groups(primary, overflow, 1)
     if policy == "repacking":
         check_repacking(*groups)

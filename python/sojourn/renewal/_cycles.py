@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sojourn._core.formulas import step_cycles
 from sojourn._typing import Floats
 from sojourn.renewal._process import Process
-from sojourn.simulation._draws import draw
+from sojourn.simulation import draw
 
 START, UP, DOWN = range(3)
 BATCHES = 100

@@ -8,15 +8,13 @@ import numpy as np
 
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
-from sojourn._formulas import assumptions
 from sojourn._typing import Seed
 from sojourn.renewal._cycles import BATCHES, check_length
 from sojourn.renewal._differences import best_steps, differences
 from sojourn.renewal._perturbation import perturbation
 from sojourn.renewal._process import Process
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._estimate import Estimate
-from sojourn.simulation._draws import resolve_seed
+from sojourn.results import Estimate, Tabular, format_number
+from sojourn.simulation import resolve_seed
 
 _METHODS = {"pa": "perturbation analysis", "fd": "finite differences", "exact": "exact"}
 _FIGURES = ("length", "count", "d_length", "d_count", "d2_length", "d2_count")
@@ -118,7 +116,7 @@ def derivatives(
     """
     if not isinstance(process, Process):
         raise ValueError(f"process must be a renewal.Process, got {process!r}")
-    assumptions.one_of("method", method, _METHODS)
+    _checks.one_of("method", method, _METHODS)
     if step is not None and method != "fd":
         raise ValueError(f"step belongs to method='fd', got it with method={method!r}")
     if published and method != "pa":

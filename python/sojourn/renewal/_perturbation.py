@@ -6,45 +6,46 @@ from functools import partial
 import numpy as np
 
 from sojourn._errors import warn_accuracy
-from sojourn._formulas.race import Race, log_scale_density
 from sojourn._typing import Floats
+from sojourn.laws import structure
 from sojourn.renewal._cycles import DOWN, UP, Tally, jackknife, run
+from sojourn.renewal._exact import Race, log_scale_density
 from sojourn.renewal._process import Process
 
 
 def _down_terms(race: Race, y: Floats) -> Sequence[Floats]:
     """For steps that the down clock won: y h(y), y^2 h(y) and y h(y) times the score."""
     law = race.up.law
-    if (rate := law._exponential_rate()) is not None:
+    if (rate := structure.exponential_rate(law)) is not None:
         hazard = rate * y
         return hazard, y * hazard, hazard * (hazard - 1)
     # The score is a difference of the density, taken within the piece where it is smooth.
-    breaks = np.concatenate([[0], law._break_points(), [np.inf]])
+    breaks = np.concatenate([[0], structure.break_points(law), [np.inf]])
     piece = np.searchsorted(breaks, y, side="right")
     step = 1e-5 * min(1.0, law.scv() ** 0.5)
     low = np.maximum(y * (1 - step), breaks[piece - 1] * (1 + 1e-14))
     high = np.minimum(y * (1 + step), breaks[piece] * (1 - 1e-14))
     rise = log_scale_density(race.up, high) - log_scale_density(race.up, low)
-    alive = np.maximum(law._sf(y), 1e-300)
+    alive = np.maximum(law.sf(y), 1e-300)
     hazard = log_scale_density(race.up, y) / alive
     return hazard, y * hazard, -y * rise / np.where(high > low, high - low, np.inf) / alive
 
 
 def _up_terms(race: Race, x: Floats) -> Sequence[Floats]:
     """For steps that the up clock won: x and x^2 times the hazard of the down clock."""
-    hazard = log_scale_density(race.down, x) / np.maximum(race.down.law._sf(x), 1e-300)
+    hazard = log_scale_density(race.down, x) / np.maximum(race.down.law.sf(x), 1e-300)
     return hazard, x * hazard
 
 
 def _edge_term(race: Race) -> float:
     """What the jumps of the up clock's density add to the score, as they move with its scale."""
-    edges = race.up.law._break_points()
+    edges = structure.break_points(race.up.law)
     before, after, near_before, near_after = (
         log_scale_density(race.up, edges * (1 + offset)) for offset in (-1e-13, 1e-13, -1e-9, 1e-9)
     )
     rivals = log_scale_density(race.down, edges)
     steep = np.abs(before - near_before) + np.abs(after - near_after) > 1e-4 / race.spread**2
-    last = race.up.law._sf(edges) == 0
+    last = race.up.law.sf(edges) == 0
     if ((steep | last) & (rivals > 0)).any():
         warn_accuracy(
             f"the hazard of up={race.up.law!r} or its slope is unbounded, so the estimates have "
@@ -76,12 +77,12 @@ def perturbation(
 ) -> tuple[Floats, Floats]:
     """The estimates, laid out as `_estimator` gives them, and their standard errors."""
     race = process._race
-    if (process.up._atoms()[0] > 0).any():
+    if (structure.atoms(process.up)[0] > 0).any():
         raise ValueError(
             f"method='pa' assumes that up has a density and no atoms, got up={process.up!r}; "
             "use method='exact' or 'fd'"
         )
-    if published and (process.down._atoms()[0] > 0).any():
+    if published and (structure.atoms(process.down)[0] > 0).any():
         raise ValueError(
             "published=True assumes that down has a density and no atoms, got "
             f"down={process.down!r}; leave it out"

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from sojourn._errors import UnstableQueueError
-from sojourn._formulas.race import Cycle, Race
 from sojourn.laws import Law, LawLike
-from sojourn.model import _law_named
+from sojourn.model import law_named
+from sojourn.renewal._exact import Cycle, Race
 
 
 @dataclass(frozen=True, init=False)
@@ -34,7 +34,7 @@ class Process:
 
     def __init__(self, up: LawLike, down: LawLike) -> None:
         for name, given in (("up", up), ("down", down)):
-            law = vars(self)[name] = _law_named(name, given)
+            law = vars(self)[name] = law_named(name, given)
             if math.isinf(law.mean()):
                 raise ValueError(f"{name} must have a finite mean, got {law!r}")
         if math.isinf(self.mean_count):

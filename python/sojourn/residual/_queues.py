@@ -4,10 +4,8 @@ import math
 from typing import Any
 
 from sojourn import _checks
-from sojourn._formulas import assumptions
-from sojourn.laws import Distribution, Law
-from sojourn.laws._panels import Panels
-from sojourn.model import Queue
+from sojourn.laws import Distribution, Law, Panels, structure
+from sojourn.model import Feature, Queue, require_steady_state, require_supported
 from sojourn.residual._remaining import Remaining, remaining_time
 from sojourn.residual._visits import visits_before_emptying
 
@@ -15,7 +13,7 @@ from sojourn.residual._visits import visits_before_emptying
 def _on_emptying(
     gaps: Law, rate: float, found: int, capacity: float, question: tuple[Any, ...]
 ) -> Distribution:
-    if gaps._exponential_rate() is not None:
+    if structure.exponential_rate(gaps) is not None:
         return gaps
     visits = visits_before_emptying(gaps, rate, int(min(found + 1, capacity)), capacity)
     remaining = remaining_time(Panels(gaps), rate, visits)
@@ -23,19 +21,15 @@ def _on_emptying(
     return remaining
 
 
-def _single_server(formula: str, queue: Queue) -> float:
-    """Check what every formula here assumes, and give the capacity."""
-    assumptions.patient_customers(formula, queue)
-    assumptions.one_server(formula, queue.servers)
+def _capacity(queue: Queue) -> float:
     return math.inf if queue.capacity is None else queue.capacity
 
 
 def _exponential_server(formula: str, queue: Queue) -> tuple[float, float]:
     """The service rate and the capacity of a GI/M/1 or GI/M/1/K queue."""
-    capacity = _single_server(formula, queue)
-    rate = assumptions.exponential(formula, "service", queue.service)
-    queue._require_steady_state()
-    return rate, capacity
+    require_supported(formula, queue, {Feature.RENEWAL_ARRIVALS, Feature.FINITE_ROOM})
+    require_steady_state(queue)
+    return 1 / queue.service.mean(), _capacity(queue)
 
 
 def remaining_interarrival(queue: Queue, found: int = 0, level: int = 0) -> Distribution:
@@ -114,8 +108,10 @@ def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distributi
     level
         At least 2, above `left`, and at most the capacity.
     """
-    capacity = _single_server("remaining_service", queue)
-    rate = assumptions.exponential("remaining_service", "interarrival", queue.interarrival)
+    supported = {Feature.GENERAL_SERVICE, Feature.FINITE_ROOM}
+    way_out = "give one server with exponential interarrival times"
+    require_supported("remaining_service", queue, supported, way_out)
+    rate, capacity = queue.arrival_rate, _capacity(queue)
     left, level = _checks.whole("left", left, 0), _checks.whole("level", level, 2)
     if left >= level:
         raise ValueError(

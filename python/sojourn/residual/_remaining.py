@@ -8,9 +8,7 @@ import numpy as np
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
-from sojourn.laws._panels import Panels
-from sojourn.laws._poisson_counts import poisson_cuts
+from sojourn.laws import Distribution, Panels, poisson_cuts, structure
 from sojourn.residual._piecewise import Piecewise
 from sojourn.residual._visits import Visits
 
@@ -39,14 +37,14 @@ class Remaining(Distribution):
         return self._kernel.integral()
 
     def _support(self) -> tuple[float, float]:
-        return 0.0, self._panels.law._support()[1]
+        return 0.0, self._panels.law.support()[1]
 
     def _atoms(self) -> tuple[Floats, Floats]:
         return np.empty(0), np.empty(0)
 
     def _break_points(self) -> Floats:
         law = self._panels.law
-        points = np.union1d(law._break_points(), law._atoms()[0])
+        points = np.union1d(structure.break_points(law), structure.atoms(law)[0])
         return points[points > 0]
 
     def _typical_size(self) -> float:
@@ -107,14 +105,14 @@ class Remaining(Distribution):
     def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
         """Draw A by rejection from a staircase above K(A), and then U < A by inverting K."""
         law, edges = self._panels.law, self._kernel.edges
-        above = law._sf(edges / self._rate)
+        above = law.sf(edges / self._rate)
         ceilings = self._cumulative(edges[1:])
         chances = np.maximum(-np.diff(above), 0) * ceilings
         draws = np.empty(0)
         while (wanted := size - draws.size) > 0:
             step = generator.choice(chances.size, wanted, p=chances / chances.sum())
             tails = above[step] + generator.random(wanted) * (above[step + 1] - above[step])
-            times = self._rate * law._isf(tails)
+            times = self._rate * law.isf(tails)
             levels = generator.random(wanted) * ceilings[step]
             kept = levels < self._cumulative(times)
             draws = np.append(draws, times[kept] - self._invert(levels[kept], times[kept]))
@@ -156,7 +154,7 @@ def remaining_time(panels: Panels, rate: float, visits: Visits) -> Remaining:
     with np.errstate(over="ignore", invalid="ignore"):
         shares = weights * kernel.integral()(rate * times)
     unseen = weights < 1e-270
-    unseen[-1] |= math.isinf(law._support()[1])
+    unseen[-1] |= math.isinf(law.support()[1])
     total = float(shares.sum())
     if not (abs(total - 1) < 1e-6 and shares[unseen].sum() < 1e-11):
         raise ValueError(

@@ -12,9 +12,9 @@ import numpy as np
 
 from sojourn._core.formulas import geometric_poisson_sums
 from sojourn._typing import Floats
-from sojourn.laws import Law
-from sojourn.laws._panels import Panels
-from sojourn.laws._poisson_counts import (
+from sojourn.laws import (
+    Law,
+    Panels,
     geometric_root,
     log_poisson_counts,
     log_poisson_sums,

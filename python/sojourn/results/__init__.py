@@ -1,6 +1,18 @@
 """What the solvers and the simulator return."""
 
-from sojourn.results._estimate import Estimate
-from sojourn.results._result import Result
+from sojourn.results._display import (
+    Tabular as Tabular,
+    format_number as format_number,
+    html_table as html_table,
+    text_table as text_table,
+    title_and_tables as title_and_tables,
+)
+from sojourn.results._estimate import Estimate, with_uneven_intervals as with_uneven_intervals
+from sojourn.results._result import (
+    PERCENTILES as PERCENTILES,
+    Result,
+    headline_figures as headline_figures,
+    summarize as summarize,
+)
 
 __all__ = ["Estimate", "Result"]

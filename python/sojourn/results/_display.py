@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from html import escape
 
 
-def format_number(value: float) -> str:
-    return f"{float(value):.5g}"
+def format_number(value: float, digits: int = 5) -> str:
+    """A figure to so many significant digits."""
+    return f"{float(value):.{digits}g}"
 
 
-def _text(rows: list[list[str]]) -> str:
+def text_table(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
@@ -16,7 +17,7 @@ def _text(rows: list[list[str]]) -> str:
     )
 
 
-def _html(rows: list[list[str]]) -> str:
+def html_table(rows: list[list[str]]) -> str:
     def line(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
@@ -35,7 +36,11 @@ class Tabular(ABC):
         """Each table is a header row and then body rows; the first column holds labels."""
 
     def __repr__(self) -> str:
-        return self._title() + "\n" + "\n\n".join(map(_text, self._tables()))
+        return self._title() + "\n" + "\n\n".join(map(text_table, self._tables()))
 
     def _repr_html_(self) -> str:
-        return f"<p><b>{escape(self._title())}</b></p>" + "".join(map(_html, self._tables()))
+        return f"<p><b>{escape(self._title())}</b></p>" + "".join(map(html_table, self._tables()))
+
+
+def title_and_tables(value: Tabular) -> tuple[str, list[list[list[str]]]]:
+    return value._title(), value._tables()

@@ -1,6 +1,7 @@
 """A simulated figure, which carries its own uncertainty."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Self
 
 from scipy import special
@@ -86,3 +87,9 @@ class Estimate(float):
 
     def __str__(self) -> str:
         return repr(float(self))
+
+
+def with_uneven_intervals(estimate: Estimate, ends: Iterable[float]) -> Estimate:
+    """Give a new estimate the low and high ends of its 95% interval, then those of its 99% one."""
+    estimate._ends = tuple(ends)
+    return estimate

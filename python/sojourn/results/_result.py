@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from sojourn.laws import Distribution
+from sojourn.laws import Distribution, plot_tails
 from sojourn.model import Queue
 from sojourn.results._display import Tabular, format_number
 
@@ -126,8 +126,6 @@ class Result(Tabular, ABC):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tails of the wait and the sojourn time on a log scale."""
-        from sojourn._plotting import plot_tails
-
         return plot_tails({"wait": self.wait, "sojourn": self.sojourn}, ax)
 
     def _figures(self) -> dict[str, float]:
@@ -179,3 +177,8 @@ class Result(Tabular, ABC):
             ],
             [["", *figures], ["", *map(format_number, figures.values())]],
         ]
+
+
+def headline_figures(result: Result) -> dict[str, float]:
+    """The shares, the utilization and the throughput, by name."""
+    return result._figures()

@@ -1,8 +1,11 @@
 """Simulation of a queue, and the replay of recorded customers."""
 
-from sojourn.simulation._replay import Replay, replay
-from sojourn.simulation._result import SimulationResult
+from sojourn.simulation._draws import draw as draw, resolve_seed as resolve_seed
+from sojourn.simulation._overflow import simulate_overflow as simulate_overflow
+from sojourn.simulation._replay import Replay, replay, replay_waits as replay_waits
+from sojourn.simulation._result import SimulationResult, doubts_about as doubts_about
+from sojourn.simulation._runs import SIMULATED as SIMULATED
 from sojourn.simulation._sensitivity import sensitivity
-from sojourn.simulation._simulate import simulate
+from sojourn.simulation._simulate import simulate, simulate_quietly as simulate_quietly
 
 __all__ = ["Replay", "SimulationResult", "replay", "sensitivity", "simulate"]

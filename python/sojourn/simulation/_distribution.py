@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sojourn._core import simulation as _native
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
-from sojourn.results._estimate import Estimate
+from sojourn.results import Estimate, with_uneven_intervals
 
 SHARE = (0.0, 1.0)
 AMOUNT = (0.0, math.inf)
@@ -20,8 +20,7 @@ AMOUNT = (0.0, math.inf)
 def estimate(figure: Sequence[float], limits: tuple[float, float]) -> Estimate:
     """From a value, its standard error and the ends of its 95% and 99% intervals."""
     made = Estimate(figure[0], figure[1], _native.BATCHES - 1, limits)
-    made._ends = tuple(figure[2:])
-    return made
+    return with_uneven_intervals(made, figure[2:])
 
 
 class SimulatedDistribution(Distribution):

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn import _checks
 from sojourn._core import simulation as _native
 from sojourn._typing import Floats, Seed
-from sojourn.laws import Law
+from sojourn.laws import Law, structure
 
 
 def resolve_seed(seed: Seed) -> int:
@@ -25,8 +25,9 @@ def resolve_seed(seed: Seed) -> int:
 
 
 def _draw_in_python(law: Law, size: int, entropy: Floats) -> Floats:
-    draws = np.asarray(law._rvs(size, np.random.default_rng(entropy.astype(np.uint32))), float)
-    bad = draws[~((draws >= law._support()[0] - 1e-9 * np.abs(draws)) & (draws < np.inf))]
+    generator = np.random.default_rng(entropy.astype(np.uint32))
+    draws = np.asarray(structure.draws(law, size, generator), float)
+    bad = draws[~((draws >= law.support()[0] - 1e-9 * np.abs(draws)) & (draws < np.inf))]
     if bad.size:
         raise ValueError(f"{law!r} drew {bad[0]}, which is not a value that it can take")
     return draws
@@ -34,7 +35,7 @@ def _draw_in_python(law: Law, size: int, entropy: Floats) -> Floats:
 
 def source(law: Law) -> tuple[object, Callable[[int, Floats], Floats]]:
     """The native law, and how to draw it if the core has no sampler for it."""
-    return law._native, partial(_draw_in_python, law)
+    return structure.native(law), partial(_draw_in_python, law)
 
 
 def draw(law: Law, size: int, seed: int, stream: int = 0) -> Floats:

@@ -6,7 +6,7 @@ from sojourn._core import simulation as _native
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats, Seed
 from sojourn.laws import Law
-from sojourn.results._estimate import Estimate
+from sojourn.results import Estimate
 from sojourn.simulation._distribution import SHARE, estimate
 from sojourn.simulation._draws import resolve_seed, source
 from sojourn.simulation._runs import run_length

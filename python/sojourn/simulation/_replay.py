@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn import _checks
 from sojourn._core import replay as _native
 from sojourn._typing import Floats
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._result import PERCENTILES
+from sojourn.results import PERCENTILES, Tabular, format_number
 
 _OUTCOMES = ("served", "abandoned", "refused")
 

@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike
 
 from sojourn._core import simulation as _native
 from sojourn.model import Queue
-from sojourn.results._display import format_number
-from sojourn.results._estimate import Estimate
-from sojourn.results._result import Result, summarize
+from sojourn.results import Estimate, Result, format_number, summarize
 from sojourn.simulation._distribution import AMOUNT, SHARE, SimulatedDistribution, estimate
 from sojourn.simulation._runs import Plan, simulator, thread_count
 
@@ -153,3 +151,8 @@ class SimulationResult(Result):
         for name, time in self._times.items():
             times += rows(name, list(summarize(time).values()))
         return [times, [shares, *rows("", [getattr(self, name) for name in shares[1:]])]]
+
+
+def doubts_about(result: Result) -> list[str]:
+    """Why a simulation's intervals may be too narrow: a run short for its load, or its tail."""
+    return result._doubts if isinstance(result, SimulationResult) else []

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from sojourn import _checks
 from sojourn._core import simulation as _native
-from sojourn.model import Queue
+from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
 from sojourn.simulation._draws import source
 from sojourn.simulation._replay import native_count
 
+SIMULATED = ANY_LAWS | {Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE}
 DEFAULT_CUSTOMERS = 10**6
 _MOST_CUSTOMERS = 10**15
 
@@ -41,9 +42,8 @@ def thread_count(threads: int | None) -> int:
 
 
 def require_steady_queue(queue: Queue) -> None:
-    if not isinstance(queue, Queue):
-        raise ValueError(f"queue must be a Queue(interarrival, service, ...), got {queue!r}")
-    queue._require_steady_state()
+    require_supported("simulation", queue, SIMULATED)
+    require_steady_state(queue)
 
 
 def simulator(queue: Queue, seed: int) -> _native.Simulator:

@@ -5,8 +5,8 @@ from typing import Literal
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Seed
-from sojourn.model import Queue
-from sojourn.results._estimate import Estimate
+from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
+from sojourn.results import Estimate
 from sojourn.simulation import _runs
 from sojourn.simulation._distribution import estimate
 from sojourn.simulation._draws import resolve_seed
@@ -35,14 +35,15 @@ def sensitivity(
     """
     if wrt not in ("service", "interarrival"):
         raise ValueError(f"wrt must be 'service' or 'interarrival', got {wrt!r}")
-    _runs.require_steady_queue(queue)
-    if queue.capacity is not None or queue.patience is not None:
-        limit = "patience" if queue.capacity is None else f"capacity={queue.capacity}"
-        raise ValueError(
-            f"sensitivity needs unlimited room and patience: with {limit} a small change can lose "
-            "a customer, which biases perturbation analysis; compare two results of solve, or two "
-            "runs of simulate with one seed"
-        )
+    require_supported(
+        "sensitivity",
+        queue,
+        ANY_LAWS | {Feature.SEVERAL_SERVERS},
+        "with limited room or patience a small change can lose a customer, which biases "
+        "perturbation analysis, so compare two results of solve, or two runs of simulate "
+        "with one seed",
+    )
+    require_steady_state(queue)
     if not 0 < queue.load < 1:
         raise ValueError(f"the mean wait has no derivative by scaling at load {queue.load:g}")
     native = _runs.simulator(queue, resolve_seed(seed))

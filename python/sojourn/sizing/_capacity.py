@@ -2,7 +2,7 @@
 
 import math
 
-from sojourn.sizing._search import greatest_integer, least_integer
+from sojourn._numerics import greatest_integer, least_integer
 from sojourn.sizing._target import Condition, percent
 from sojourn.sizing._trials import Trial, Trials
 

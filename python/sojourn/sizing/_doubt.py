@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sojourn.sizing._answers import Answer
+from sojourn.sizing._searches import Answer
 from sojourn.sizing._trials import Trials
 
 _RATIOS = (1.004, 1.01, 1.025, 1.06, 1.15, 1.5)

@@ -1,8 +1,8 @@
-"""The servers that an M/M/c queue needs, by Erlang C, adding one server at a time."""
+"""The servers that an M/M/c queue needs, by Erlang C."""
 
 import math
 
-from sojourn._core.formulas import admission_odds
+from sojourn._numerics import fewest_servers
 from sojourn.sizing._target import TIE, Target
 
 MAX_ERLANGS = 1e9
@@ -20,15 +20,11 @@ def servers_needed(erlangs: float, mean_service: float, target: Target) -> int:
         late, within = (1 - target.probability) * (1 + TIE), target.wait / mean_service
     mean_wait = (target.mean_wait or math.inf) * (1 + TIE) / mean_service
 
-    servers = int(erlangs)
-    odds = admission_odds(servers, erlangs)
-    while True:
-        servers += 1
-        odds = servers / erlangs * (1 + odds)
+    def slack(servers: int, p_wait: float) -> float:
         spare = servers - erlangs
-        p_wait = servers / (servers + spare * odds)
-        if p_wait * math.exp(-spare * within) <= late and p_wait <= mean_wait * spare:
-            break
+        return min(late - p_wait * math.exp(-spare * within), mean_wait * spare - p_wait)
+
+    servers = fewest_servers(erlangs, slack, delay=True)
     if target.utilization is None:
         return servers
     return max(servers, math.ceil(erlangs / target.utilization / (1 + TIE)))

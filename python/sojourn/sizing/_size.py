@@ -3,18 +3,18 @@
 from typing import Any
 
 from sojourn._errors import warn_accuracy
-from sojourn.laws import Exponential
-from sojourn.model import Queue
+from sojourn.model import Feature, Queue, features
 from sojourn.results import Result
-from sojourn.sizing import _atoms, _erlang
-from sojourn.sizing._answers import SEARCHES
+from sojourn.sizing import _erlang, _jumps
 from sojourn.sizing._doubt import doubt_about
-from sojourn.sizing._sizing import Sizing
+from sojourn.sizing._result import Sizing
+from sojourn.sizing._searches import SEARCHES
 from sojourn.sizing._target import Condition, Target, Targets, as_targets, conditions, percent
-from sojourn.sizing._trials import Trials, is_lossless
+from sojourn.sizing._trials import Trials
 from sojourn.sizing._variables import LimitKind, Vary
-from sojourn.solvers._solved import DEFAULT_TOL
+from sojourn.solvers import DEFAULT_TOL
 
+_ERLANG_C = {Feature.SEVERAL_SERVERS}
 _NOTABLE_LOSS = 1e-3
 _TOL_WITH_JUMPS = 1e-4
 
@@ -83,13 +83,11 @@ def size(
 def _by_erlang_c(queue: Queue, target: Target) -> int | None:
     """The servers needed, if this is a question that Erlang C answers."""
     if (
-        type(queue.interarrival) is Exponential
-        and type(queue.service) is Exponential
-        and is_lossless(queue)
+        features(queue) <= _ERLANG_C
         and target.sojourn is target.p_block is target.p_abandon is None
     ):
-        rate = queue.service.rate
-        return _erlang.servers_needed(queue.interarrival.rate / rate, 1 / rate, target)
+        mean = queue.service.mean()
+        return _erlang.servers_needed(mean / queue.interarrival.mean(), mean, target)
     return None
 
 
@@ -130,9 +128,9 @@ def _by_search(
 
 def _allow_for_jumps(trials: Trials) -> None:
     """If the waits have jumps, give the trials a grid, or failing that a wider tol."""
-    if not _atoms.has_jumps(trials.queue, trials.vary):
+    if not _jumps.has_jumps(trials.queue, trials.vary):
         return
-    trials.grid = _atoms.grid_for(trials.queue, trials.vary)
+    trials.grid = _jumps.grid_for(trials.queue, trials.vary)
     if not trials.options and trials.grid is None:
         misses = min((1 - goal.goal for goal in trials.goals if goal.time is not None), default=1)
         trials.options["tol"] = max(min(_TOL_WITH_JUMPS, misses / 100), DEFAULT_TOL)

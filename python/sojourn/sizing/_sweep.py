@@ -10,9 +10,7 @@ from sojourn import _checks
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
 from sojourn._progress import progress as progress_bar
 from sojourn.model import Queue
-from sojourn.results import Result
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._result import PERCENTILES, summarize
+from sojourn.results import PERCENTILES, Result, Tabular, format_number, headline_figures, summarize
 from sojourn.solvers import solve
 
 _FIGURES = (
@@ -67,7 +65,7 @@ def _solve_one(queue: Queue, options: dict[str, Any]) -> _Outcome:
     with hold_accuracy_warnings() as held:
         try:
             result = solve(queue, **options)
-            figures = {"error": result.error, **result._figures()}
+            figures = {"error": result.error, **headline_figures(result)}
             for time in ("wait", "sojourn"):
                 summary = summarize(getattr(result, time))
                 figures |= {f"{time}_{name}": value for name, value in summary.items()}

@@ -6,9 +6,9 @@ from typing import Any
 
 from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
 from sojourn.model import Queue
-from sojourn.results import Result
-from sojourn.results._estimate import Estimate
-from sojourn.sizing._atoms import Grid
+from sojourn.results import Estimate, Result
+from sojourn.simulation import doubts_about
+from sojourn.sizing._jumps import Grid
 from sojourn.sizing._target import Check, Condition, check, describe
 from sojourn.sizing._variables import LimitKind, Vary, changed
 from sojourn.solvers import solve
@@ -50,7 +50,7 @@ def _bounds(each: Check, result: Result) -> tuple[float, float]:
         for part in parts
         if isinstance(part, Estimate)
     )
-    if getattr(result, "_doubts", None):  # the run was short for its load, or for its tail
+    if doubts_about(result):
         reach *= 2
     return max(0, achieved - reach), achieved + reach
 

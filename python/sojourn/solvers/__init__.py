@@ -1,5 +1,7 @@
 """The steady state of any queue, by the best route there is."""
 
+from sojourn.solvers._lattice import common_unit as common_unit
+from sojourn.solvers._numerical_result import DEFAULT_TOL as DEFAULT_TOL
 from sojourn.solvers._solve import solve
 from sojourn.solvers._transient import transient
 

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn._errors import hold_accuracy_warnings
+from sojourn.laws import structure
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.solvers._solved import OutOfReachError
+from sojourn.solvers._numerical_result import OutOfReachError
 
 # An overflow disturbs the waits until the line has emptied, which is a few times as long as the
 # line stays above half of the room.
@@ -36,7 +37,10 @@ def solve_with_ample_room(
         result = copy.copy(solve_unlimited(dataclasses.replace(queue, capacity=None), tol / 2))
     long = ahead * mean / queue.servers / 2
     often, typical = result.wait.sf(long), result.wait.mean()
-    in_mean = long * (often + quick * result.p_wait) + result.wait._stop_loss(np.array([long]))[0]
+    in_mean = (
+        long * (often + quick * result.p_wait)
+        + structure.stop_loss(result.wait, np.array([long]))[0]
+    )
     effect = _AFTERMATH * max(often + quick, in_mean / typical if 0 < typical < np.inf else typical)
     if not effect <= tol / 2:
         raise too_small

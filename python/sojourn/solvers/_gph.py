@@ -6,15 +6,12 @@ import numpy as np
 
 from sojourn._core import gph as _core
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
-from sojourn.laws import GPH, Distribution, Law
-from sojourn.laws._counts import Counts
-from sojourn.laws._distance import cdf_distance
-from sojourn.laws._gph import is_phase_type
+from sojourn.laws import GPH, Counts, Distribution, Law, cdf_distance, is_phase_type, structure
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.solvers._little import number_present
-from sojourn.solvers._single_server import solve_single_server
-from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
+from sojourn.solvers._littles_law import number_present
+from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
+from sojourn.solvers._wiener_hopf import solve_single_server
 
 _QUICK_STEPS, _MOST_STEPS, _QUICK_TERMS = 12_000, 500_000, 100_000
 # Where a service's endless tail is dropped: for an exact solution, and at a chosen rate.
@@ -26,11 +23,11 @@ def _number_within(time: GPH, gap: GPH, tol: float) -> Counts:
     longer = np.cumsum(np.append(gap.probs[-1] / gap.escape, gap.probs[-2:0:-1]))[::-1]
     age = GPH(rate=gap.rate, pmf=np.append(0, longer / gap.mean() / gap.rate), escape=gap.escape)
     decay = time.rate * time.escape
-    left, tails = time._excess_over(age), [1.0]
+    left, tails = structure.excess_over(time, age), [1.0]
     # Once what is left of the time is exponential, each gap takes the same share of it.
     while (tail := left.sf(0.0)) > 1e-20 and abs(left.mean() * decay / tail - 1) > tol:
         tails.append(tail)
-        left = left._excess_over(gap)
+        left = structure.excess_over(left, gap)
     ratio = gap.lst(decay) if tail > 1e-20 else 0.0
     pmf = np.append(-np.diff([*tails, tail]), tail * (1 - ratio))
     return Counts(pmf, ratio, mean=time.mean() / gap.mean())
@@ -65,7 +62,9 @@ class GphResult(Result):
 
     def _idle(self) -> GPH:
         # A gap that outlasts the sojourn before it, less that sojourn.
-        left = self._interarrival._excess_over(self._service)._excess_over(self._waited)
+        left = structure.excess_over(
+            structure.excess_over(self._interarrival, self._service), self._waited
+        )
         return GPH(
             rate=left.rate, pmf=np.append(0, left.probs[1:] / left.sf(0.0)), escape=left.escape
         )
@@ -74,8 +73,8 @@ class GphResult(Result):
 def is_quick(queue: Queue) -> bool:
     """Whether both laws are of phase type, with few enough phases to beat the general solver."""
     gaps, service = queue.interarrival, queue.service
-    rate, slowest, phases = _core.phase_rates(service._native)
-    gap_rate, gap_slowest, gap_phases = _core.phase_rates(gaps._native)
+    rate, slowest, phases = _core.phase_rates(structure.native(service))
+    gap_rate, gap_slowest, gap_phases = _core.phase_rates(structure.native(gaps))
     if not (phases and gap_phases):
         return False
     # Roughly how far the walk's steps reach, up and down. A light load cuts the way down short.
@@ -132,17 +131,21 @@ def solve_gph(
                 f"{gaps.mean():.6g}, which is no longer stable; {way_out}"
             )
         if iterate:
-            wait, error = _core.iterate_queue(gaps._native, service._native, wanted / 100)
+            wait, error = _core.iterate_queue(
+                structure.native(gaps), structure.native(service), wanted / 100
+            )
         else:
             floor = _EXACT_FLOOR if rate is None else _ROUGH_FLOOR
-            wait, error = _core.factorise_queue(gaps._native, service._native, floor)
+            wait, error = _core.factorise_queue(
+                structure.native(gaps), structure.native(service), floor
+            )
     except ValueError as failure:
         if "size limit" not in str(failure):
             raise
         asked = "" if rate is None or "rate=" in str(failure) else f"at rate={rate:g} "
         raise OutOfReachError(f"{asked}{failure}") from None
 
-    result = GphResult(queue, method, error, gaps, service, GPH._of(wait))
+    result = GphResult(queue, method, error, gaps, service, structure.from_native_gph(wait))
     if rate is not None:
         result._approximated = True
         result.error = _discretisation_error(result, rate)

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn._core import lattice
 from sojourn._core.convolution import convolve
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
+from sojourn.laws import Distribution, structure
 
 _MOST_DIRECT_PRODUCTS = 1_200_000
 
@@ -26,11 +26,11 @@ def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats
     """
     widths = np.diff(edges)
     inset = 1e-14 * edges[1:]
-    start, end = law._sf(edges[:-1] + inset), law._sf(edges[1:] - inset)
+    start, end = law.sf(edges[:-1] + inset), law.sf(edges[1:] - inset)
     # Whichever of the two integrals is the smaller loses fewer digits to its differences.
     split = min(int(np.searchsorted(edges, law.mean() / 2)), len(widths))
-    early = widths[:split] - np.diff(law._shortfall(edges[: split + 1]))
-    areas = np.append(early, -np.diff(law._stop_loss(edges[split:])))
+    early = widths[:split] - np.diff(structure.shortfall(law, edges[: split + 1]))
+    areas = np.append(early, -np.diff(structure.stop_loss(law, edges[split:])))
     return start, np.clip(areas / widths, end, start), end
 
 

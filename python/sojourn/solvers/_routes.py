@@ -1,90 +1,93 @@
 """The table of routes. To add one, write its solver and give it a row in `ROUTES`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
-from sojourn._errors import warn_accuracy
-from sojourn.model import Queue
+from sojourn.laws import structure
+from sojourn.model import ANY_LAWS, Feature, Model, Queue, features, unsupported
 from sojourn.results import Result
-from sojourn.simulation._simulate import simulate_quietly
-from sojourn.solvers import _exponential_service
+from sojourn.simulation import SIMULATED
+from sojourn.solvers import _gi_m_c
 from sojourn.solvers._ample_room import solve_with_ample_room
-from sojourn.solvers._constant_service import ConstantService
+from sojourn.solvers._gi_d_c import ConstantServiceResult
 from sojourn.solvers._gph import is_quick, solve_gph
-from sojourn.solvers._no_room import NoRoom
-from sojourn.solvers._one_server_room import OneServerRoom
-from sojourn.solvers._patience import Patience
-from sojourn.solvers._phase_type import PhaseChain, states_per_level
-from sojourn.solvers._single_server import solve_single_server
-from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError
+from sojourn.solvers._m_g_1_k import OneServerRoomResult
+from sojourn.solvers._m_g_c_c import LossResult
+from sojourn.solvers._m_m_c_g import ImpatientResult
+from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
+from sojourn.solvers._ph_ph_c import PhaseTypeResult, states_per_level
+from sojourn.solvers._simulation import solve_by_simulation
+from sojourn.solvers._wiener_hopf import solve_single_server
 
 
 @dataclass(frozen=True)
 class Need:
-    """A condition on a queue, and the words that follow "needs" when it is not met."""
+    """A further condition on a model, and the words that follow "needs" when it is not met."""
 
     text: str
-    met: Callable[[Queue], bool]
+    met: Callable[[Any], bool]
 
 
 @dataclass(frozen=True)
 class Route:
-    """A way to solve the queues that meet its needs.
+    """A way to solve the models that have no feature beyond `supports`, and meet its `needs`.
 
-    `run` takes the queue, and `tol` and `rate` as the user gave them. It may raise
-    `OutOfReachError`, and the next route is then tried.
+    `run` takes the model, and `tol` and `rate` as the user gave them. It may raise
+    `OutOfReachError`, and the next route is then tried. A route that `warns` of a missed tolerance
+    itself, because it can say more, is not checked by `solve`.
     """
 
     name: str
-    needs: tuple[Need, ...]
-    run: Callable[[Queue, float | None, float | None], Result]
-    by_default: Callable[[Queue], bool] = lambda queue: True
+    supports: Set[Feature]
+    run: Callable[[Any, float | None, float | None], Result]
+    needs: tuple[Need, ...] = ()
+    by_default: Callable[[Any], bool] = lambda model: True
     takes_rate: bool = False
+    warns: bool = False
 
-    def applies(self, queue: Queue) -> bool:
-        return all(need.met(queue) for need in self.needs)
+    def unmet(self, model: Model) -> list[str]:
+        """What the route needs and the model lacks. `needs` sees only a model that is supported."""
+        extra = [feature.needed_without for feature in unsupported(model, self.supports)]
+        return extra or [need.text for need in self.needs if not need.met(model)]
 
 
-POISSON = Need("Poisson arrivals", lambda q: q.interarrival._exponential_rate() is not None)
-EXPONENTIAL = Need("exponential service", lambda q: q.service._exponential_rate() is not None)
-CONSTANT = Need("constant service", lambda q: len(set(q.service._support())) == 1)
+def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tuple[Route, Result]:
+    """The first route that applies and has the model within its limits, and its result."""
+    present = features(model)
+    for route in routes:
+        if (
+            present <= route.supports
+            and all(need.met(model) for need in route.needs)
+            and route.by_default(model)
+        ):
+            with suppress(OutOfReachError):
+                return route, route.run(model, tol, None)
+    raise OutOfReachError("no route takes this model")
+
+
+GAPS, SERVICE = Feature.RENEWAL_ARRIVALS, Feature.GENERAL_SERVICE
+SERVERS, ROOM, PATIENCE = Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE
+
+CONSTANT = Need("constant service", lambda q: len(set(q.service.support())) == 1)
 PHASE_TYPE = Need(
     "phase-type interarrival and service laws",
-    lambda q: bool(q.interarrival._phases() and q.service._phases()),
+    lambda q: bool(structure.phase_count(q.interarrival) and structure.phase_count(q.service)),
 )
-ONE_SERVER = Need("one server", lambda q: q.servers == 1)
 NOT_TOO_MANY = Need(
-    f"at most {_exponential_service.MOST_SERVERS:,} servers",
-    lambda q: q.servers <= _exponential_service.MOST_SERVERS,
+    f"at most {_gi_m_c.MOST_SERVERS:,} servers", lambda q: q.servers <= _gi_m_c.MOST_SERVERS
 )
-UNLIMITED = Need("unlimited room", lambda q: q.capacity is None)
 FINITE = Need("a capacity", lambda q: q.capacity is not None)
 NO_ROOM = Need("a capacity equal to the servers", lambda q: q.capacity == q.servers)
-PATIENT = Need("unlimited patience", lambda q: q.patience is None or q.capacity == q.servers)
-IMPATIENT = Need(
-    "a patience, and room to wait", lambda q: q.patience is not None and q.capacity != q.servers
-)
-PLAIN = (ONE_SERVER, UNLIMITED, PATIENT)
-
-_SEED = 0
-_CUSTOMERS = 10_000_000
-_MOST_CUSTOMERS = 200_000_000
-
-
-def first_answer(routes: Iterable[Route], queue: Queue, tol: float | None) -> Result:
-    """The result of the first route that applies, and has the queue within its limits."""
-    for route in routes:
-        if route.applies(queue) and route.by_default(queue):
-            with suppress(OutOfReachError):
-                return route.run(queue, tol, None)
-    raise OutOfReachError("no numerical route takes it")
+IMPATIENT = Need("a patience, and room to wait", lambda q: PATIENCE in features(q))
 
 
 def _as_if_unlimited(queue: Queue, tol: float | None, rate: float | None) -> Result:
     numerical = [route for route in ROUTES if route.name != "simulation"]
-    return solve_with_ample_room(queue, tol or DEFAULT_TOL, partial(first_answer, numerical))
+    return solve_with_ample_room(
+        queue, tol or DEFAULT_TOL, lambda roomy, tol: first_answer(numerical, roomy, tol)[1]
+    )
 
 
 def _worth_a_chain(queue: Queue) -> bool:
@@ -92,76 +95,71 @@ def _worth_a_chain(queue: Queue) -> bool:
     return queue.servers > 1 or queue.capacity is not None or states_per_level(queue) <= 36
 
 
-def _simulated(queue: Queue, tol: float | None, rate: float | None) -> Result:
-    most = _CUSTOMERS if tol is None else _MOST_CUSTOMERS
-    result = simulate_quietly(queue, precision=tol or DEFAULT_TOL, most=most, seed=_SEED)
-    if tol is not None and not result.error <= tol:
-        warn_accuracy(
-            f"this queue has to be simulated, and {most:,} customers gave an error of "
-            f"{result.error:.1e}, not tol={tol:g}; ask for a larger tol, or call simulate with "
-            "more customers"
-        )
-    return result
-
-
 ROUTES: tuple[Route, ...] = (
-    Route(
-        "M/M/c",
-        (POISSON, EXPONENTIAL, UNLIMITED, PATIENT),
-        lambda queue, tol, rate: _exponential_service.solve_poisson_arrivals(queue),
-    ),
+    Route("M/M/c", {SERVERS}, lambda queue, tol, rate: _gi_m_c.solve_poisson_arrivals(queue)),
     Route(
         "GI/M/c",
-        (EXPONENTIAL, UNLIMITED, PATIENT, NOT_TOO_MANY),
-        lambda queue, tol, rate: _exponential_service.RenewalArrivals(queue),
+        {GAPS, SERVERS},
+        lambda queue, tol, rate: _gi_m_c.RenewalArrivals(queue),
+        needs=(NOT_TOO_MANY,),
     ),
-    Route("M/G/c/c", (POISSON, NO_ROOM), lambda queue, tol, rate: NoRoom(queue)),
+    Route(
+        "M/G/c/c",
+        {SERVICE, SERVERS, ROOM},
+        lambda queue, tol, rate: LossResult(queue),
+        needs=(NO_ROOM,),
+    ),
     Route(
         "GI/M/c/K",
-        (EXPONENTIAL, FINITE, PATIENT),
-        lambda queue, tol, rate: _exponential_service.solve_finite_room(queue),
+        {GAPS, SERVERS, ROOM},
+        lambda queue, tol, rate: _gi_m_c.solve_finite_room(queue),
+        needs=(FINITE,),
     ),
-    Route(
-        "gph",
-        PLAIN,
-        solve_gph,
-        by_default=is_quick,
-        takes_rate=True,
-    ),
+    Route("gph", ANY_LAWS, solve_gph, by_default=is_quick, takes_rate=True, warns=True),
     Route(
         "gph-iteration",
-        PLAIN,
+        ANY_LAWS,
         lambda queue, tol, rate: solve_gph(queue, tol, rate, iterate=True),
         by_default=lambda queue: False,
         takes_rate=True,
+        warns=True,
     ),
     Route(
         "PH/PH/c",
-        (PHASE_TYPE, PATIENT),
-        lambda queue, tol, rate: PhaseChain(queue),
+        {GAPS, SERVICE, SERVERS, ROOM},
+        lambda queue, tol, rate: PhaseTypeResult(queue),
+        needs=(PHASE_TYPE,),
         by_default=_worth_a_chain,
     ),
     Route(
         "wiener-hopf",
-        PLAIN,
+        ANY_LAWS,
         lambda queue, tol, rate: solve_single_server(queue, tol or DEFAULT_TOL),
     ),
     Route(
         "GI/D/c",
-        (CONSTANT, UNLIMITED, PATIENT),
-        lambda queue, tol, rate: ConstantService(queue, tol or DEFAULT_TOL),
+        {GAPS, SERVICE, SERVERS},
+        lambda queue, tol, rate: ConstantServiceResult(queue, tol or DEFAULT_TOL),
+        needs=(CONSTANT,),
     ),
     Route(
         "M/G/1/K",
-        (POISSON, ONE_SERVER, FINITE, PATIENT),
-        lambda queue, tol, rate: OneServerRoom(queue, tol or DEFAULT_TOL),
+        {SERVICE, ROOM},
+        lambda queue, tol, rate: OneServerRoomResult(queue, tol or DEFAULT_TOL),
+        needs=(FINITE,),
     ),
     Route(
         "M/M/c+G",
-        (POISSON, EXPONENTIAL, IMPATIENT),
-        lambda queue, tol, rate: Patience(queue, tol or DEFAULT_TOL),
+        {SERVERS, ROOM, PATIENCE},
+        lambda queue, tol, rate: ImpatientResult(queue, tol or DEFAULT_TOL),
+        needs=(IMPATIENT,),
     ),
-    Route("ample-room", (FINITE, PATIENT), _as_if_unlimited),
-    Route("simulation", (), _simulated),
+    Route("ample-room", {GAPS, SERVICE, SERVERS, ROOM}, _as_if_unlimited, needs=(FINITE,)),
+    Route(
+        "simulation",
+        SIMULATED,
+        lambda model, tol, rate: solve_by_simulation(model, tol),
+        warns=True,
+    ),
 )
 """Best first: `solve` takes the first route that applies."""

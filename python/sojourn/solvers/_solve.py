@@ -2,21 +2,21 @@
 
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
-from sojourn.model import Queue
+from sojourn.model import Model, Queue, require_model, require_steady_state
 from sojourn.results import Result
+from sojourn.solvers._numerical_result import DEFAULT_TOL, NumericalResult, OutOfReachError
 from sojourn.solvers._routes import ROUTES, Route, first_answer
-from sojourn.solvers._solved import DEFAULT_TOL, OutOfReachError, Solved
 
 
-def _named(method: object, queue: Queue) -> Route:
+def _named(method: object, queue: Model) -> Route:
     for route in ROUTES:
         if isinstance(method, str) and route.name.lower() == method.lower():
             break
     else:
         names = ", ".join(repr(route.name) for route in ROUTES)
         raise ValueError(f"method must be None or one of {names}, got {method!r}")
-    if unmet := [need.text for need in route.needs if not need.met(queue)]:
-        others = ", ".join(repr(other.name) for other in ROUTES if other.applies(queue))
+    if unmet := route.unmet(queue):
+        others = ", ".join(repr(other.name) for other in ROUTES if not other.unmet(queue))
         raise ValueError(
             f"method {route.name!r} needs {' and '.join(unmet)}; for this queue, leave method out "
             f"or choose from {others}"
@@ -53,8 +53,7 @@ def solve(
     AccuracyWarning
         If the tolerance cannot be met. The result's `error` says what was reached.
     """
-    if not isinstance(queue, Queue):
-        raise ValueError(f"queue must be a Queue(interarrival, service, ...), got {queue!r}")
+    require_model(queue)
     if tol is not None:
         tol = _checks.open_probability("tol", tol)
     route = None if method is None else _named(method, queue)
@@ -63,10 +62,10 @@ def solve(
         if route is None or not route.takes_rate:
             names = " or ".join(repr(route.name) for route in ROUTES if route.takes_rate)
             raise ValueError(f"rate={rate:g} goes only with method {names}, got method={method!r}")
-    queue._require_steady_state()
+    require_steady_state(queue)
 
     if route is None:
-        result = first_answer(ROUTES, queue, tol)
+        route, result = first_answer(ROUTES, queue, tol)
     else:
         try:
             result = route.run(queue, tol, rate)
@@ -74,10 +73,9 @@ def solve(
             raise ValueError(
                 f"method {route.name!r} cannot take this queue: {error}; leave method out"
             ) from None
-    if isinstance(result, Solved):
+    if isinstance(result, NumericalResult):
         result._tol = tol or DEFAULT_TOL
-    # The simulated and the GPH routes give their own warnings, which say more.
-    if not result.method.startswith(("simulation", "gph")) and result.error > (tol or DEFAULT_TOL):
+    if not route.warns and result.error > (tol or DEFAULT_TOL):
         warn_accuracy(
             f"method {result.method!r} reached an error of {result.error:.1e}, not "
             f"tol={tol or DEFAULT_TOL:g}; {result._advice()}"

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sojourn._numerics import Curve
 from sojourn._typing import Floats
 from sojourn.laws import Law
-from sojourn.solvers._tabulate import Curve
 
 
 class TabulatedLaw(Law):

@@ -10,16 +10,14 @@ from typing import Any, overload
 import numpy as np
 
 from sojourn import _checks
-from sojourn._core import single_server
-from sojourn._core import transient as _core
+from sojourn._core import single_server, transient as _core
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, Law, LawLike, law
-from sojourn.model import Queue, _law_named
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._result import PERCENTILES, summarize
-from sojourn.solvers._single_server import Idle, _Tabulated
-from sojourn.solvers._solved import DEFAULT_TOL
+from sojourn.laws import Deterministic, Distribution, Law, LawLike, law, structure
+from sojourn.model import ANY_LAWS, Queue, law_named, require_supported
+from sojourn.results import PERCENTILES, Tabular, format_number, summarize
+from sojourn.solvers._numerical_result import DEFAULT_TOL
+from sojourn.solvers._wiener_hopf import Idle, _Tabulated
 
 MOST_CUSTOMERS = 1_000_000
 
@@ -94,16 +92,16 @@ class Transient(Tabular, Sequence[Distribution]):
         last = next((end for end in (3, 24) if n <= end < len(self) / 2), len(self) - 1)
         if last not in self._runs:
             laws = self.queue.interarrival, self.queue.service, self.initial_wait
-            gaps, service, backlog = (each._native for each in laws)
+            gaps, service, backlog = (structure.native(each) for each in laws)
             self._runs[last] = _core.Transient(gaps, service, backlog, last, self.tol)
         return self._runs[last]
 
     @cached_property
     def _certain(self) -> Floats | None:
         """The waits, where nothing about them is random."""
-        queue, (low, high) = self.queue, self.initial_wait._support()
+        queue, (low, high) = self.queue, self.initial_wait.support()
         (shortest, longest), (soonest, latest) = (
-            each._support() for each in (queue.service, queue.interarrival)
+            each.support() for each in (queue.service, queue.interarrival)
         )
         if low == high and shortest == longest and soonest == latest:
             waits = low + np.arange(len(self)) * (longest - soonest)
@@ -199,14 +197,7 @@ def transient(
     -------
     A sequence of distributions, with all their means as the array `means`.
     """
-    if not isinstance(queue, Queue):
-        raise ValueError(f"queue must be a Queue(interarrival, service), got {queue!r}")
-    for name, plain in {"servers": 1, "capacity": None, "patience": None}.items():
-        if getattr(queue, name) != plain:
-            raise ValueError(
-                "transient needs one server, and unlimited room and patience, got "
-                f"{name}={getattr(queue, name)!r}; for other queues, use replay on drawn times"
-            )
+    require_supported("transient", queue, ANY_LAWS, "for other queues, use replay on drawn times")
     customers = _checks.whole("customers", customers)
     if customers > MOST_CUSTOMERS:
         raise ValueError(
@@ -216,7 +207,7 @@ def transient(
     if isinstance(initial_wait, Real):
         backlog: Law = Deterministic(_checks.non_negative("initial_wait", initial_wait))
     else:
-        backlog = _law_named("initial_wait", initial_wait)
+        backlog = law_named("initial_wait", initial_wait)
     if math.isinf(backlog.mean()):
         raise ValueError(
             f"initial_wait has an infinite mean ({backlog!r}); limit it with .capped(limit)"

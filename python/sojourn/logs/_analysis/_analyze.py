@@ -9,7 +9,7 @@ from sojourn.logs._analysis._result import Analysis
 from sojourn.logs._analysis._timeline import kept_span
 from sojourn.logs._log import Log, printable
 from sojourn.model import Queue
-from sojourn.sizing._target import Targets, as_targets
+from sojourn.sizing import Targets, as_targets
 
 
 def _require_a_queue(log: Log) -> None:

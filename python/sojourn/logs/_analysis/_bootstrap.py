@@ -8,7 +8,7 @@ from scipy import special
 
 from sojourn._typing import Floats
 from sojourn.logs._analysis._traffic import Run, Traffic
-from sojourn.results._result import PERCENTILES
+from sojourn.results import PERCENTILES
 
 Ranges = dict[str, tuple[float, float]]
 """A likely range (nominally 95%) for the mean wait and for each percentile."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._errors import hold_accuracy_warnings
+from sojourn._numerics import least_integer
 from sojourn._typing import Floats
 from sojourn.laws import Distribution, Law
 from sojourn.logs._analysis import _bootstrap, _dependence, _intervals, _models, _what_if
@@ -18,10 +19,8 @@ from sojourn.logs._analysis._traffic import Run, Sample, Traffic
 from sojourn.logs._analysis._words import round_time
 from sojourn.logs._log import Log
 from sojourn.model import Queue
-from sojourn.results import Result
-from sojourn.results._result import summarize
-from sojourn.sizing._search import least_integer
-from sojourn.sizing._target import Target, conditions
+from sojourn.results import Result, summarize
+from sojourn.sizing import Target, conditions
 
 _MANY_TIES = 0.2
 

@@ -13,7 +13,7 @@ from sojourn.logs._analysis._description import Description
 from sojourn.logs._analysis._traffic import Run, Traffic
 from sojourn.logs._analysis._words import DAY, HOUR, duration, length, round_time
 from sojourn.logs._log import Log
-from sojourn.sizing._target import Condition
+from sojourn.sizing import Condition
 
 _MOST_ROWS = 2_000
 _MOST_SLICES = 2_000_000

@@ -7,15 +7,14 @@ from functools import cache
 import numpy as np
 
 from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
+from sojourn._numerics import least_integer
 from sojourn._typing import Floats
 from sojourn.laws import Discrete, Empirical, Exponential, Law
 from sojourn.logs._analysis._words import count
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.simulation._simulate import simulate_quietly
-from sojourn.sizing._search import least_integer
-from sojourn.sizing._target import Condition, require_reachable
-from sojourn.sizing._trials import Trial, measure
+from sojourn.simulation import simulate_quietly
+from sojourn.sizing import Condition, Trial, measure, require_reachable
 from sojourn.solvers import solve
 
 _MOST_VALUES = 100_000

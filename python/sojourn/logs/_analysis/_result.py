@@ -11,9 +11,7 @@ from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._traffic import Run
 from sojourn.logs._analysis._verdict import judge
 from sojourn.logs._log import Log
-from sojourn.results import Result
-from sojourn.results._display import _html, _text
-from sojourn.results._result import summarize
+from sojourn.results import Result, html_table, summarize, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +100,7 @@ class Analysis:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail of the wait on a log scale: replay, model, Erlang C and observed."""
-        from sojourn._plotting import plot_tails
+        from sojourn.laws import plot_tails
 
         waits = _sections.waits(self._evidence)
         with hold_accuracy_warnings():
@@ -132,7 +130,7 @@ class Analysis:
         cautions, remarks = self._remarks()
         blocks = [[self._title(), *wrapped(remarks + cautions)]]
         blocks.append(wrapped(repr(self.verdict).splitlines()))
-        blocks += [[s.title, _text(s.table), *wrapped(s.notes)] for s in self._sections()]
+        blocks += [[s.title, text_table(s.table), *wrapped(s.notes)] for s in self._sections()]
         return "\n\n".join("\n".join(block) for block in blocks)
 
     def _repr_html_(self) -> str:
@@ -146,6 +144,6 @@ class Analysis:
             items([*(f"{each.title} {each.text}" for each in verdict.findings), *cautions]),
         ]
         for section in self._sections():
-            parts.append(f"<p><b>{escape(section.title)}</b></p>{_html(section.table)}")
+            parts.append(f"<p><b>{escape(section.title)}</b></p>{html_table(section.table)}")
             parts.append(f"<p><small>{escape(' '.join(section.notes))}</small></p>")
         return "".join([*parts, items(remarks)])

@@ -9,7 +9,7 @@ from sojourn.logs._analysis import _words
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._words import count, duration, figure, length, rate, share
 from sojourn.logs._log import printable
-from sojourn.results._result import summarize
+from sojourn.results import summarize
 
 NAMES = {"replay": "replay", "model": "model", "erlang_c": "Erlang C", "observed": "observed"}
 RANGE_LABEL = "  likely"

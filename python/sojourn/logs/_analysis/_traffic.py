@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sojourn._numerics import least_integer
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
-from sojourn.results._display import Tabular, format_number
-from sojourn.results._result import summarize
-from sojourn.simulation._replay import replay, replay_waits
-from sojourn.sizing._search import least_integer
-from sojourn.sizing._target import Condition, margin
+from sojourn.results import Tabular, format_number, summarize
+from sojourn.simulation import replay, replay_waits
+from sojourn.sizing import Condition, margin
 
 
 class Sample(Distribution):

@@ -12,8 +12,7 @@ from sojourn.logs._analysis import _models
 from sojourn.logs._analysis._traffic import Run, Traffic
 from sojourn.logs._analysis._words import length, round_time
 from sojourn.model import Queue
-from sojourn.sizing import size
-from sojourn.sizing._target import Condition, Target, check, conditions, percent
+from sojourn.sizing import Condition, Target, check, conditions, percent, size
 
 _POINTS = 7
 

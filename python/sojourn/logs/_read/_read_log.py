@@ -37,8 +37,7 @@ def _is_law(service: Any, table: "Table") -> bool:
 
 def _service_law(service: Any, unit: float | None) -> "tuple[Law, float | None]":
     """The law, and the seconds in its unit if anything gives them."""
-    from sojourn.laws import law
-    from sojourn.laws._text import parse_law
+    from sojourn.laws import law, parse_law
 
     if isinstance(service, os.PathLike) or (isinstance(service, str) and os.path.isfile(service)):
         service, own = numbers_and_unit(service)

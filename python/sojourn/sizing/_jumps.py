@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._typing import Floats
+from sojourn.laws import structure
 from sojourn.model import Queue
 from sojourn.sizing._variables import Vary
-from sojourn.solvers._lattice import common_unit
-from sojourn.solvers._solved import DEFAULT_TOL
+from sojourn.solvers import DEFAULT_TOL, common_unit
 
 _QUICK_POINTS = 2e3  # about how many lattice points the last trials should take
 _LARGEST = 5e6  # the product of the two laws' lattice points, before their units are split
@@ -48,7 +48,9 @@ def has_jumps(queue: Queue, vary: Vary) -> bool:
         return False
     if queue.servers > 1 and queue.service.var():
         return False
-    gap, service = (law._atoms()[1].max(initial=0) for law in (queue.interarrival, queue.service))
+    gap, service = (
+        structure.atoms(law)[1].max(initial=0) for law in (queue.interarrival, queue.service)
+    )
     return bool(gap * (1 if vary == "service_limit" else service) > DEFAULT_TOL / 5)
 
 
@@ -59,7 +61,10 @@ def _lattice_points(atoms: Floats) -> float:
 
 def grid_for(queue: Queue, vary: Vary) -> Grid | None:
     """The values that keep the atoms on a lattice, unless that would be too large."""
-    (gaps, gap_masses), (services, masses) = queue.interarrival._atoms(), queue.service._atoms()
+    (gaps, gap_masses), (services, masses) = (
+        structure.atoms(queue.interarrival),
+        structure.atoms(queue.service),
+    )
     if vary == "service_limit":
         both = np.append(gaps, services)
         size, base = _lattice_points(both) ** 2, common_unit(both)

@@ -1,7 +1,6 @@
 """Erlang's loss and delay formulas, and their inverses."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any, overload
 
@@ -10,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sojourn._core.formulas import MOST_SERVERS, admission_odds, admission_odds_each
 from sojourn._errors import UnstableQueueError
-from sojourn._roots import root
+from sojourn._numerics._roots import root
+from sojourn._numerics._search import least_integer
 from sojourn._typing import Floats
 
 _PLAIN = (int, float, np.float64, np.int64)
@@ -21,6 +21,17 @@ _RANGES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "blocking": _PROBABILITY,
     "p_wait": _PROBABILITY,
 }
+
+
+def overloaded(
+    erlangs: float, servers: float, subject: str = "the load", or_else: str = ""
+) -> UnstableQueueError:
+    """The one error for too much work. `subject` is such as "the load at station 'db'"."""
+    return UnstableQueueError(
+        f"{subject} is {erlangs / servers if servers else math.inf:.6g}, and at 1 or more the line "
+        f"grows without bound; it takes at least {math.floor(erlangs) + 1} servers "
+        f"(servers={servers:.12g}){or_else}"
+    )
 
 
 def _checked(name: str, given: Any) -> Any:
@@ -85,13 +96,10 @@ def erlang_c(servers: ArrayLike, erlangs: ArrayLike) -> Any:
         If `erlangs` is not below `servers`.
     """
     n, a = _checked("servers", servers), _checked("erlangs", erlangs)
-    overloaded = a >= n
-    if overloaded is not False and np.any(overloaded):
-        n, a = (np.extract(overloaded, side)[0] for side in np.broadcast_arrays(n, a))
-        raise UnstableQueueError(
-            f"erlangs={a:.12g} is not below servers={n:.12g}, so the line grows without bound; "
-            f"it takes at least {math.floor(a) + 1} servers"
-        )
+    unstable = a >= n
+    if unstable is not False and np.any(unstable):
+        n, a = (np.extract(unstable, side)[0] for side in np.broadcast_arrays(n, a))
+        raise overloaded(a, n, f"the load of erlangs={a:.12g} on servers={n:.12g}")
     return 1 / (1 + (n - a) / n * _odds(n, a))
 
 
@@ -113,20 +121,25 @@ def _odds_of_success(servers: float, erlangs: float, delay: bool) -> float:
     return (servers - erlangs) / servers * admission_odds(servers, erlangs)
 
 
-def _fewest_servers(erlangs: float, target: float, delay: bool) -> int:
+def fewest_servers(erlangs: float, slack: Callable[[int, float], float], *, delay: bool) -> int:
+    """The fewest servers at which `slack(servers, probability)` is 0 or more.
+
+    The probability is Erlang's C if `delay`, and otherwise his B.
+    """
     if erlangs > MOST_SERVERS / 2:
         raise ValueError(f"erlangs must be at most {MOST_SERVERS / 2:g}, got {erlangs}")
+    servers = least_integer(
+        lambda n: slack(n, 1 / (1 + _odds_of_success(n, erlangs, delay))),
+        start=math.ceil(erlangs + math.sqrt(erlangs)),
+        low=math.floor(erlangs) + 1 if delay else 0,
+        high=int(MOST_SERVERS),
+    )
+    assert servers is not None  # Both probabilities vanish long before twice the load.
+    return servers
 
-    def enough(servers: int) -> bool:
-        return 1 / (1 + _odds_of_success(servers, erlangs, delay)) <= target
 
-    # The servers carry less than their number, which bounds the answer from below.
-    low = math.floor(erlangs if delay else erlangs * (1 - target))
-    high = math.ceil(erlangs) + 1
-    stride = math.isqrt(high)
-    while not enough(high):
-        low, high, stride = high, high + stride, 2 * stride
-    return low + bisect_left(range(low, high), True, key=enough)
+def _fewest_within(erlangs: float, target: float, delay: bool) -> int:
+    return fewest_servers(erlangs, lambda servers, probability: target - probability, delay=delay)
 
 
 def _most_erlangs(servers: float, target: float, delay: bool) -> float:
@@ -178,7 +191,7 @@ def servers_for(
     blocking, p_wait
         The most that `erlang_b`, or `erlang_c`, may be. Give one of them.
     """
-    return _invert(_fewest_servers, _checked("erlangs", erlangs), *_target(blocking, p_wait))
+    return _invert(_fewest_within, _checked("erlangs", erlangs), *_target(blocking, p_wait))
 
 
 @overload

@@ -6,8 +6,7 @@ import numpy as np
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
-from sojourn.laws._counts import Counts
+from sojourn.laws import Counts, Distribution, structure
 from sojourn.model import Queue
 from sojourn.results import Result
 
@@ -21,7 +20,7 @@ class OutOfReachError(ValueError):
     """A route found, once under way, that the queue is past its limits."""
 
 
-class Solved(Result):
+class NumericalResult(Result):
     """A result whose counts follow from the probabilities of the numbers present."""
 
     # What `solve` was asked for; it governs the fields that are computed on first use.
@@ -70,9 +69,9 @@ class Solved(Result):
         queue = self.queue
         if queue.servers > 1 or queue.capacity is not None or queue.patience is not None:
             return super()._idle()
-        if queue.interarrival._exponential_rate() is not None:
+        if structure.exponential_rate(queue.interarrival) is not None:
             return queue.interarrival
-        from sojourn.solvers._single_server import solve_single_server
+        from sojourn.solvers._wiener_hopf import solve_single_server
 
         result = solve_single_server(queue, self._tol)
         if result.error > self._tol:

@@ -12,8 +12,7 @@ import numpy as np
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Law
-from sojourn.laws._panels import Panels
+from sojourn.laws import Law, Panels, structure
 
 
 class Cycle(NamedTuple):
@@ -30,7 +29,7 @@ def log_scale_density(panels: Panels, x: Floats) -> Floats:
     if panels.edges.size:
         inside = np.flatnonzero(x > 0)
         with np.errstate(all="ignore"):
-            values[inside] = x[inside] * panels.law._pdf(x[inside])
+            values[inside] = x[inside] * panels.law.pdf(x[inside])
     return np.where(np.isfinite(values), values, 0.0)
 
 
@@ -65,9 +64,9 @@ class Race:
         """E[T^k; up] and E[T^k; down] for k = 0, 1, 2, where T = min(c X, Y)."""
         up, down = self.up, self.down
         x, rises = up.rule(np.append(down.edges, down.atoms) / c)
-        rises = rises * down.law._sf(np.nextafter(c * x, -np.inf))
+        rises = rises * down.law.sf(np.nextafter(c * x, -np.inf))
         y, falls = down.rule(np.append(up.edges, up.atoms) * c)
-        falls = falls * up.law._sf(y / c)
+        falls = falls * up.law.sf(y / c)
         return (
             np.array([rises.sum(), c * (rises @ x), c * c * (rises * x @ x)]),
             np.array([falls.sum(), falls @ y, falls * y @ y]),
@@ -97,10 +96,14 @@ class Race:
     def _smooth_reach(self, ties: float) -> float:
         """How far log c may move before rough points of the two laws meet."""
         up, down = self.up.law, self.down.law
-        rough = [np.union1d(law._break_points(), law._atoms()[0]) for law in (up, down)]
+        rough = [
+            np.union1d(structure.break_points(law), structure.atoms(law)[0]) for law in (up, down)
+        ]
         distances = _log_distance(*rough)
         reach = min(self.spread / 4, distances[distances > 1e-12].min(initial=np.inf) / 2)
-        atoms_apart = _log_distance(up._atoms()[0], down._atoms()[0]).min(initial=np.inf)
+        atoms_apart = _log_distance(structure.atoms(up)[0], structure.atoms(down)[0]).min(
+            initial=np.inf
+        )
         if (distances <= 1e-12).any():
             step = max(1e-7 * reach, 1e-11)
             bend = abs(self._ties(step) - 2 * ties + self._ties(-step)) / step

@@ -8,14 +8,26 @@ from numpy.typing import ArrayLike
 
 from sojourn._core import chains
 from sojourn._errors import warn_accuracy
-from sojourn._formulas.erlang import erlang_c
+from sojourn._numerics import erlang_c
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, Law
-from sojourn.laws._gph import GPH
-from sojourn.laws._poisson_counts import geometric_root, poisson_counts
+from sojourn.laws import (
+    GPH,
+    Deterministic,
+    Distribution,
+    Law,
+    geometric_root,
+    poisson_counts,
+    structure,
+)
 from sojourn.model import Queue
-from sojourn.solvers._solved import QUADRATURE, ROUNDING, OutOfReachError, Solved, sensitivity
-from sojourn.solvers._waits import ExponentialSojourn, ExponentialWait
+from sojourn.solvers._exponential_waits import ExponentialSojourn, ExponentialWait
+from sojourn.solvers._numerical_result import (
+    QUADRATURE,
+    ROUNDING,
+    NumericalResult,
+    OutOfReachError,
+    sensitivity,
+)
 
 MOST_SERVERS = 20_000
 MOST_LEVELS = 2_000_000
@@ -66,7 +78,7 @@ def _time_average(queue: Queue, admitted: Floats) -> Floats:
     return np.append(max(0.0, 1 - pmf.sum()), pmf)
 
 
-class UnlimitedRoom(Solved):
+class UnlimitedRoom(NumericalResult):
     """The number ahead of a customer who waits is geometric, so the wait is exponential."""
 
     def __init__(self, queue: Queue, method: str, error: float, p_wait: float, rate: float) -> None:
@@ -116,7 +128,7 @@ class RenewalArrivals(UnlimitedRoom):
         return pmf, self._ratio
 
 
-class FiniteRoom(Solved):
+class FiniteRoom(NumericalResult):
     """A customer who finds j others waiting waits for j + 1 departures."""
 
     def __init__(self, queue: Queue, found: Floats, error: float) -> None:
@@ -149,12 +161,12 @@ class FiniteRoom(Solved):
         return GPH(rate=wait.rate, pmf=pmf, escape=own)
 
     def _present(self) -> tuple[Floats, float]:
-        if self.queue.interarrival._exponential_rate() is not None:
+        if structure.exponential_rate(self.queue.interarrival) is not None:
             return self._found, 0.0
         return _time_average(self.queue, self._found[:-1]), 0.0
 
 
-def solve_poisson_arrivals(queue: Queue) -> Solved:
+def solve_poisson_arrivals(queue: Queue) -> NumericalResult:
     servers, mean = queue.servers, queue.service.mean()
     erlangs = mean / queue.interarrival.mean()
     spare = servers - erlangs
@@ -163,11 +175,11 @@ def solve_poisson_arrivals(queue: Queue) -> Solved:
     return PoissonArrivals(queue, "M/M/c", error, p_wait, spare / mean)
 
 
-def solve_finite_room(queue: Queue) -> Solved:
+def solve_finite_room(queue: Queue) -> NumericalResult:
     assert queue.capacity is not None
     servers, capacity = queue.servers, queue.capacity
     rate = servers / queue.service.mean()
-    if queue.interarrival._exponential_rate() is not None and capacity <= MOST_LEVELS:
+    if structure.exponential_rate(queue.interarrival) is not None and capacity <= MOST_LEVELS:
         weights = birth_and_death(queue.load * servers, servers, capacity)
         return FiniteRoom(queue, weights / weights.sum(), 10 * ROUNDING * sensitivity(queue))
     if servers > MOST_SERVERS:

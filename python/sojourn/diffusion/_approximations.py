@@ -8,13 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from sojourn import _checks
-from sojourn._errors import UnstableQueueError
-from sojourn._formulas import assumptions
+from sojourn._numerics import overloaded
 from sojourn._typing import Floats
-from sojourn.laws._counts import Counts
-from sojourn.laws._distribution import _elementwise
-from sojourn.laws._poisson_counts import mean_decay
-from sojourn.model import Queue
+from sojourn.laws import Counts, elementwise, mean_decay
+from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
 
 METHODS = ("ohzone", "gelenbe", "kobayashi", "heyman")
 
@@ -30,15 +27,16 @@ class _Moments(NamedTuple):
         return self.load / (1 - self.load) * (self.ca2 + self.cs2) / 2
 
 
-def _moments(formula: str, queue: Queue | None, **plain: float | None) -> _Moments:
+def _moments(
+    formula: str, supported: frozenset[Feature], queue: Queue | None, **plain: float | None
+) -> _Moments:
     """Read the three figures from the queue or from the keywords, whichever was given."""
     given = [name for name, value in plain.items() if value is not None]
     if queue is not None:
-        assumptions.patient_customers(formula, queue)
-        assumptions.unlimited_room(formula, queue)
+        require_supported(formula, queue, supported)
         if given:
             raise ValueError(f"give a queue or plain figures, not both; got a queue and {given[0]}")
-        queue._require_steady_state()
+        require_steady_state(queue)
         for name, law in (("interarrival", queue.interarrival), ("service", queue.service)):
             if math.isinf(law.var()):
                 raise ValueError(f"{formula} assumes a finite variance, got {name}={law!r}")
@@ -47,7 +45,8 @@ def _moments(formula: str, queue: Queue | None, **plain: float | None) -> _Momen
         raise ValueError(f"give a queue, or load, ca2 and cs2; {missing[0]} is missing")
     load = _checks.positive("load", plain["load"])
     if load >= 1:
-        raise UnstableQueueError(f"{formula} needs a load below 1, got load={load:.6g}")
+        servers = plain.get("servers") or 1
+        raise overloaded(load * servers, servers, f"{formula} needs a load below 1, but the load")
     return _Moments(load, *(_checks.non_negative(name, plain[name]) for name in ("ca2", "cs2")))
 
 
@@ -93,7 +92,7 @@ class Approximation(Counts):
         `pmf(n)` is its integral over (n - 1, n], and the rest of the probability rests at 0.
         For Heyman's method nothing rests at 0, and `pmf(n)` is the integral over (n, n + 1].
         """
-        return _elementwise(self._density, "x", x)
+        return elementwise(self._density, "x", x)
 
     def _density(self, x: Floats) -> Floats:
         gamma, load = self._gamma, self.load
@@ -134,10 +133,9 @@ def approximate(
         In place of `queue`: the load, and the squared coefficients of variation of the
         interarrival and the service times.
     """
-    assumptions.one_of("method", method, METHODS)
+    _checks.one_of("method", method, METHODS)
     formula = "the diffusion approximation"
-    moments = _moments(formula, queue, load=load, ca2=ca2, cs2=cs2)
-    assumptions.one_server(formula, 1 if queue is None else queue.servers)
+    moments = _moments(formula, ANY_LAWS, queue, load=load, ca2=ca2, cs2=cs2)
     return Approximation(method, *moments)
 
 
@@ -159,7 +157,13 @@ def sakasegawa(
         In place of `queue`. The load is that of each server, and `servers` is 1 by default.
     """
     load, ca2, cs2 = _moments(
-        "Sakasegawa's formula", queue, load=load, ca2=ca2, cs2=cs2, servers=servers
+        "Sakasegawa's formula",
+        ANY_LAWS | {Feature.SEVERAL_SERVERS},
+        queue,
+        load=load,
+        ca2=ca2,
+        cs2=cs2,
+        servers=servers,
     )
     if queue is not None:
         servers = queue.servers
@@ -186,9 +190,10 @@ def kingman(
         In place of `queue`. Without `mean_service` the answer is in mean service times.
     """
     formula = "Kingman's formula"
-    moments = _moments(formula, queue, load=load, ca2=ca2, cs2=cs2, mean_service=mean_service)
+    moments = _moments(
+        formula, ANY_LAWS, queue, load=load, ca2=ca2, cs2=cs2, mean_service=mean_service
+    )
     if queue is not None:
-        assumptions.one_server(formula, queue.servers)
         mean_service = queue.service.mean()
     scale = 1.0 if mean_service is None else _checks.positive("mean_service", mean_service)
     return scale * moments.wait

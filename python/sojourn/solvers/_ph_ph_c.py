@@ -10,12 +10,16 @@ import numpy as np
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, Law, PhaseType
-from sojourn.laws._gph import GPH
+from sojourn.laws import GPH, Deterministic, Distribution, Law, PhaseType, structure
 from sojourn.model import Queue
-from sojourn.solvers._phase_chain import Phases, Servers, configurations, outflow, steady_state
-from sojourn.solvers._solved import ROUNDING, OutOfReachError, Solved, sensitivity
-from sojourn.solvers._waits import NEGLIGIBLE_DECAY
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
+from sojourn.solvers._numerical_result import (
+    ROUNDING,
+    NumericalResult,
+    OutOfReachError,
+    sensitivity,
+)
+from sojourn.solvers._ph_ph_c_chain import Phases, Servers, configurations, outflow, steady_state
 
 MOST_STATES = 1000
 """In one level."""
@@ -29,11 +33,13 @@ _NEGLIGIBLE = 1e-22
 
 def states_per_level(queue: Queue) -> int:
     """The states of the chain for each number present, once every server is busy."""
-    return queue.interarrival._phases() * configurations(queue.servers, queue.service._phases())
+    return structure.phase_count(queue.interarrival) * configurations(
+        queue.servers, structure.phase_count(queue.service)
+    )
 
 
 def _require_within_limits(queue: Queue) -> None:
-    levels, phases = queue.capacity or queue.servers, queue.service._phases()
+    levels, phases = queue.capacity or queue.servers, structure.phase_count(queue.service)
     if levels > MOST_LEVELS:
         raise OutOfReachError(f"it is limited to {MOST_LEVELS:,} servers or places")
     # The sojourn time adds the phases of one service to those of the wait.
@@ -42,7 +48,7 @@ def _require_within_limits(queue: Queue) -> None:
         raise OutOfReachError(f"its chain has more than {MOST_STATES:,} states in a level")
     squares = sum(configurations(busy, phases) ** 2 for busy in range(queue.servers + 1))
     squares += (levels - queue.servers) * configurations(queue.servers, phases) ** 2
-    if squares * queue.interarrival._phases() ** 2 > MOST_SQUARED_STATES:
+    if squares * structure.phase_count(queue.interarrival) ** 2 > MOST_SQUARED_STATES:
         raise OutOfReachError(
             f"the squares of its levels' sizes add up to more than {MOST_SQUARED_STATES:,}"
         )
@@ -129,12 +135,12 @@ def _endless_line(first: Floats, growth: Floats, moves: Floats, departures: Floa
     return Phases(first * onwards, rates, departures.sum(axis=1) / onwards)
 
 
-class PhaseChain(Solved):
+class PhaseTypeResult(NumericalResult):
     def __init__(self, queue: Queue) -> None:
         _require_within_limits(queue)
         count, unit = queue.servers, queue.service.mean()
-        arrivals = Phases.of(*queue.interarrival._phase_type(), unit)
-        self._service = Phases.of(*queue.service._phase_type(), unit)
+        arrivals = Phases.of(*structure.phase_type(queue.interarrival), unit)
+        self._service = Phases.of(*structure.phase_type(queue.service), unit)
         servers = Servers(self._service, count)
         self._state = state = steady_state(arrivals, servers, queue.capacity)
         free = float(np.concatenate(state.found[:count]).sum())

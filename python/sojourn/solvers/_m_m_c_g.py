@@ -11,15 +11,13 @@ import numpy as np
 from scipy.special import gammaincc, gammaln, xlogy
 
 from sojourn._core.chains import linear_recurrence
-from sojourn._formulas.erlang import erlang_b
+from sojourn._numerics import erlang_b, integrals, nodes_and_weights, partition
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
-from sojourn.laws._poisson_counts import log_poisson_sums
+from sojourn.laws import Distribution, log_poisson_sums, structure
 from sojourn.model import Queue
-from sojourn.solvers._exponential_service import birth_and_death
-from sojourn.solvers._running_integrals import integrals, nodes_and_weights, partition
-from sojourn.solvers._solved import ROUNDING, OutOfReachError, Solved
-from sojourn.solvers._waits import NEGLIGIBLE_DECAY, Time, WaitThenExponential
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY, Time, WaitThenExponential
+from sojourn.solvers._gi_m_c import birth_and_death
+from sojourn.solvers._numerical_result import ROUNDING, NumericalResult, OutOfReachError
 
 _LOG_RANGE = 120.0
 _ORDER = 13
@@ -88,9 +86,9 @@ class _OfferedWait:
         early = flat <= mean
         limited = np.empty_like(flat)
         if early.any():
-            limited[early] = flat[early] - self.patience._shortfall(flat[early])
+            limited[early] = flat[early] - structure.shortfall(self.patience, flat[early])
         if not early.all():
-            limited[~early] = mean - self.patience._stop_loss(flat[~early])
+            limited[~early] = mean - structure.stop_loss(self.patience, flat[~early])
         return self.arrival_rate * np.maximum(limited, 0).reshape(x.shape)
 
     def _log_admitted(self, x: Floats, ahead: Floats) -> Floats:
@@ -126,16 +124,16 @@ class _OfferedWait:
         low, high = sides[0][-1], sides[1][-1]
         # Patience may run out long before the first departure.
         brief = offsets[0] * 0.25 ** np.arange(1, 60)
-        staying = self.patience._sf(np.append(brief, 0.0))
+        staying = self.patience.sf(np.append(brief, 0.0))
         brief = brief[staying[:-1] < 0.5 * staying[-1]]
-        corners = [self.patience._atoms()[0], self.patience._break_points()]
+        corners = [structure.atoms(self.patience)[0], structure.break_points(self.patience)]
         edges = np.unique(np.concatenate([[self.mode], *sides, brief, *corners]))
         inside: Floats = edges[(edges >= low) & (edges <= high)]
         return inside
 
     def served(self, x: Floats) -> Floats:
         """The density of the waits that end in service."""
-        staying = self.patience._sf(x.ravel()).reshape(x.shape)
+        staying = self.patience.sf(x.ravel()).reshape(x.shape)
         density: Floats = np.exp(self._log_density(x) - self.log_peak) * staying
         return density
 
@@ -143,8 +141,8 @@ class _OfferedWait:
         """The densities of being served, giving up and being refused; then two of time waited."""
         ahead = self.ahead(x)
         density = np.exp(self._log_admitted(x, ahead) - self.log_peak)
-        served = density * self.patience._sf(x.ravel()).reshape(x.shape)
-        gave_up = density * self.patience._cdf(x.ravel()).reshape(x.shape)
+        served = density * self.patience.sf(x.ravel()).reshape(x.shape)
+        gave_up = density * self.patience.cdf(x.ravel()).reshape(x.shape)
         refused = np.zeros_like(x)
         if self.room is not None:
             refused = np.exp(_log_term(self.room, ahead) - self.service_rate * x - self.log_peak)
@@ -163,11 +161,11 @@ class _ServedWait(Time):
         self._mean = float(shares[-1])
 
     def _support(self) -> tuple[float, float]:
-        return 0.0, self._offered.patience._support()[1] if self._above[0] else 0.0
+        return 0.0, self._offered.patience.support()[1] if self._above[0] else 0.0
 
     def _break_points(self) -> Floats:
         patience = self._offered.patience
-        points = np.union1d(patience._atoms()[0], patience._break_points())
+        points = np.union1d(structure.atoms(patience)[0], structure.break_points(patience))
         return points[points > 0]
 
     def _density(self, x: Floats) -> Floats:
@@ -234,7 +232,7 @@ class _ServedSojourn(WaitThenExponential):
         return serving * np.exp(-self._rate * np.maximum(x - inside, 0))
 
 
-class Patience(Solved):
+class ImpatientResult(NumericalResult):
     def __init__(self, queue: Queue, tol: float) -> None:
         self._offered = offered = _OfferedWait(queue)
         edges = offered.first_edges()

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from sojourn._core import chains
+from sojourn._numerics import Curve, tabulate
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Discrete, Gamma, Law, Mixture
+from sojourn.laws import Deterministic, Discrete, Gamma, Law, Mixture, structure
 from sojourn.solvers._lattice import added, common_unit, convolution_power
-from sojourn.solvers._tabulate import Curve, tabulate
 from sojourn.solvers._tabulated_law import TabulatedLaw
 
 _MOST_ATOMS = 2**22
@@ -20,9 +20,9 @@ def closed_form_sum(gap: Law, count: int, service: float) -> Law | None:
     """The sum of `count` gaps, or a law that gives the same waits, where one is at hand."""
     if count == 1:
         return gap
-    if gap._exponential_rate() is not None or isinstance(gap, Gamma):
+    if structure.exponential_rate(gap) is not None or isinstance(gap, Gamma):
         return Gamma(mean=count * gap.mean(), scv=gap.scv() / count)
-    if count * gap._support()[0] >= service or not gap.var():
+    if count * gap.support()[0] >= service or not gap.var():
         return Deterministic(max(count * gap.mean(), service))
     return None
 
@@ -44,7 +44,7 @@ class GapSum:
     """
 
     def __init__(self, gap: Law, count: int, service: float) -> None:
-        low = gap._support()[0]
+        low = gap.support()[0]
         self._gap, self._count, self._low = gap.shifted(-low), count, count * low
         self._mean, self._service = count * gap.mean(), service - self._low
         rates = (
@@ -69,7 +69,7 @@ class GapSum:
 
     def _atoms(self) -> tuple[Floats, Floats] | None:
         """The atoms of the sum, at least within reach, unless they are too many."""
-        points, masses = self._gap._atoms()
+        points, masses = structure.atoms(self._gap)
         if not points.size or masses.sum() ** self._count < 1e-15 * self.chance:
             return np.empty(0), np.empty(0)
         unit, last = common_unit(points), min(self._count * points[-1], self._reach)
@@ -97,7 +97,7 @@ class GapSum:
 
     def _largest_atom(self, curve: Curve | None = None) -> float:
         """About the largest probability of any one value of the sum."""
-        points, masses = self._gap._atoms()
+        points, masses = structure.atoms(self._gap)
         terms = min(self._count, 200)
         ratios = np.sort(np.outer(np.sort(masses)[-terms:], 1 / np.arange(1, terms + 1)), axis=None)
         likeliest = math.exp(gammaln(terms + 1) + np.log(ratios[-terms:]).sum())
@@ -114,7 +114,7 @@ class GapSum:
         if self.chance < 1e-200:
             return [Deterministic(self._mean)], 0.0
         gap, count = self._gap, self._count
-        points, masses = gap._atoms()
+        points, masses = structure.atoms(gap)
         atoms, share = self._atoms(), float(masses.sum())
         if atoms is not None and share > 1 - 1e-13:
             return [self._listed(*atoms)], 0.0
@@ -125,7 +125,7 @@ class GapSum:
         def sample(step: float, cells: int) -> Floats:
             def summed(law: Law) -> Floats:
                 return self._power(
-                    chains.lattice_pmf(law._native, step, cells + 1), step, cells + 1
+                    chains.lattice_pmf(structure.native(law), step, cells + 1), step, cells + 1
                 )
 
             pmf = (
@@ -138,7 +138,7 @@ class GapSum:
 
         span = min(self._reach, count * gap.isf(1e-17 / count))
         corners = np.zeros(1)
-        if unit := common_unit(np.append(points, gap._break_points())):
+        if unit := common_unit(np.append(points, structure.break_points(gap))):
             span = unit * 2.0 ** math.ceil(math.log2(span / unit))
             if count < 5 and span < 65 * unit:
                 corners = np.arange(0, span, unit)

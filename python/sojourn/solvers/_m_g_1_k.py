@@ -12,17 +12,22 @@ import numpy as np
 from scipy.special import gammainc
 
 from sojourn._core.chains import linear_recurrence
+from sojourn._numerics import Curve, tabulate
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, Law
+from sojourn.laws import Deterministic, Distribution, Law, structure
 from sojourn.model import Queue
-from sojourn.solvers._exponential_service import (
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY, Time
+from sojourn.solvers._gi_m_c import (
     found_with_finite_room,
     tick_counts,
 )
 from sojourn.solvers._lattice import added, cell_tails, common_unit, convolved
-from sojourn.solvers._solved import QUADRATURE, OutOfReachError, Solved, sensitivity
-from sojourn.solvers._tabulate import Curve, tabulate
-from sojourn.solvers._waits import NEGLIGIBLE_DECAY, Time
+from sojourn.solvers._numerical_result import (
+    QUADRATURE,
+    NumericalResult,
+    OutOfReachError,
+    sensitivity,
+)
 
 MOST_LIKELY_LEVELS = 20_000
 _MOST_CELLS = 2**21
@@ -133,7 +138,10 @@ class _Tails:
     def span(self, mean_sojourn: float) -> float:
         """Where both tails have died out, such that lattices hold the service law's corners."""
         service = self._service
-        unit = common_unit(np.append(service._atoms()[0], service._break_points())) or mean_sojourn
+        unit = (
+            common_unit(np.append(structure.atoms(service)[0], structure.break_points(service)))
+            or mean_sojourn
+        )
         span = unit * 2.0 ** math.ceil(math.log2(max(mean_sojourn, service.isf(1e-16)) / unit))
         while self(span / 128, 128)[1, -1] > 1e-16:
             span *= 2
@@ -152,36 +160,36 @@ class _Tabulated(Time):
         self._mean = mean
         self._service = queue.service
         services = (queue.capacity or 0) - (at_once is not queue.service)
-        self._longest = services * queue.service._support()[1]
+        self._longest = services * queue.service.support()[1]
 
     def _support(self) -> tuple[float, float]:
-        return self._at_once._support()[0], self._longest
+        return self._at_once.support()[0], self._longest
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        points, masses = self._at_once._atoms()
+        points, masses = structure.atoms(self._at_once)
         return points, self._p_free * masses
 
     def _break_points(self) -> Floats:
-        return np.union1d(super()._break_points(), self._service._break_points())
+        return np.union1d(super()._break_points(), structure.break_points(self._service))
 
     def _sf(self, x: Floats) -> Floats:
         delayed = self._curve(x)
         end = self._curve.knots[-1:]
         if (beyond := x > end).any():
             # So far out, a long time is the work of one long service.
-            delayed[beyond] *= self._service._sf(x[beyond]) / max(self._service._sf(end)[0], 1e-300)
-        tail = np.minimum(self._p_free * self._at_once._sf(x) + self._p_wait * delayed, 1)
+            delayed[beyond] *= self._service.sf(x[beyond]) / max(self._service.sf(end)[0], 1e-300)
+        tail = np.minimum(self._p_free * self._at_once.sf(x) + self._p_wait * delayed, 1)
         return np.where(x < self._support()[0], 1.0, np.where(x < self._longest, tail, 0.0))
 
     def _pdf(self, x: Floats) -> Floats:
         inside = (x >= 0) & (x < min(self._longest, self._curve.knots[-1]))
         density = np.where(inside, self._p_wait * self._curve.descent(x), 0.0)
-        if self._at_once._atoms()[1].sum() < 1 - 1e-12:
-            density += self._p_free * self._at_once._pdf(x)
+        if structure.atoms(self._at_once)[1].sum() < 1 - 1e-12:
+            density += self._p_free * self._at_once.pdf(x)
         return density
 
     def _pmf(self, x: Floats) -> Floats:
-        return self._p_free * self._at_once._pmf(x)
+        return np.asarray(self._p_free * self._at_once.pmf(x))
 
     def _moment(self, k: int) -> float:
         if k == 1:
@@ -194,15 +202,16 @@ def _refused_per_service(queue: Queue, left: Floats, tail: Floats, room: int) ->
     last, rate = len(tail), queue.arrival_rate
     beyond = 0.0
     if tail[-1] > 1e-30 * tail[0]:
-        beyond = queue.service._expect(
-            lambda s: rate * s * gammainc(last, rate * s) - last * gammainc(last + 1, rate * s)
+        beyond = structure.expectation(
+            queue.service,
+            lambda s: rate * s * gammainc(last, rate * s) - last * gammainc(last + 1, rate * s),
         )
     excess = np.cumsum(np.append(tail, beyond)[::-1])[::-1]
     places = room - np.maximum(np.arange(len(left)) - 1, 0)
     return float(left @ excess[np.minimum(places, last)])
 
 
-class OneServerRoom(Solved):
+class OneServerRoomResult(NumericalResult):
     def __init__(self, queue: Queue, tol: float) -> None:
         assert queue.capacity is not None
         room, rate = queue.capacity - 1, queue.arrival_rate

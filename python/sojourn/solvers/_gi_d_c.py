@@ -5,10 +5,10 @@ import numpy as np
 from sojourn.laws import Distribution
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.solvers._little import number_present
-from sojourn.solvers._single_server import solve_single_server
-from sojourn.solvers._solved import Solved
-from sojourn.solvers._sums import GapSum, closed_form_sum
+from sojourn.solvers._gap_sums import GapSum, closed_form_sum
+from sojourn.solvers._littles_law import number_present
+from sojourn.solvers._numerical_result import NumericalResult
+from sojourn.solvers._wiener_hopf import solve_single_server
 
 
 def _distance(a: Result, b: Result) -> float:
@@ -19,7 +19,7 @@ def _distance(a: Result, b: Result) -> float:
     return max(in_mean, float(np.abs(a.wait.sf(times) - b.wait.sf(times)).max()))
 
 
-class ConstantService(Solved):
+class ConstantServiceResult(NumericalResult):
     def __init__(self, queue: Queue, tol: float) -> None:
         terms = queue.interarrival, queue.servers, queue.service.mean()
         if (exact := closed_form_sum(*terms)) is not None:

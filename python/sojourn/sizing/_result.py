@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sojourn._errors import UnstableQueueError
+from sojourn.laws import plot_tails
 from sojourn.model import Queue
-from sojourn.results import Result
-from sojourn.results._display import Tabular, format_number
+from sojourn.results import Result, Tabular, format_number
 from sojourn.sizing._target import Target, conditions, describe
 from sojourn.sizing._trials import is_lossless, measure
 from sojourn.sizing._variables import Vary, changed
@@ -97,8 +97,6 @@ class Sizing(Tabular):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail of the wait at the answer and one step short, and mark the target."""
-        from sojourn._plotting import plot_tails
-
         goals = conditions(self.targets)
         names = {goal.name for goal in goals}
         field = "sojourn" if "sojourn" in names and "wait" not in names else "wait"

@@ -8,11 +8,10 @@ import numpy as np
 from sojourn._core import single_server as _core
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
-from sojourn.laws._compiled import Compiled
+from sojourn.laws import Compiled, Distribution, structure
 from sojourn.model import Queue
 from sojourn.results import Result
-from sojourn.solvers._little import number_present
+from sojourn.solvers._littles_law import number_present
 
 
 class _Tabulated(Compiled):
@@ -35,7 +34,11 @@ class _Tabulated(Compiled):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._x, self._y = state["x"], state["y"]
-        natives = self._x._native, self._y._native, self._shape()._native
+        natives = (
+            structure.native(self._x),
+            structure.native(self._y),
+            structure.native(self._shape()),
+        )
         self._compiled = _core.Tabulated(state["table"], *natives)
 
     def _isf(self, q: Floats) -> Floats:
@@ -70,7 +73,7 @@ class Sojourn(_Tabulated):
         return self._y
 
     def _support(self) -> tuple[float, float]:
-        return self._y._support()[0], math.inf
+        return self._y.support()[0], math.inf
 
     def _moment(self, k: int) -> float:
         if math.isinf(self._x.moment(k)):
@@ -83,14 +86,14 @@ class Sojourn(_Tabulated):
         return self._x.var() + self._y.var()
 
     def _lst(self, s: Floats) -> Floats:
-        return self._x._lst(s) * self._y._lst(s)
+        return np.asarray(self._x.lst(s) * self._y.lst(s))
 
 
 class Idle(_Tabulated):
     """What is left of a gap (`x`) after a sojourn time (`y`), if anything is."""
 
     def _support(self) -> tuple[float, float]:
-        return super()._support()[0], self._x._support()[1] - self._y._support()[0]
+        return super()._support()[0], self._x.support()[1] - self._y.support()[0]
 
     def _moment(self, k: int) -> float:
         return math.inf if math.isinf(self._x.moment(k)) else self._compiled.moment(k)
@@ -107,17 +110,24 @@ class SteadyIdle(Idle):
             return gap.var() + sojourn.var() if self._always() else super().var()
         wait, service = sojourn._x, sojourn._y
         busy, drift = wait.sf(0), gap.mean() - service.mean()
-        if gap.scv() > 0.01 or busy > 0.01 or math.isinf(service.var()) or sojourn._atoms()[0].size:
+        if (
+            gap.scv() > 0.01
+            or busy > 0.01
+            or math.isinf(service.var())
+            or structure.atoms(sojourn)[0].size
+        ):
             return super().var()
         scatter = gap.var() + service.var() - 2 * drift * wait.mean()
         return (scatter - drift**2 * busy / (1 - busy)) / (1 - busy)
 
     def _always(self) -> bool:
-        return self._y.sf(np.nextafter(self._x._support()[0], -1)) == 0
+        return self._y.sf(np.nextafter(self._x.support()[0], -1)) == 0
 
 
 def _wait(queue: Queue, tol: float, cdf_floor: float = 1.0) -> Wait:
-    compiled = _core.wait(queue.interarrival._native, queue.service._native, tol, cdf_floor)
+    compiled = _core.wait(
+        structure.native(queue.interarrival), structure.native(queue.service), tol, cdf_floor
+    )
     return Wait(compiled, queue.service, queue.interarrival)
 
 
@@ -125,14 +135,16 @@ def _sojourn(wait: Wait, tol: float, cdf_floor: float = 1.0) -> Distribution:
     service = wait._x
     if wait._compiled.above_zero == 0:
         return service
-    return Sojourn(_core.sojourn(wait._compiled, service._native, tol, cdf_floor), wait, service)
+    return Sojourn(
+        _core.sojourn(wait._compiled, structure.native(service), tol, cdf_floor), wait, service
+    )
 
 
 def _error(*times: Distribution) -> float:
     return sum(time._compiled.error for time in times if isinstance(time, _Tabulated))
 
 
-class SingleServer(Result):
+class WienerHopfResult(Result):
     def __init__(self, queue: Queue, tol: float) -> None:
         self._waiting = _wait(queue, tol)
         found = self._waiting._compiled
@@ -144,7 +156,7 @@ class SingleServer(Result):
 
     def _advice(self) -> str:
         found, laws = self._waiting._compiled, (self.queue.interarrival, self.queue.service)
-        if found.error > found.mean_error and all(law._atoms()[0].any() for law in laws):
+        if found.error > found.mean_error and all(structure.atoms(law)[0].any() for law in laws):
             return (
                 "the two laws' values share no usable unit, so the cdf has jumps that cannot be "
                 f"placed exactly, though the mean wait is good to {found.mean_error:.0e}; round "
@@ -175,7 +187,7 @@ class SingleServer(Result):
 
     def _idle(self) -> Distribution:
         gap = self.queue.interarrival
-        if gap._exponential_rate() is not None:
+        if structure.exponential_rate(gap) is not None:
             return gap
         if self.queue.load == 1:
             raise ValueError("at load 1 the server is never idle")
@@ -184,11 +196,13 @@ class SingleServer(Result):
         close_enough = _error(self._waiting) <= tol * rare
         wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
         sojourn = _sojourn(wait, tol, rare)
-        idle = SteadyIdle(_core.idle(gap._native, sojourn._native, tol, rare), gap, sojourn)
+        idle = SteadyIdle(
+            _core.idle(structure.native(gap), structure.native(sojourn), tol, rare), gap, sojourn
+        )
         self._checked("idle", _error(wait, sojourn, idle))
         return idle
 
 
 def solve_single_server(queue: Queue, tol: float) -> Result:
     """Solve a queue with one server, and unlimited room and patience."""
-    return SingleServer(queue, tol)
+    return WienerHopfResult(queue, tol)

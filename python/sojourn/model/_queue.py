@@ -1,25 +1,21 @@
-"""The description of a queue: an immutable value that knows no solver."""
+"""One line of customers before identical servers."""
 
 import math
 from dataclasses import dataclass
 
 from sojourn import _checks
-from sojourn._errors import UnstableQueueError
-from sojourn.laws import Law, LawLike, law
+from sojourn._numerics import overloaded
+from sojourn._storage import stored
+from sojourn.laws import Law, LawLike, structure
+from sojourn.model._base import Feature, Model, law_named
 
-__all__ = ["Queue"]
-
-
-def _law_named(name: str, given: LawLike) -> Law:
-    try:
-        return law(given)
-    except ValueError as error:
-        raise type(error)(f"{name}: {error}") from None
+_DISCIPLINES = ("fcfs", "sharing")
 
 
+@stored("model/queue")
 @dataclass(frozen=True, init=False)
-class Queue:
-    """Identical servers that take customers first come, first served.
+class Queue(Model):
+    """Identical servers, and one line of customers.
 
     Parameters
     ----------
@@ -32,6 +28,9 @@ class Queue:
         system full is refused. None is unlimited.
     patience
         How long a customer will wait for service to start before giving up. None is for ever.
+    discipline
+        "fcfs" is first come, first served. With "sharing" everyone present is served at once, each
+        at a speed of servers / number present, and never above 1.
 
     `dataclasses.replace(queue, servers=3)` gives a changed copy.
     """
@@ -41,6 +40,7 @@ class Queue:
     servers: int
     capacity: int | None
     patience: Law | None
+    discipline: str = "fcfs"
 
     def __init__(
         self,
@@ -49,6 +49,8 @@ class Queue:
         servers: int = 1,
         capacity: int | None = None,
         patience: LawLike | None = None,
+        *,
+        discipline: str = "fcfs",
     ) -> None:
         servers = _checks.whole("servers", servers)
         if capacity is not None:
@@ -59,11 +61,12 @@ class Queue:
                     f"got {capacity}"
                 )
         vars(self).update(
-            interarrival=_law_named("interarrival", interarrival),
-            service=_law_named("service", service),
+            interarrival=law_named("interarrival", interarrival),
+            service=law_named("service", service),
             servers=servers,
             capacity=capacity,
-            patience=None if patience is None else _law_named("patience", patience),
+            patience=None if patience is None else law_named("patience", patience),
+            discipline=_checks.one_of("discipline", discipline, _DISCIPLINES),
         )
         if not math.isfinite(self.service.mean()):
             raise ValueError(
@@ -86,14 +89,22 @@ class Queue:
         """The work offered to each server per unit time."""
         return self.service.mean() / (self.interarrival.mean() * self.servers)
 
+    def _features(self) -> set[Feature]:
+        present = {
+            Feature.RENEWAL_ARRIVALS: structure.exponential_rate(self.interarrival) is None,
+            Feature.GENERAL_SERVICE: structure.exponential_rate(self.service) is None,
+            Feature.SEVERAL_SERVERS: self.servers > 1,
+            Feature.FINITE_ROOM: self.capacity is not None,
+            # Where there is no room to wait, nobody can give up.
+            Feature.PATIENCE: self.patience is not None and self.capacity != self.servers,
+            Feature.SHARING: self.discipline == "sharing",
+        }
+        return {feature for feature, has in present.items() if has}
+
     def _require_steady_state(self) -> None:
-        """Raise UnstableQueueError if the line would grow without bound."""
         if self.capacity is not None or self.patience is not None or self.load < 1:
             return
         if self.load == 1 and self.interarrival.var() == self.service.var() == 0:
             return
-        needed = math.floor(self.service.mean() / self.interarrival.mean()) + 1
-        raise UnstableQueueError(
-            f"the load is {self.load:.6g}, and at 1 or more the line grows without bound; it takes "
-            f"at least {needed} servers (servers={self.servers}), or a capacity or patience"
-        )
+        erlangs = self.service.mean() / self.interarrival.mean()
+        raise overloaded(erlangs, self.servers, or_else=", or a capacity or patience")

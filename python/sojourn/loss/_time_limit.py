@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from sojourn import _checks
-from sojourn._formulas import assumptions
-from sojourn._formulas.erlang import erlang_b, erlangs_for
-from sojourn._roots import root
-from sojourn.laws import Law, LawLike
-from sojourn.model import _law_named
-from sojourn.results._display import Tabular, format_number
+from sojourn._numerics import erlang_b, erlangs_for, root
+from sojourn.laws import Law, LawLike, structure
+from sojourn.model import law_named
+from sojourn.results import Tabular, format_number
 
 Kind = Literal["cutoff", "conditional"]
 KINDS = ("cutoff", "conditional")
@@ -58,7 +56,7 @@ def tidy_limit(service: Law, limit: float, kind: Kind) -> float:
             f"blocking cannot be brought that low by conditioning {service!r}: even its shortest "
             "times are too long; use kind='cutoff', or more servers"
         )
-    atoms = service._atoms()[0]
+    atoms = structure.atoms(service)[0]
     kept = atoms[atoms <= limit]
     return float(kept[-1]) if kept.size and service.sf(kept[-1]) == service.sf(limit) else limit
 
@@ -135,10 +133,10 @@ def time_limit(
         "cutoff" ends a service at the limit. "conditional" draws services only from those that
         finish within it.
     """
-    rate, law = _checks.positive("arrival_rate", arrival_rate), _law_named("service", service)
+    rate, law = _checks.positive("arrival_rate", arrival_rate), law_named("service", service)
     servers = _checks.positive("servers", servers)
     blocking = _checks.open_probability("blocking", blocking)
-    assumptions.one_of("kind", kind, KINDS)
+    _checks.one_of("kind", kind, KINDS)
 
     limit, offered = math.inf, rate * law.mean()
     if math.isinf(offered) or erlang_b(servers, offered) > blocking:

@@ -80,7 +80,7 @@ class WaitThenExponential(Time):
         return np.where(inside, self._in_service(np.where(inside, x, 0.0)), 0.0)
 
     def _sf(self, x: Floats) -> Floats:
-        return np.where(x <= 0, 1.0, np.minimum(self._wait._sf(x) + self._serving(x), 1))
+        return np.where(x <= 0, 1.0, np.minimum(self._wait.sf(x) + self._serving(x), 1))
 
     def _pdf(self, x: Floats) -> Floats:
         return self._rate * self._serving(x)
@@ -95,7 +95,7 @@ class WaitThenExponential(Time):
         return self._wait.var() + 1 / self._rate / self._rate
 
     def _lst(self, s: Floats) -> Floats:
-        return self._wait._lst(s) * self._rate / (self._rate + s)
+        return np.asarray(self._wait.lst(s) * self._rate / (self._rate + s))
 
 
 class ExponentialSojourn(WaitThenExponential):

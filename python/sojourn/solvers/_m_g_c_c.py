@@ -1,14 +1,14 @@
 """M/G/c/c: Erlang's loss system, where only the mean of the service law matters."""
 
-from sojourn._formulas.erlang import erlang_b
+from sojourn._numerics import erlang_b
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution
 from sojourn.model import Queue
-from sojourn.solvers._exponential_service import birth_and_death
-from sojourn.solvers._solved import ROUNDING, Solved, sensitivity
+from sojourn.solvers._gi_m_c import birth_and_death
+from sojourn.solvers._numerical_result import ROUNDING, NumericalResult, sensitivity
 
 
-class NoRoom(Solved):
+class LossResult(NumericalResult):
     def __init__(self, queue: Queue) -> None:
         servers = queue.servers
         self._erlangs = queue.load * servers

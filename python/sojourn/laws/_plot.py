@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LOWEST = 1e-4
+
+
+class _Tail(Protocol):
+    def sf(self, x: Any) -> Any: ...
+    def isf(self, q: float) -> Any: ...
+    def ppf(self, q: float) -> Any: ...
+    def _atoms(self) -> tuple[Floats, Floats]: ...
 
 
 def _new_axes() -> "Axes":
@@ -23,7 +29,7 @@ def _new_axes() -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
-def _points(distribution: Distribution, start: float, end: float) -> Floats:
+def _points(distribution: _Tail, start: float, end: float) -> Floats:
     """An even grid, with both sides of each jump that is large enough to see."""
     values, masses = distribution._atoms()
     jumps = values[np.argsort(masses)[-300:]]
@@ -31,7 +37,7 @@ def _points(distribution: Distribution, start: float, end: float) -> Floats:
     return np.unique(x[(x >= start) & (x <= end)])
 
 
-def plot_tails(distributions: Mapping[str, Distribution], ax: "Axes | None" = None) -> "Axes":
+def plot_tails(distributions: Mapping[str, _Tail], ax: "Axes | None" = None) -> "Axes":
     """Draw P(X > x) of each distribution, over four decades. An empty name gets no label."""
     ax = _new_axes() if ax is None else ax
     every = distributions.values()

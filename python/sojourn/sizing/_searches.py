@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sojourn._numerics import greatest_real, least_integer, least_real
 from sojourn.sizing import _capacity, _erlang
-from sojourn.sizing._search import greatest_real, least_integer, least_real
 from sojourn.sizing._target import Target, percent, require_reachable
 from sojourn.sizing._trials import Trials, is_lossless
 from sojourn.sizing._variables import Vary

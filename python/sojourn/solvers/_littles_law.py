@@ -12,8 +12,7 @@ from sojourn._core import lattice
 from sojourn._core.convolution import convolve
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Distribution
-from sojourn.laws._counts import Counts
+from sojourn.laws import Counts, Distribution, structure
 
 _MOST_COUNTS = 4**7
 _MOST_PRODUCTS = 2**22
@@ -24,11 +23,11 @@ def _on_lattice(
     time: Distribution, gap: Distribution, step: float, cells: int, counts: int
 ) -> Floats:
     """P(N > n) for n < counts, a square: the sums of gaps are built in short and long strides."""
-    tail = lattice.tail(gap._native, step, cells)
+    tail = lattice.tail(structure.native(gap), step, cells)
     pmf = -np.diff(tail, prepend=1.0)
     stride = math.isqrt(counts)
     # Row n is the time's tail as seen from n gaps later, last cell first.
-    rows = [convolve(lattice.tail(time._native, step, cells)[::-1], tail)[:cells]]
+    rows = [convolve(lattice.tail(structure.native(time), step, cells)[::-1], tail)[:cells]]
     leap = pmf
     for _ in range(stride - 1):
         rows.append(convolve(rows[-1], pmf)[:cells])
@@ -48,7 +47,7 @@ def _span(time: Distribution, gap: Distribution, counts: int, tol: float) -> flo
     extra = mean * 2.0 ** np.arange(0, 60, 0.25)
     scatter = 8 * math.sqrt(counts * min(gap.var(), counts * mean * mean))
     spans = counts * mean + scatter + extra
-    missed = time._sf(spans) * (gap._stop_loss(extra) / mean + counts * gap._sf(extra))
+    missed = time.sf(spans) * (structure.stop_loss(gap, extra) / mean + counts * gap.sf(extra))
     enough = spans[np.argmax(missed < tol / 8)] if missed[-1] < tol / 8 else spans[-1]
     return min(float(enough), float(time.isf(1e-3 * _NEGLIGIBLE)))
 
@@ -60,7 +59,7 @@ def _tails(
     span = _span(time, gap, counts, tol)
     most = _MOST_PRODUCTS // math.isqrt(counts)
     step = max(min(gap.mean() / 2, span / 128), 4 * span / most)
-    rough = np.concatenate([gap._atoms()[0], gap._break_points()])
+    rough = np.concatenate([structure.atoms(gap)[0], structure.break_points(gap)])
     if unit := lattice.common_unit(rough, max(step / 16, 4 * span / most)):
         step = unit / math.ceil(unit / step)
     cells = math.ceil(span / step) + 1
@@ -82,13 +81,13 @@ def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
     mean = gap.mean()
     second, third = gap.moment(2) / mean**2, gap.moment(3) / mean**3
     if math.isinf(third):
-        return time._sf(mean * (n + 1))
+        return time.sf(mean * (n + 1))
     centre = n + second / 2
     variance = n * (second - 1) + third / 3 - second**2 / 4
     lean = n * (third - 3 * second + 2) / (2 * variance)
     half = np.sqrt(variance + lean**2)
     later = (1 - lean / half) / 2
-    tails: Floats = later * time._sf(mean * (centre + lean + half)) + (1 - later) * time._sf(
+    tails: Floats = later * time.sf(mean * (centre + lean + half)) + (1 - later) * time.sf(
         mean * (centre + lean - half)
     )
     return tails
@@ -151,7 +150,7 @@ def _geometric_rest(tails: Floats, time: Distribution, gap: Distribution) -> tup
     drift = abs(before / rate - 1) * max(1, 1 / (rate * quarter))
     # And the time's own tail must be exponential from here on.
     start = len(tails) * gap.mean()
-    excess = time._stop_loss(start + np.linspace(0, 12, 97) * gap.mean() / rate)
+    excess = structure.stop_loss(time, start + np.linspace(0, 12, 97) * gap.mean() / rate)
     if not 0 < excess[8] < math.inf:
         return math.exp(-rate), last
     bend = np.abs(excess / excess[0] - (excess[8] / excess[0]) ** (np.arange(97) / 8)).max()
@@ -170,13 +169,13 @@ def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tup
     def bend(n: Floats) -> float:
         """The second difference of the time's tail, over the spread of the look-back."""
         reach = np.sqrt(n * min(gap.scv(), len(tails)) + 1)
-        before, at, after = (time._sf(gap.mean() * (n + side * reach)) for side in (-1, 0, 1))
+        before, at, after = (time.sf(gap.mean() * (n + side * reach)) for side in (-1, 0, 1))
         return float(np.abs(before - 2 * at + after).max(initial=0))
 
     # The misfit is a guide only as far as the tail bends no more later on. Quantiles find that.
-    places, masses = time._atoms()
+    places, masses = structure.atoms(time)
     levels = far[-1] * np.append(np.linspace(0.02, 0.98, 25), 0.5 ** np.arange(6, 24))
-    later = np.append(time._isf(levels), places[np.argsort(masses)[-64:]]) / gap.mean()
+    later = np.append(time.isf(levels), places[np.argsort(masses)[-64:]]) / gap.mean()
     seen, coming = bend(known), bend(later[(later >= len(tails)) & (later < 1e150)])
     if coming <= seen:
         return scale, misfit
@@ -209,7 +208,7 @@ def number_present(time: Distribution, interarrival: Distribution, tol: float) -
     if following < geometric:
         return LongCounts(tails, time, interarrival, scale)
     tails = tails[: max(1, np.count_nonzero(tails > 1e-2 * _NEGLIGIBLE))]
-    if not ratio and len(tails) > 1 and time._support()[1] == math.inf:
+    if not ratio and len(tails) > 1 and time.support()[1] == math.inf:
         ratio = min(tails[-1] / tails[-2], 0.5)
     pmf = np.append(-np.diff(tails, prepend=1.0), tails[-1] * (1 - ratio))
     return Counts(pmf, ratio, mean=mean)

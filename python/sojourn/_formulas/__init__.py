@@ -1,1 +1,0 @@
-"""The formulas proper. They import nothing above the model, so any solver may use them."""

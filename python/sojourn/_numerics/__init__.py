@@ -1,0 +1,23 @@
+"""Numerical methods that know nothing of laws or models: one of each."""
+
+from sojourn._numerics._erlang import (
+    erlang_b as erlang_b,
+    erlang_c as erlang_c,
+    erlangs_for as erlangs_for,
+    fewest_servers as fewest_servers,
+    overloaded as overloaded,
+    servers_for as servers_for,
+)
+from sojourn._numerics._quadrature import (
+    integrals as integrals,
+    nodes_and_weights as nodes_and_weights,
+    partition as partition,
+)
+from sojourn._numerics._roots import root as root
+from sojourn._numerics._search import (
+    greatest_integer as greatest_integer,
+    greatest_real as greatest_real,
+    least_integer as least_integer,
+    least_real as least_real,
+)
+from sojourn._numerics._tabulate import Curve as Curve, tabulate as tabulate

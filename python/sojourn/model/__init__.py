@@ -1,0 +1,16 @@
+"""The models: immutable values that know no solver."""
+
+from sojourn.model._base import (
+    ANY_LAWS as ANY_LAWS,
+    Feature as Feature,
+    Model as Model,
+    features as features,
+    law_named as law_named,
+    require_model as require_model,
+    require_steady_state as require_steady_state,
+    require_supported as require_supported,
+    unsupported as unsupported,
+)
+from sojourn.model._queue import Queue
+
+__all__ = ["Queue"]

@@ -1,0 +1,23 @@
+"""The last resort: a simulation from a fixed seed."""
+
+from sojourn._errors import warn_accuracy
+from sojourn.model import Queue
+from sojourn.results import Result
+from sojourn.simulation import simulate_quietly
+from sojourn.solvers._numerical_result import DEFAULT_TOL
+
+_SEED = 0
+_CUSTOMERS = 10_000_000
+_MOST_CUSTOMERS = 200_000_000
+
+
+def solve_by_simulation(queue: Queue, tol: float | None) -> Result:
+    most = _CUSTOMERS if tol is None else _MOST_CUSTOMERS
+    result = simulate_quietly(queue, precision=tol or DEFAULT_TOL, most=most, seed=_SEED)
+    if tol is not None and not result.error <= tol:
+        warn_accuracy(
+            f"this queue has to be simulated, and {most:,} customers gave an error of "
+            f"{result.error:.1e}, not tol={tol:g}; ask for a larger tol, or call simulate with "
+            "more customers"
+        )
+    return result
