@@ -1,73 +1,12 @@
 """Recorded customers, run through a queue one by one."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sojourn import _checks
 from sojourn._core import replay as _native
 from sojourn._typing import Floats
-from sojourn.results import PERCENTILES, Tabular, format_number
-
-_OUTCOMES = ("served", "abandoned", "refused")
-
-
-class Replay(Tabular):
-    """What happened to each customer, in input order.
-
-    Attributes
-    ----------
-    waits
-        The time spent in the line: the patience of those who gave up, and 0 for those refused.
-        `waits[served]` leaves both out.
-    starts
-        When service started; inf for those never served.
-    departures
-        When the customer left, served or not.
-    """
-
-    def __init__(
-        self, waits: Floats, starts: Floats, departures: Floats, codes: NDArray[np.uint8]
-    ) -> None:
-        self.waits = waits
-        self.starts = starts
-        self.departures = departures
-        self._codes = codes
-
-    @cached_property
-    def outcomes(self) -> NDArray[np.object_]:
-        """For each customer, "served", "abandoned" or "refused"."""
-        return np.array(_OUTCOMES, dtype=object)[self._codes]
-
-    @cached_property
-    def served(self) -> NDArray[np.bool_]:
-        """Whether each customer was served."""
-        return np.equal(self._codes, 0)
-
-    def __len__(self) -> int:
-        return len(self.waits)
-
-    def _title(self) -> str:
-        return f"Replay of {len(self):,} customer{'s' * (len(self) != 1)}"
-
-    def to_dict(self) -> dict[str, Any]:
-        """The number with each outcome, and under "wait" the figures of those served, or None."""
-        counts = np.bincount(self._codes, minlength=len(_OUTCOMES)).tolist()
-        wait = None
-        if (waits := self.waits[self.served]).size:
-            figures = [waits.mean(), *np.quantile(waits, list(PERCENTILES.values())), waits.max()]
-            wait = dict(zip(("mean", *PERCENTILES, "max"), map(float, figures), strict=True))
-        return {"customers": len(self), **dict(zip(_OUTCOMES, counts, strict=True)), "wait": wait}
-
-    def _tables(self) -> list[list[list[str]]]:
-        figures = self.to_dict()
-        tables = [[["", *_OUTCOMES], ["customers", *(f"{figures[key]:,}" for key in _OUTCOMES)]]]
-        if wait := figures["wait"]:
-            header = ["", "mean", *(f"p{100 * q:g}" for q in PERCENTILES.values()), "max"]
-            tables.append([header, ["wait if served", *map(format_number, wait.values())]])
-        return tables
+from sojourn.simulation._replay_result import Replay
 
 
 def _times(name: str, given: ArrayLike) -> Floats:

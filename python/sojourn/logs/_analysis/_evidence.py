@@ -15,11 +15,12 @@ from sojourn.logs._analysis import _bootstrap, _dependence, _intervals, _models,
 from sojourn.logs._analysis._ceiling import Ceiling, find_ceiling
 from sojourn.logs._analysis._description import Description, describe
 from sojourn.logs._analysis._timeline import kept_gaps
-from sojourn.logs._analysis._traffic import Run, Sample, Traffic
+from sojourn.logs._analysis._traffic import Run, Traffic
 from sojourn.logs._analysis._words import round_time
 from sojourn.logs._log import Log
 from sojourn.model import Queue
 from sojourn.results import Result, summarize
+from sojourn.simulation import Sample
 from sojourn.sizing import Target, conditions
 
 _MANY_TIES = 0.2

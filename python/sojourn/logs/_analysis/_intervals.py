@@ -232,8 +232,8 @@ def tabulate(
             return Interval(label, 0, 0.0, 0.0, None, None, 0)
         time = max(float(exposure[chosen].sum()), 1e-9 * data.gaps.mean) / growth
         load = float(traffic.service[rows].sum()) / (time * run.servers)
-        wait = run._part(rows)
-        mean, p99 = (None, None) if wait is None else (wait.mean(), wait.ppf(0.99))
+        part = run._part(rows)
+        mean, p99 = (part.wait.mean(), part.wait.ppf(0.99)) if part.served.any() else (None, None)
         own, busy = slices.alone(chosen, time)
         needed = own.servers_needed(goals, busy)
         return Interval(label, len(rows), len(rows) / time, load, mean, p99, needed)
