@@ -13,6 +13,7 @@ from sojourn._numerics._quadrature import (
     nodes_and_weights as nodes_and_weights,
     partition as partition,
 )
+from sojourn._numerics._richardson import Richardson as Richardson
 from sojourn._numerics._roots import root as root
 from sojourn._numerics._search import (
     greatest_integer as greatest_integer,

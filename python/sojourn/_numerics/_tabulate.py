@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._numerics._richardson import Richardson
 from sojourn._typing import Floats
 
 _BLOCK = 4
@@ -91,10 +92,10 @@ def _interpolated(values: Floats) -> Floats:
     return _interleaved(values, (blocks @ _TO_MIDPOINTS.T).reshape(len(values), -1))
 
 
-def _extrapolated(coarse: Floats, fine: Floats) -> Floats:
-    """Richardson's step, on the finer lattice."""
-    correction = (fine[:, ::2] - coarse) / 3
-    return fine + _interleaved(correction, (correction[:, 1:] + correction[:, :-1]) / 2)
+def _moved(fine: Floats, coarse: Floats) -> Floats:
+    """The change from one lattice to the next, on the finer."""
+    change = fine[:, ::2] - coarse
+    return _interleaved(change, (change[:, 1:] + change[:, :-1]) / 2)
 
 
 def _refine(
@@ -106,14 +107,13 @@ def _refine(
 ) -> tuple[Floats, Floats, Floats, bool]:
     """Values on [0, span], good past an eighth of it; rougher ones; errors; whether all is good."""
     cells = 2 * _FEWEST_CELLS
-    raw = sample(span / cells, cells)
-    values = _extrapolated(sample(2 * span / cells, cells // 2), raw)
-    earlier = np.full((len(raw), cells + 1), np.inf)
+    lattices = Richardson([2], _moved)
+    lattices.add(sample(2 * span / cells, cells // 2))
+    values = lattices.add(sample(span / cells, cells))
+    earlier = np.full(values.shape, np.inf)
     while True:
         cells *= 2
-        coarse, raw = raw, sample(span / cells, cells)
-        before, values = values, _extrapolated(coarse, raw)
-        rougher = _interpolated(before)
+        rougher, values = _interpolated(values), lattices.add(sample(span / cells, cells))
         change = np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
         # Features finer than the lattice add terms of first order, which can offset the others.
         # So a change is not believed to have fallen faster than the fourth order allows.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._errors import warn_accuracy
+from sojourn._numerics import Richardson
 from sojourn._typing import Floats
 from sojourn.laws import Law, Panels, structure
 
@@ -44,13 +45,13 @@ def _log_distance(first: Floats, second: Floats) -> Floats:
 def _slope(function: Callable[[float], float], step: float) -> tuple[float, float]:
     """The derivative at 0 and its error, by Ridders' extrapolation of central differences."""
     best, error = math.nan, math.inf
-    row: list[float] = []
+    slopes = Richardson(range(2, 16, 2))
     for _ in range(8):
-        earlier, row = row, [(function(step) - function(-step)) / (2 * step)]
-        for order, coarse in enumerate(earlier, 1):
-            row.append(row[-1] + (row[-1] - coarse) / (4**order - 1))
-            if abs(row[-1] - coarse) < error:
-                best, error = row[-1], abs(row[-1] - coarse)
+        earlier = slopes.row
+        slopes.add((function(step) - function(-step)) / (2 * step))
+        for coarse, better in zip(earlier, slopes.row[1:], strict=True):
+            if abs(better - coarse) < error:
+                best, error = float(better), float(abs(better - coarse))
         step /= 2
     return best, error
 

@@ -11,6 +11,7 @@ import numpy as np
 from sojourn._core import lattice
 from sojourn._core.convolution import convolve
 from sojourn._errors import warn_accuracy
+from sojourn._numerics import Richardson
 from sojourn._typing import Floats
 from sojourn.laws import Counts, Distribution, structure
 
@@ -63,17 +64,12 @@ def _tails(
     if unit := lattice.common_unit(rough, max(step / 16, 4 * span / most)):
         step = unit / math.ceil(unit / step)
     cells = math.ceil(span / step) + 1
-    row: list[Floats] = []
-    earlier = math.inf
+    tails = Richardson((2, 3))
     while True:
-        new = [_on_lattice(time, gap, step, cells, counts)[first:]]
-        for order, coarse in zip((2, 3), row, strict=False):
-            new.append(new[-1] + (new[-1] - coarse) / (2**order - 1))
-        change = float(np.abs(new[-1] - row[-1]).max()) if row else math.inf
-        error = 2 * max(change, earlier / 16)
-        if error <= tol or 2 * cells > most:
-            return new[-1], error
-        row, earlier, step, cells = new, change, step / 2, 2 * cells
+        best = tails.add(_on_lattice(time, gap, step, cells, counts)[first:])
+        if tails.error <= tol or 2 * cells > most:
+            return best, tails.error
+        step, cells = step / 2, 2 * cells
 
 
 def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
