@@ -1,14 +1,17 @@
 """What users pickled with an earlier release still loads, and gives the same answers.
 
-`python tests/test_stored.py tests/stored/NEW.pickle.xz` adds a file for the code as it stands.
+`python tests/test_stored.py tests/stored/NEW.pickle.xz things more_things` adds a file for the code
+as it stands.
 """
 
+import io
 import lzma
 import pickle
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sojourn as sj
@@ -98,19 +101,95 @@ def things():
     ]
 
 
+def more_things():
+    """Results whose fields have been read, those fields alone, and the rest of what pickles."""
+    from scipy import stats
+
+    poisson, steady = sj.Exponential(mean=1.5), sj.Erlang(k=2, mean=1.5)
+    exponential, uniform = sj.Exponential(mean=1), sj.Uniform(low=0, high=2)
+    queues = [thing for thing in things() if isinstance(thing, sj.Queue)]
+    queues += [
+        sj.Queue(steady, sj.Erlang(k=2, mean=2), servers=2, capacity=5),
+        sj.Queue(steady, sj.Erlang(k=3, mean=4), servers=4, capacity=12),
+        sj.Queue(sj.Gamma(mean=1.5, scv=0.7), uniform, capacity=200),
+        sj.Queue(poisson, exponential, servers=2, capacity=4, patience=sj.Deterministic(1)),
+        sj.Queue(poisson, sj.Pareto(shape=2.5, scale=0.5)),
+    ]
+    read = [sj.solve(queue, tol=1e-3) for queue in queues]
+    read.append(sj.simulate(sj.Queue(steady, uniform, 2, 4, uniform), customers=200_000, seed=2))
+    fields = [getattr(result, name) for result in read for name in FIELDS]
+    target = sj.Target(wait=1, probability=0.9)
+    rng = np.random.default_rng(1)
+    arrivals, services = np.cumsum(rng.exponential(600, 600)), rng.exponential(700, 600)
+    frame = pd.DataFrame(
+        {"arrival": pd.to_datetime(1.7e9 + arrivals, unit="s"), "talk_s": services}
+    ).assign(wait_s=sj.replay(arrivals, services, servers=2).waits)
+    frame.loc[5, "talk_s"] = None
+    log = sj.read_log(frame)
+    analysis = sj.analyze(log, servers=3, target=sj.Target(wait=60, probability=0.9))
+    process = sj.renewal.Process(up=sj.Exponential(mean=3), down=exponential)
+    groups = {"arrival_rate": 4, "primary": (2, exponential), "overflow": (2, exponential)}
+    return [
+        *read,
+        *fields,
+        *(sj.law(given) for given in (stats.fisk(4), stats.poisson(3), read[0].wait)),
+        sj.law(stats.poisson(3)).truncated(high=4),
+        sj.transient(sj.Queue(steady, uniform), customers=4, tol=1e-3),
+        sj.size(sj.Queue(steady, uniform), target, vary="arrival_rate", tol=1e-3),
+        sj.size(sj.Queue(steady, sj.Exponential(mean=4)), target),
+        sj.sweep({"fine": queues[6], "overloaded": sj.Queue(exponential, poisson)}, tol=1e-3),
+        sj.replay([0, 1, 2, 2], [3, 3, 3, 3], capacity=3, patience=[9, 9, 1, 9]),
+        log,
+        analysis,
+        analysis.replay,
+        analysis.replay.wait,
+        sj.loss.two_group_limits(**groups, blocking=0.1, primary_limit=2),
+        sj.residual.empty_system(sj.Queue(steady, exponential)),
+        sj.residual.remaining_service(sj.Queue(poisson, uniform)),
+        process,
+    ]
+
+
+def agrees(thing, expected):
+    found = figures(thing)
+    assert repr(thing)
+    # Fields that are computed after loading may move within the error they were asked for.
+    assert {name: found[name] for name in expected} == pytest.approx(
+        expected, rel=max(1e-9, 10 * getattr(thing, "error", 0)), nan_ok=True
+    ), type(thing)
+
+
+def names_in(stored):
+    """The modules and classes of this package that loading a pickle asks for."""
+    names = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(stored)).load()
+    return {name for name in names if name.startswith("sojourn")}
+
+
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_stored_things_load_and_agree(path):
     for stored, expected in pickle.loads(lzma.decompress(path.read_bytes())):
         thing = pickle.loads(stored)
-        found = figures(thing)
-        assert repr(thing)
-        # Fields that are computed after loading may move within the error they were asked for.
-        assert {name: found[name] for name in expected} == pytest.approx(
-            expected, rel=max(1e-9, 10 * getattr(thing, "error", 0)), nan_ok=True
-        ), type(thing)
+        agrees(thing, expected)
+        agrees(pickle.loads(pickle.dumps(thing)), expected)
+
+
+def test_a_pickle_from_a_later_release_is_refused():
+    restore, (version, kind, state) = sj.Target(mean_wait=1).__reduce__()
+    assert restore(version, kind, state) == sj.Target(mean_wait=1)
+    for later in ((version + 1, kind), (version, "sizing/unheard of"), (version, "nowhere/target")):
+        with pytest.raises(ValueError, match="later Sojourn"):
+            restore(*later, state)
 
 
 if __name__ == "__main__":
-    entries = [(pickle.dumps(thing), figures(thing)) for thing in things()]
+    made = [thing for name in sys.argv[2:] for thing in globals()[name]()]
+    entries = [(pickle.dumps(thing), figures(thing)) for thing in made]
     with open(sys.argv[1], "xb") as file:
         file.write(lzma.compress(pickle.dumps(entries)))

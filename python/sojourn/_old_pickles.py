@@ -1,27 +1,68 @@
-"""Pickles with no format version, which name the private modules and classes of release 0.1."""
+"""Pickles with no format version, which name the private modules and classes of release 0.1.
+
+A class that kept its module and its attributes loads by itself. Every other name is mapped here.
+"""
 
 import importlib
 import sys
+from abc import ABC
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# For each module that is gone: the module that holds its classes now, and those renamed.
-_MOVED: dict[str, tuple[str, dict[str, str]]] = {
+from sojourn import _storage
+
+
+class _OldResult(ABC):  # noqa: B024 (an object can change only to a class with the same base)
+    """The result of any numerical route. It turns into a result of format 1."""
+
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        known = dict(zip(("wait", "sojourn"), old.get("_times", ()), strict=False))
+        if "_waiting" in old:
+            known["wait"] = old["_waiting"]
+        if "_one" in old:
+            known["wait"] = old["_one"].wait
+        fields = ("wait", "sojourn", "in_system", "in_queue", "idle")
+        known |= {name: old[name] for name in fields if name in old}
+        state = {
+            **{n: old[n] for n in ("queue", "method", "error", "p_wait", "p_abandon", "p_block")},
+            "options": {"tol": old.get("_tol")},
+            "served": old.get("_share_served", 1.0),
+            "known": known,
+        }
+        result = _storage.restore(1, "solvers/result", state)
+        self.__class__, self.__dict__ = type(result), vars(result)
+
+
+class _Unused:
+    """What a route kept for itself."""
+
+    def __setstate__(self, old: object) -> None:
+        pass
+
+
+# For each module that is gone: the module that holds its classes now, and the exceptions.
+_MOVED: dict[str, tuple[str, dict[str, type]]] = {
     "_formulas": ("", {}),
     "_formulas.diffusion": ("diffusion._approximations", {}),
     "_formulas.erlang": ("_numerics._erlang", {}),
     "_formulas.time_limit": ("loss._time_limit", {}),
     "sizing._sizing": ("sizing._result", {}),
-    "solvers._constant_service": ("solvers._gi_d_c", {"ConstantService": "ConstantServiceResult"}),
-    "solvers._exponential_service": ("solvers._gi_m_c", {}),
+    "solvers._constant_service": ("", {"ConstantService": _OldResult}),
+    "solvers._exponential_service": (
+        "",
+        dict.fromkeys(("PoissonArrivals", "RenewalArrivals", "FiniteRoom"), _OldResult),
+    ),
     "solvers._little": ("solvers._littles_law", {}),
-    "solvers._no_room": ("solvers._m_g_c_c", {"NoRoom": "LossResult"}),
-    "solvers._one_server_room": ("solvers._m_g_1_k", {"OneServerRoom": "OneServerRoomResult"}),
-    "solvers._patience": ("solvers._m_m_c_g", {"Patience": "ImpatientResult"}),
-    "solvers._phase_chain": ("solvers._ph_ph_c_chain", {}),
-    "solvers._phase_type": ("solvers._ph_ph_c", {"PhaseChain": "PhaseTypeResult"}),
-    "solvers._single_server": ("solvers._wiener_hopf", {"SingleServer": "WienerHopfResult"}),
+    "solvers._no_room": ("", {"NoRoom": _OldResult}),
+    "solvers._one_server_room": ("solvers._m_g_1_k", {"OneServerRoom": _OldResult}),
+    "solvers._patience": ("solvers._m_m_c_g", {"Patience": _OldResult}),
+    "solvers._phase_chain": (
+        "",
+        dict.fromkeys(("Phases", "Servers", "SteadyState", "_Level"), _Unused),
+    ),
+    "solvers._phase_type": ("", {"PhaseChain": _OldResult, "_Line": _Unused}),
+    "solvers._single_server": ("solvers._wiener_hopf", {"SingleServer": _OldResult}),
     "solvers._tabulate": ("_numerics._tabulate", {}),
     "solvers._waits": ("solvers._exponential_waits", {}),
 }
@@ -41,9 +82,11 @@ class _OldModules:
         home, renamed = _MOVED[module.__name__.removeprefix("sojourn.")]
 
         def find(name: str) -> Any:
+            if name in renamed:
+                return renamed[name]
             if not home or name.startswith("__"):
-                raise AttributeError(name)
-            return getattr(importlib.import_module(f"sojourn.{home}"), renamed.get(name, name))
+                raise AttributeError(f"{module.__name__} had no {name!r} to store")
+            return getattr(importlib.import_module(f"sojourn.{home}"), name)
 
         vars(module)["__getattr__"] = find
 

@@ -7,6 +7,7 @@ attributes are free to change. A kind's name and the keys of its state are not.
 import dataclasses
 import importlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
 FORMAT = 1
@@ -16,19 +17,25 @@ _Class = TypeVar("_Class", bound=type)
 
 _CLASSES: dict[str, Any] = {}
 _KINDS: dict[type, str] = {}
+_ATTRIBUTES: dict[type, list[str]] = {}
 
 
-def stored(kind: str) -> Callable[[_Class], _Class]:
+def stored(kind: str, attributes: str = "") -> Callable[[_Class], _Class]:
     """Make a class pickle as `kind`, which is "package/name"; loading imports that package.
 
-    The state is what `_state()` gives, or else the fields of a dataclass or named tuple. It holds
-    numbers, text, arrays, containers and other stored objects. The classmethod `_restored(state)`
-    builds the object again, or else the constructor does, from keywords.
+    The state holds numbers, text, arrays, containers and other stored objects. It is one of
+
+    - the `attributes` named, with spaces between, which are set again without the constructor;
+    - what `_state()` gives, for the classmethod `_restored(state)`, `__setstate__` or else the
+      constructor's keywords;
+    - the fields of a dataclass or named tuple, for its constructor.
     """
 
     def register(cls: Any) -> Any:
         _CLASSES[kind], _KINDS[cls] = cls, kind
         cls.__reduce__ = reduce
+        if attributes:
+            _ATTRIBUTES[cls] = attributes.split()
         return cls
 
     return register
@@ -39,6 +46,8 @@ def has_kind(thing: object) -> bool:
 
 
 def _state_of(thing: Any) -> State:
+    if names := _ATTRIBUTES.get(type(thing)):
+        return {name.lstrip("_"): vars(thing)[name] for name in names if name in vars(thing)}
     if hasattr(thing, "_state"):
         return dict(thing._state())
     if isinstance(thing, tuple):
@@ -60,11 +69,24 @@ def restore(version: int, kind: str | type, state: State) -> Any:
     cls: Any = kind
     if isinstance(kind, str) and version <= FORMAT:
         if kind not in _CLASSES and (package := kind.partition("/")[0]).isidentifier():
-            importlib.import_module(f"sojourn.{package}")
+            with suppress(ModuleNotFoundError):
+                importlib.import_module(f"sojourn.{package}")
         cls = _CLASSES.get(kind)
     if cls is None or version > FORMAT:
         raise ValueError(
             f"this pickle holds a {kind!r} of format {version}, which a later Sojourn wrote; "
             "upgrade Sojourn to open it"
         )
-    return cls._restored(state) if hasattr(cls, "_restored") else cls(**state)
+    if names := _ATTRIBUTES.get(cls):
+        thing = cls.__new__(cls)
+        vars(thing).update(
+            {name: state[key] for name in names if (key := name.lstrip("_")) in state}
+        )
+    elif hasattr(cls, "_restored"):
+        thing = cls._restored(state)
+    elif hasattr(cls, "__setstate__"):
+        thing = cls.__new__(cls)
+        thing.__setstate__(state)
+    else:
+        thing = cls(**state)
+    return thing

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._numerics._richardson import Richardson
+from sojourn._storage import stored
 from sojourn._typing import Floats
 
 _BLOCK = 4
@@ -25,6 +26,7 @@ Sampler = Callable[[float, int], Floats]
 """Gives rows of falling functions at 0, step, ..., cells * step, with errors of order step^2."""
 
 
+@stored("_numerics/curve", "knots values")
 class Curve:
     """A falling function, as one quartic through each block of four equal cells.
 

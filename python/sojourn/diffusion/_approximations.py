@@ -9,6 +9,7 @@ from scipy import special
 
 from sojourn import _checks
 from sojourn._numerics import overloaded
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Counts, elementwise, mean_decay
 from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
@@ -50,6 +51,7 @@ def _moments(
     return _Moments(load, *(_checks.non_negative(name, plain[name]) for name in ("ca2", "cs2")))
 
 
+@stored("diffusion/approximation")
 class Approximation(Counts):
     """An approximate law of the number present, with the diffusion density behind it.
 
@@ -77,8 +79,12 @@ class Approximation(Counts):
             head = [1 - load, load * alone, load * kept * special.exprel(gamma) * step]
         super().__init__(head, log_ratio=gamma)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.method, self.load, self.ca2, self.cs2)
+    def _state(self) -> dict[str, Any]:
+        return {"method": self.method, "load": self.load, "ca2": self.ca2, "cs2": self.cs2}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> "Approximation":
+        return cls(**state)
 
     def __repr__(self) -> str:
         return (

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sojourn._storage import stored
 from sojourn.diffusion._approximations import METHODS, approximate, kingman, sakasegawa
 from sojourn.model import Queue
 from sojourn.results import Result, Tabular, format_number
@@ -12,6 +13,7 @@ from sojourn.solvers import solve
 _HEADINGS = {"mean": "mean number", "variance": "variance", "mean_wait": "mean wait"}
 
 
+@stored("diffusion/row")
 class Row(NamedTuple):
     """One approximate figure; `error` is value / exact - 1."""
 
@@ -27,6 +29,7 @@ def _row(method: str, quantity: str, value: float, exact: float) -> Row:
     return Row(method, quantity, value, float(exact), error)
 
 
+@stored("diffusion/comparison")
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
     """Approximate figures and their relative errors.

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from sojourn import _checks
 from sojourn._numerics import erlang_b, erlangs_for, root
+from sojourn._storage import stored
 from sojourn.laws import Law, LawLike, structure
 from sojourn.model import law_named
 from sojourn.results import Tabular, format_number
@@ -65,6 +66,7 @@ def format_limit(limit: float) -> str:
     return "none" if math.isinf(limit) else format_number(limit)
 
 
+@stored("loss/time limit")
 @dataclass(frozen=True, repr=False)
 class TimeLimit(Tabular):
     """The longest service that a blocking target allows.

@@ -8,6 +8,7 @@ import numpy as np
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
 from sojourn._numerics import erlang_b
+from sojourn._storage import stored
 from sojourn._typing import Floats, Seed
 from sojourn.laws import Counts, Exponential, Law, LawLike, structure
 from sojourn.loss._overflow_chain import STATES
@@ -51,6 +52,7 @@ def checked_groups(
     return first, second
 
 
+@stored("loss/two groups")
 @dataclass(frozen=True, repr=False, eq=False)
 class TwoGroups(Tabular):
     """The steady state of a primary and an overflow group.

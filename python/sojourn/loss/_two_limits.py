@@ -6,6 +6,7 @@ from typing import Any
 
 from sojourn import _checks
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
+from sojourn._storage import stored
 from sojourn._typing import Seed
 from sojourn.laws import LawLike
 from sojourn.loss._overflow_chain import STATES
@@ -32,6 +33,7 @@ from sojourn.simulation import resolve_seed
 _MOST_RUNS = 6
 
 
+@stored("loss/two limits")
 @dataclass(frozen=True, repr=False)
 class TwoLimits(Tabular):
     """The longest services that a blocking target allows in two groups.

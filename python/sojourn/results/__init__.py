@@ -12,6 +12,7 @@ from sojourn.results._result import (
     PERCENTILES as PERCENTILES,
     Result,
     headline_figures as headline_figures,
+    record_options as record_options,
     summarize as summarize,
 )
 

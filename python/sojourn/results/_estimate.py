@@ -7,8 +7,10 @@ from typing import Any, Self
 from scipy import special
 
 from sojourn import _checks
+from sojourn._storage import stored
 
 
+@stored("results/estimate")
 class Estimate(float):
     """A float with a standard error and confidence intervals.
 
@@ -78,9 +80,14 @@ class Estimate(float):
             share = (quantile - at95) / (at99 - at95)
         return far if math.isinf(far) else far - (1 - share) * (far - near)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        arguments = float(self), self._stderr, self._dof, self._limits
-        return type(self), arguments, (None, {"_ends": self._ends})
+    def _state(self) -> dict[str, Any]:
+        spread = {"stderr": self._stderr, "dof": self._dof, "limits": self._limits}
+        return {"value": float(self), **spread, "ends": self._ends}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> "Estimate":
+        ends = state.pop("ends")
+        return with_uneven_intervals(cls(**state), ends)
 
     def __repr__(self) -> str:
         return f"Estimate({float(self)!r}, stderr={self._stderr:.3g})"

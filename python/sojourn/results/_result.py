@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from sojourn.laws import Distribution, plot_tails
+from sojourn import _storage
+from sojourn.laws import Distribution, Law, plot_tails
 from sojourn.model import Queue
 from sojourn.results._display import Tabular, format_number
 
@@ -15,12 +17,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PERCENTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p999": 0.999}
+_DISTRIBUTIONS = ("wait", "sojourn", "in_system", "in_queue", "idle")
 
 
 def summarize(distribution: Distribution) -> dict[str, float]:
     """The mean and the standard percentiles."""
     percentiles = {name: distribution.ppf(q) for name, q in PERCENTILES.items()}
     return {"mean": distribution.mean(), **percentiles}
+
+
+def _is_storable(distribution: Distribution | None) -> bool:
+    return isinstance(distribution, Law) or _storage.has_kind(distribution)
 
 
 class Result(Tabular, ABC):
@@ -42,6 +49,8 @@ class Result(Tabular, ABC):
 
     # A route subclasses this and supplies the underscored builders, each run on first use.
 
+    _options: Mapping[str, Any] = {}  # What `solve` was given beside the model and the method.
+
     def __init__(
         self,
         queue: Queue,
@@ -58,6 +67,24 @@ class Result(Tabular, ABC):
         self.p_wait = p_wait
         self.p_abandon = p_abandon
         self.p_block = p_block
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _storage.reduce_as("solvers/result", self._stored_figures())
+
+    def _stored_figures(self) -> dict[str, Any]:
+        """The model, the figures, the wait and any other distribution that is already known.
+
+        What a route keeps for itself is never stored. The rest is solved again on first use.
+        """
+        known = {name: vars(self).get(name) for name in _DISTRIBUTIONS} | {"wait": self.wait}
+        figures = ("method", "error", "p_wait", "p_abandon", "p_block")
+        return {
+            "queue": self.queue,
+            "options": dict(self._options),
+            **{name: getattr(self, name) for name in figures},
+            "served": self._served,
+            "known": {name: each for name, each in known.items() if _is_storable(each)},
+        }
 
     @abstractmethod
     def _wait(self) -> Distribution: ...
@@ -182,3 +209,8 @@ class Result(Tabular, ABC):
 def headline_figures(result: Result) -> dict[str, float]:
     """The shares, the utilization and the throughput, by name."""
     return result._figures()
+
+
+def record_options(result: Result, **options: Any) -> None:
+    """Note what `solve` was given, so that a stored result can be solved again in the same way."""
+    result._options = options

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._core import simulation as _native
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
 from sojourn.results import Estimate, with_uneven_intervals
@@ -23,15 +24,13 @@ def estimate(figure: Sequence[float], limits: tuple[float, float]) -> Estimate:
     return with_uneven_intervals(made, figure[2:])
 
 
+@stored("simulation/distribution", "_state _infinite_from")
 class SimulatedDistribution(Distribution):
     """Given a number, its probabilities and percentiles are Estimates; arrays give plain arrays."""
 
     def __init__(self, state: dict[str, Any], infinite_from: float = math.inf) -> None:
         self._state = state
         self._infinite_from = infinite_from  # The lowest order of an infinite moment.
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._state, self._infinite_from)
 
     def __repr__(self) -> str:
         return f"<simulated distribution, mean {self.mean():.6g} +- {self.mean().stderr:.2g}>"

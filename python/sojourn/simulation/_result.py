@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sojourn._core import simulation as _native
+from sojourn._storage import stored
 from sojourn.model import Queue
 from sojourn.results import Estimate, Result, format_number, summarize
 from sojourn.simulation._distribution import AMOUNT, SHARE, SimulatedDistribution, estimate
@@ -23,6 +24,11 @@ def _infinite_from(queue: Queue, native: _native.Simulator) -> dict[str, float]:
     return {"wait": wait, "sojourn": min(wait, service)}
 
 
+@stored(
+    "simulation/result",
+    "queue method error p_wait p_abandon p_block seed customers warmup "
+    "_measured _plans _threads _doubts _times _present",
+)
 class SimulationResult(Result):
     """The steady state of a queue, as simulated.
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sojourn._errors import UnstableQueueError
+from sojourn._storage import stored
 from sojourn.laws import plot_tails
 from sojourn.model import Queue
 from sojourn.results import Result, Tabular, format_number
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("sizing/sizing", "_asked targets vary value short_value decided notes result short")
 class Sizing(Tabular):
     """What `size` found.
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from sojourn import _checks
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
 from sojourn._progress import progress as progress_bar
+from sojourn._storage import stored
 from sojourn.model import Queue
 from sojourn.results import PERCENTILES, Result, Tabular, format_number, headline_figures, summarize
 from sojourn.solvers import solve
@@ -21,6 +22,7 @@ _FIGURES = (
 _ROWS_SHOWN = 20
 
 
+@stored("sizing/sweep")
 class Sweep(Tabular, list[dict[str, Any]]):
     """A list of flat rows, one for each queue in the order given, ready for a data frame.
 
@@ -31,6 +33,15 @@ class Sweep(Tabular, list[dict[str, Any]]):
     """
 
     results: list[Result | None]
+
+    def _state(self) -> dict[str, Any]:
+        return {"rows": list(self), "results": self.results}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> "Sweep":
+        rows = cls(state["rows"])
+        rows.results = state["results"]
+        return rows
 
     def to_dict(self) -> dict[str, list[Any]]:
         """The rows as columns: a list for each name."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, cast
 
 from sojourn import _checks
+from sojourn._storage import stored
 from sojourn.laws import Distribution
 
 # Exact ties, such as 8 erlangs on 10 servers against utilization=0.8, must survive rounding.
@@ -26,6 +27,7 @@ def percent(share: float, digits: int = 3) -> str:
     return f"{100 * share:.{min(digits, 15)}g}%"
 
 
+@stored("sizing/condition")
 class Condition(NamedTuple):
     """One demand: a share of all arrivals within `time`, or else an upper limit on a figure."""
 
@@ -88,6 +90,7 @@ class Check(NamedTuple):
         return f"{float(self.achieved):.{max(5, nines + 2)}g}"
 
 
+@stored("sizing/target")
 @dataclass(frozen=True, init=False, repr=False)
 class Target:
     """What a queue must achieve. Every part that is given must hold.

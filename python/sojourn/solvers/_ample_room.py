@@ -1,6 +1,5 @@
 """Room so large that it makes no difference: the answer for unlimited room, with a wider error."""
 
-import copy
 import dataclasses
 from collections.abc import Callable
 
@@ -34,7 +33,7 @@ def solve_with_ample_room(
     if _AFTERMATH * quick > tol / 2:
         raise too_small
     with hold_accuracy_warnings():
-        result = copy.copy(solve_unlimited(dataclasses.replace(queue, capacity=None), tol / 2))
+        result = solve_unlimited(dataclasses.replace(queue, capacity=None), tol / 2)
     long = ahead * mean / queue.servers / 2
     often, typical = result.wait.sf(long), result.wait.mean()
     in_mean = (

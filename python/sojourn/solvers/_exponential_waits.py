@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import exprel
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Distribution
 
@@ -22,6 +23,7 @@ class Time(Distribution):
         return self.mean() or 1.0
 
 
+@stored("solvers/exponential wait", "_p_wait _rate")
 class ExponentialWait(Time):
     """Exponential with probability `p_wait`, and otherwise 0."""
 
@@ -98,6 +100,7 @@ class WaitThenExponential(Time):
         return np.asarray(self._wait.lst(s) * self._rate / (self._rate + s))
 
 
+@stored("solvers/exponential sojourn", "_wait _rate")
 class ExponentialSojourn(WaitThenExponential):
     """The sojourn time that goes with an `ExponentialWait`."""
 

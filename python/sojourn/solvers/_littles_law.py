@@ -12,6 +12,7 @@ from sojourn._core import lattice
 from sojourn._core.convolution import convolve
 from sojourn._errors import warn_accuracy
 from sojourn._numerics import Richardson
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Counts, Distribution, structure
 
@@ -89,6 +90,7 @@ def _far_tails(time: Distribution, gap: Distribution, n: Floats) -> Floats:
     return tails
 
 
+@stored("solvers/long counts", "_tails _time _gap _scale")
 class LongCounts(Distribution):
     """A number present whose tail is too long to list; past the list it follows the time's."""
 

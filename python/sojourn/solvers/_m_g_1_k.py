@@ -13,6 +13,7 @@ from scipy.special import gammainc
 
 from sojourn._core.chains import linear_recurrence
 from sojourn._numerics import Curve, tabulate
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution, Law, structure
 from sojourn.model import Queue
@@ -148,6 +149,7 @@ class _Tails:
         return span
 
 
+@stored("solvers/M/G/1/K time", "_at_once _p_free _p_wait _curve _mean _service _longest")
 class _Tabulated(Time):
     """The time `at_once` for those who need not wait, and a curve for those who must."""
 

@@ -12,6 +12,7 @@ from scipy.special import gammaincc, gammaln, xlogy
 
 from sojourn._core.chains import linear_recurrence
 from sojourn._numerics import erlang_b, integrals, nodes_and_weights, partition
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Distribution, log_poisson_sums, structure
 from sojourn.model import Queue
@@ -66,6 +67,7 @@ def _thinned(logs: Floats, means: Floats, room: float) -> tuple[Floats, Floats]:
     return np.tile(largest + np.log(totals / 2), 2)[order], pairs[order]
 
 
+@stored("solvers/M/M/c+G offered wait", "patience arrival_rate service_rate room mode log_peak")
 class _OfferedWait:
     """The wait that an arrival who finds every server busy would have if it never gave up.
 
@@ -150,6 +152,7 @@ class _OfferedWait:
         return self.service_rate * np.array(per_departure)
 
 
+@stored("solvers/M/M/c+G wait", "_offered _edges _order _scale _below _above _mean")
 class _ServedWait(Time):
     def __init__(
         self, offered: _OfferedWait, edges: Floats, order: int, shares: Floats, scale: float
@@ -200,6 +203,7 @@ class _ServedWait(Time):
         return float(integrals(lambda x: x**k * self._density(x), low, high, _ORDER).sum())
 
 
+@stored("solvers/M/M/c+G sojourn", "_wait _rate _at_edges")
 class _ServedSojourn(WaitThenExponential):
     _wait: _ServedWait
 

@@ -3,7 +3,7 @@
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
 from sojourn.model import Model, Queue, require_model, require_steady_state
-from sojourn.results import Result
+from sojourn.results import Result, record_options
 from sojourn.solvers._numerical_result import DEFAULT_TOL, NumericalResult, OutOfReachError
 from sojourn.solvers._routes import ROUTES, Route, first_answer
 
@@ -73,6 +73,7 @@ def solve(
             raise ValueError(
                 f"method {route.name!r} cannot take this queue: {error}; leave method out"
             ) from None
+    record_options(result, tol=tol, rate=rate)
     if isinstance(result, NumericalResult):
         result._tol = tol or DEFAULT_TOL
     if not route.warns and result.error > (tol or DEFAULT_TOL):

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from sojourn._numerics import Curve
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Law
 
 
+@stored("solvers/tabulated law", "_curve _low _corners _given_mean _span _beyond _scale _mean")
 class TabulatedLaw(Law):
     """A cdf from `low` on, given as a curve of minus its values, and then an exponential tail."""
 

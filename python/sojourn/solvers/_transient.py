@@ -12,6 +12,7 @@ import numpy as np
 from sojourn import _checks
 from sojourn._core import single_server, transient as _core
 from sojourn._errors import warn_accuracy
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution, Law, LawLike, law, structure
 from sojourn.model import ANY_LAWS, Queue, law_named, require_supported
@@ -22,6 +23,7 @@ from sojourn.solvers._wiener_hopf import Idle, _Tabulated
 MOST_CUSTOMERS = 1_000_000
 
 
+@stored("solvers/customer wait")
 class CustomerWait(_Tabulated):
     """One customer's wait, whose exact term is `anchor`."""
 
@@ -38,14 +40,15 @@ class CustomerWait(_Tabulated):
         endless = math.isinf(self._service.moment(k) + self._backlog.moment(k))
         return math.inf if endless else self._compiled.moment(k)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "service": self._service, "backlog": self._backlog}
+    def _state(self) -> dict[str, Any]:
+        return {**super()._state(), "service": self._service, "backlog": self._backlog}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._service, self._backlog = state["service"], state["backlog"]
         super().__setstate__(state)
 
 
+@stored("solvers/transient")
 class Transient(Tabular, Sequence[Distribution]):
     """The laws of successive customers' waits: item n is that of customer n, counting from 0.
 
@@ -65,7 +68,7 @@ class Transient(Tabular, Sequence[Distribution]):
         last = customers - 1
         self._report(max(self._work_out(min(n, last))[1] for n in {1, 2, 3, last}), "the waits")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         names = ("queue", "initial_wait", "tol", "error")
         return {"customers": len(self), **{name: getattr(self, name) for name in names}}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sojourn._core import single_server as _core
 from sojourn._errors import warn_accuracy
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Compiled, Distribution, structure
 from sojourn.model import Queue
@@ -29,7 +30,7 @@ class _Tabulated(Compiled):
         """The law that the far tail follows."""
         return self._x
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         return {"table": self._compiled.state(), "x": self._x, "y": self._y}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -58,6 +59,7 @@ class _Tabulated(Compiled):
         return Distribution.var(self)
 
 
+@stored("solvers/tabulated wait")
 class Wait(_Tabulated):
     """The wait, from the service (`x`) and the gap (`y`)."""
 
@@ -66,6 +68,7 @@ class Wait(_Tabulated):
         return math.inf if endless else self._compiled.moment(k)
 
 
+@stored("solvers/tabulated sojourn")
 class Sojourn(_Tabulated):
     """The wait (`x`) plus a service (`y`)."""
 
@@ -89,6 +92,7 @@ class Sojourn(_Tabulated):
         return np.asarray(self._x.lst(s) * self._y.lst(s))
 
 
+@stored("solvers/tabulated excess")
 class Idle(_Tabulated):
     """What is left of a gap (`x`) after a sojourn time (`y`), if anything is."""
 
@@ -99,6 +103,7 @@ class Idle(_Tabulated):
         return math.inf if math.isinf(self._x.moment(k)) else self._compiled.moment(k)
 
 
+@stored("solvers/tabulated idle")
 class SteadyIdle(Idle):
     """The idle period of a queue in its steady state."""
 
