@@ -1,0 +1,277 @@
+"""A day: arrivals and servers that change from one interval to the next."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sojourn import _checks
+from sojourn._errors import UnstableQueueError
+from sojourn._storage import stored
+from sojourn._typing import Floats
+from sojourn.laws import Law, LawLike, structure
+from sojourn.model._base import Feature, Model, law_named
+
+HANDOVERS = ("exhaustive", "preemptive")
+_MOST_BUSYNESS = 1.0
+
+_T = TypeVar("_T")
+
+
+@stored("model/day")
+@dataclass(frozen=True, init=False, repr=False)
+class Day(Model):
+    """One line, with Poisson arrivals and servers that change from one interval to the next.
+
+    Parameters
+    ----------
+    arrivals
+        The count expected in each interval.
+    interval
+        The length of each, in the unit of the laws.
+    service
+        A law, or a list with one `Law` for each interval. Work goes at the speed of the interval
+        in force.
+    servers
+        A number, or one for each interval. Leave it out of a day that is yet to be staffed.
+    patience, capacity
+        As for `Queue`.
+    start
+        "empty", the number present at opening, or "periodic" for a day that repeats round the
+        clock. Any other day closes: its last servers stay until the line is empty.
+    handover
+        What busy servers do when their time is up. With "exhaustive" they finish in overtime.
+        With "preemptive" their customers go back to the head of the line.
+    busyness
+        The error of the forecast: the coefficient of variation of a gamma factor, of mean 1, on
+        all the arrival rates.
+    labels
+        A name for each interval, such as "09:30", for tables and messages.
+    openings
+        For several days with closed nights between: the intervals that open each later day.
+    """
+
+    arrivals: tuple[float, ...]
+    interval: float
+    service: Law | tuple[Law, ...]
+    servers: tuple[int, ...] | None
+    patience: Law | None
+    capacity: int | None
+    start: str | int
+    handover: str
+    busyness: float
+    labels: tuple[str, ...] | None
+    openings: tuple[int, ...]
+
+    def __init__(
+        self,
+        arrivals: Iterable[float],
+        interval: float,
+        service: LawLike | Sequence[Law],
+        servers: int | Iterable[int] | None = None,
+        patience: LawLike | None = None,
+        capacity: int | None = None,
+        start: str | int = "empty",
+        handover: str = "exhaustive",
+        busyness: float = 0,
+        *,
+        labels: Iterable[str] | None = None,
+        openings: Iterable[int] = (),
+    ) -> None:
+        if not _is_list(arrivals) or not (counts := tuple(arrivals)):
+            raise ValueError(
+                f"arrivals must list the count expected in each interval, got {arrivals!r}"
+            )
+        fields = vars(self)
+        fields.update(arrivals=counts, interval=_checks.positive("interval", interval), labels=None)
+        if labels is not None:
+            fields["labels"] = self._each("labels", labels, lambda name, label: str(label))
+        fields.update(
+            arrivals=self._each("arrivals", counts, _checks.non_negative),
+            service=self._services(service),
+            servers=None if servers is None else self._servers(servers),
+            patience=None if patience is None else law_named("patience", patience),
+            capacity=None if capacity is None else _checks.whole("capacity", capacity),
+            handover=_checks.one_of("handover", handover, HANDOVERS),
+            busyness=_checks.number(
+                "busyness",
+                busyness,
+                f"a coefficient of variation from 0 to {_MOST_BUSYNESS:g}, such as 0.1",
+                lambda cv: 0 <= cv <= _MOST_BUSYNESS,
+            ),
+        )
+        fields["start"] = self._start(start)
+        fields["openings"] = self._openings(openings)
+
+    def _each(self, name: str, given: Any, checked: Callable[[str, Any], _T]) -> tuple[_T, ...]:
+        if not _is_list(given):
+            raise ValueError(f"{name} must be a list with one for each interval, got {given!r}")
+        values, count = tuple(given), len(self.arrivals)
+        if len(values) != count:
+            lacking = name if len(values) < count else "arrivals"
+            raise ValueError(
+                f"{name} has {len(values)} values and arrivals has {count}, so "
+                f"{interval_name(self, min(len(values), count))} has no {lacking}; give one for "
+                "each interval"
+            )
+        try:
+            return tuple(checked(name, value) for value in values)
+        except ValueError:  # Naming an interval costs more than checking it, so it is done late.
+            for k, value in enumerate(values):
+                checked(f"{name} in {interval_name(self, k)}", value)
+            raise
+
+    def _services(self, given: Any) -> Law | tuple[Law, ...]:
+        if _is_list(given):
+            given = given if isinstance(given, np.ndarray) else list(given)
+            if not all(isinstance(each, Real) for each in given):
+                return self._each("service", given, _service_law)
+            if len(given) == len(self.arrivals):
+                raise ValueError(
+                    f"service is {len(given)} numbers, which may be a mean for each interval or a "
+                    "sample; give [Exponential(mean=m) for m in service], or Empirical(service)"
+                )
+        return _service_law("service", given)
+
+    def _servers(self, given: Any) -> tuple[int, ...]:
+        if _is_list(given):
+            return self._each("servers", given, lambda name, n: _checks.whole(name, n, minimum=0))
+        return (_checks.whole("servers", given),) * len(self.arrivals)
+
+    def _start(self, given: Any) -> str | int:
+        if isinstance(given, str) and given in {"empty", "periodic"}:
+            return given
+        wanted = "'empty', 'periodic' or the number present at opening"
+        present = int(_checks.number("start", given, wanted, lambda n: n.is_integer() and n >= 0))
+        if self.capacity is not None and present > self.capacity:
+            raise ValueError(f"start must be at most capacity={self.capacity}, got {present}")
+        return present
+
+    def _openings(self, given: Iterable[int]) -> tuple[int, ...]:
+        openings = tuple(_checks.whole("each of openings", k) for k in given)
+        if any(a >= b for a, b in pairwise((*openings, len(self.arrivals)))):
+            raise ValueError(
+                f"openings must rise, and stay below {len(self.arrivals)}, got {openings}"
+            )
+        if openings and self.start == "periodic":
+            raise ValueError(
+                f"a periodic day never closes, but this one does before "
+                f"{interval_name(self, openings[0])}; use start='empty'"
+            )
+        return openings
+
+    def __repr__(self) -> str:
+        def brief(value: object) -> str:
+            if isinstance(value, tuple) and len(value) > 4:
+                return f"({value[0]!r}, {value[1]!r}, ... {len(value) - 2} more)"
+            return repr(value)
+
+        given = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        unsaid = (None, "empty", "exhaustive", 0, ())
+        return f"Day({', '.join(f'{k}={brief(v)}' for k, v in given.items() if v not in unsaid)})"
+
+    def _features(self) -> set[Feature]:
+        laws = self.service if isinstance(self.service, tuple) else (self.service,)
+        present = {
+            Feature.DAY: True,
+            Feature.GENERAL_SERVICE: any(structure.exponential_rate(x) is None for x in laws),
+            Feature.SEVERAL_SERVERS: self.servers is None or max(self.servers) > 1,
+            Feature.FINITE_ROOM: self.capacity is not None,
+            Feature.PATIENCE: self.patience is not None,
+        }
+        return {feature for feature, has in present.items() if has}
+
+    def _require_steady_state(self) -> None:
+        if self.servers is None:
+            raise ValueError(
+                "this day has no servers; give servers=, or find them with sojourn.staff(day, "
+                "target)"
+            )
+        if self.patience is not None:
+            return
+        if self.start == "periodic":
+            self._require_to_keep_up(np.array(self.servers))
+            return
+        for span in spans(self):
+            if self.servers[span.stop - 1] == 0:
+                raise UnstableQueueError(
+                    f"{interval_name(self, span.stop - 1)} ends the day with no servers, so "
+                    "anyone still in line would wait for ever; give it a server, end the day "
+                    "sooner, or give a patience"
+                )
+
+    def _require_to_keep_up(self, servers: Floats) -> None:
+        if self.capacity is not None and servers.any():
+            return
+        can_take = servers * self.interval / mean_services(self)
+        if self.handover == "exhaustive":  # Each server who leaves takes a customer along.
+            can_take += np.maximum(servers - np.roll(servers, -1), 0)
+        if (total := sum(self.arrivals)) >= can_take.sum():
+            worst = int(np.argmax(np.array(self.arrivals) - can_take))
+            raise UnstableQueueError(
+                f"this periodic day brings {total:.6g} arrivals and its servers can take "
+                f"{can_take.sum():.6g}, so the line grows from day to day; add servers, first in "
+                f"{interval_name(self, worst)}, or give a patience"
+            )
+        if self.busyness:
+            raise UnstableQueueError(
+                f"with busyness={self.busyness:g} some forecasts are too low for any servers, and "
+                "a periodic day then never catches up; give a patience or a capacity, or a start "
+                "of 'empty' or a number present"
+            )
+
+
+def _is_list(given: object) -> bool:
+    plain = isinstance(given, str | bytes | Mapping) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not plain
+
+
+def _service_law(name: str, given: LawLike) -> Law:
+    service = law_named(name, given)
+    if not 0 < service.mean() < math.inf:
+        raise ValueError(f"{name} must have a finite mean above 0, got {service!r}")
+    return service
+
+
+def interval_name(day: Day, k: int) -> str:
+    """How a message names interval k."""
+    if day.labels is not None and k < len(day.labels):
+        return f"interval {k} ({day.labels[k]})"
+    return f"interval {k} (from time {k * day.interval:g})"
+
+
+def service_laws(day: Day) -> tuple[Law, ...]:
+    """The service law of each interval."""
+    return day.service if isinstance(day.service, tuple) else (day.service,) * len(day.arrivals)
+
+
+def mean_services(day: Day) -> Floats:
+    if isinstance(day.service, tuple):
+        return np.array([each.mean() for each in day.service])
+    return np.full(len(day.arrivals), day.service.mean())
+
+
+def spans(day: Day) -> list[slice]:
+    """The intervals from each opening to the next closing."""
+    return [slice(*ends) for ends in pairwise((0, *day.openings, len(day.arrivals)))]
+
+
+def separate_days(day: Day) -> list[Day]:
+    """A `Day` for each opening. Each begins as `start` says."""
+    if not day.openings:
+        return [day]
+    return [
+        replace(
+            day,
+            arrivals=day.arrivals[span],
+            service=service_laws(day)[span],
+            servers=day.servers and day.servers[span],
+            labels=day.labels and day.labels[span],
+            openings=(),
+        )
+        for span in spans(day)
+    ]
