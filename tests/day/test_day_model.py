@@ -21,7 +21,7 @@ def test_a_day_is_a_value():
     assert plain == day(arrivals=np.array([6.0, 12, 9]), servers=[3, 3.0, 3])
     assert hash(plain) == hash(day())
     assert dataclasses.replace(plain, servers=[1, 0, 2]).servers == (1, 0, 2)
-    full = day(service=[TALK] * 3, patience=TALK, labels="a b c".split(), openings=[2], start=4)
+    full = day(service=[TALK] * 3, patience=TALK, labels=["a", "b", "c"], openings=[2], start=4)
     assert pickle.loads(pickle.dumps(full)) == full
     assert repr(plain).startswith("Day(arrivals=(6.0, 12.0, 9.0), interval=30.0, service=Exp")
 

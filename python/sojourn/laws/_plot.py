@@ -21,7 +21,7 @@ class _Tail(Protocol):
     def _atoms(self) -> tuple[Floats, Floats]: ...
 
 
-def _new_axes() -> "Axes":
+def new_axes() -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError:
@@ -39,7 +39,7 @@ def _points(distribution: _Tail, start: float, end: float) -> Floats:
 
 def plot_tails(distributions: Mapping[str, _Tail], ax: "Axes | None" = None) -> "Axes":
     """Draw P(X > x) of each distribution, over four decades. An empty name gets no label."""
-    ax = _new_axes() if ax is None else ax
+    ax = new_axes() if ax is None else ax
     every = distributions.values()
     start = min(0.0, *(float(each.ppf(_LOWEST)) for each in every))
     lowest = _LOWEST * (max(float(each.sf(start)) for each in every) or 1.0)

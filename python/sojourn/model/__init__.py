@@ -11,6 +11,15 @@ from sojourn.model._base import (
     require_supported as require_supported,
     unsupported as unsupported,
 )
+from sojourn.model._day import (
+    HANDOVERS as HANDOVERS,
+    Day as Day,
+    interval_name as interval_name,
+    mean_services as mean_services,
+    separate_days as separate_days,
+    service_laws as service_laws,
+    spans as spans,
+)
 from sojourn.model._queue import Queue
 
 __all__ = ["Queue"]

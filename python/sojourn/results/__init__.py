@@ -1,5 +1,6 @@
 """What the solvers and the simulator return."""
 
+from sojourn.results._day import DayResult as DayResult, DayTotals as DayTotals
 from sojourn.results._display import (
     Tabular as Tabular,
     format_number as format_number,

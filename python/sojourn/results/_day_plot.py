@@ -17,14 +17,12 @@ _MOST_TICKS = 8
 
 def plot_day(day: Day, achieved: Floats, label: str, ax: "Axes | None" = None) -> "Axes":
     """Draw the work and the servers on `ax`, and a figure of each interval on a panel under it."""
-    from mpl_toolkits.axes_grid1 import make_axes_locatable
-
     ax = new_axes() if ax is None else ax
-    below = make_axes_locatable(ax).append_axes("bottom", size="55%", pad=0.15, sharex=ax)
-    edges = np.arange(len(day.arrivals) + 1) * day.interval
+    below = ax.inset_axes((0, -0.6, 1, 0.52), sharex=ax)
+    edges = np.arange(len(day.arrivals) + 1, dtype=float) * day.interval
     work = np.array(day.arrivals) * mean_services(day) / day.interval
     ax.stairs(work, edges, fill=True, color="C0", alpha=0.25, label="work that arrives")
-    ax.stairs(day.servers, edges, baseline=None, color="C0", linewidth=2, label="servers")
+    ax.stairs(day.servers or (), edges, baseline=None, color="C0", linewidth=2, label="servers")
     below.stairs(achieved, edges, baseline=None, color="C2", linewidth=2)
     ax.set(ylabel="servers", xlim=(0, edges[-1]))
     ax.tick_params(labelbottom=False)
