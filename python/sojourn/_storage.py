@@ -26,8 +26,7 @@ def stored(kind: str, attributes: str = "") -> Callable[[_Class], _Class]:
     The state holds numbers, text, arrays, containers and other stored objects. It is one of
 
     - the `attributes` named, with spaces between, which are set again without the constructor;
-    - what `_state()` gives, for the classmethod `_restored(state)`, `__setstate__` or else the
-      constructor's keywords;
+    - what `_state()` gives, for the classmethod `_restored(state)` or else the constructor;
     - the fields of a dataclass or named tuple, for its constructor.
     """
 
@@ -84,9 +83,6 @@ def restore(version: int, kind: str | type, state: State) -> Any:
         )
     elif hasattr(cls, "_restored"):
         thing = cls._restored(state)
-    elif hasattr(cls, "__setstate__"):
-        thing = cls.__new__(cls)
-        thing.__setstate__(state)
     else:
         thing = cls(**state)
     return thing

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 
@@ -71,6 +71,12 @@ class Transient(Tabular, Sequence[Distribution]):
     def _state(self) -> dict[str, Any]:
         names = ("queue", "initial_wait", "tol", "error")
         return {"customers": len(self), **{name: getattr(self, name) for name in names}}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> Self:
+        made = cls.__new__(cls)
+        made.__setstate__(state)
+        return made
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.queue: Queue = state["queue"]

@@ -1,7 +1,7 @@
 """GI/G/1 by Wiener-Hopf factorisation. The mathematics is in the compiled core."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,12 @@ class _Tabulated(Compiled):
 
     def _state(self) -> dict[str, Any]:
         return {"table": self._compiled.state(), "x": self._x, "y": self._y}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> Self:
+        made = cls.__new__(cls)
+        made.__setstate__(state)
+        return made
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._x, self._y = state["x"], state["y"]
