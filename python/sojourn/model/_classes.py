@@ -1,0 +1,151 @@
+"""Several classes of customers before the same servers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from sojourn import _checks
+from sojourn._numerics import overloaded
+from sojourn._storage import State, stored
+from sojourn.laws import Law, LawLike, Mixture
+from sojourn.model._base import Feature, Model, features
+from sojourn.model._parts import Named, Part, listed, named
+from sojourn.model._queue import Queue
+
+_DISCIPLINES: dict[str, set[Feature]] = {
+    "priority": {Feature.PRIORITY},
+    "preemptive": {Feature.PRIORITY, Feature.PREEMPTION},
+    "fcfs": set(),
+    "sharing": {Feature.SHARING},
+}
+
+
+@stored("model/customer-class")
+@dataclass(frozen=True, init=False)
+class CustomerClass:
+    """One class of a `MultiClassQueue`. The arguments are those of `Queue`."""
+
+    interarrival: Law
+    service: Law
+    patience: Law | None
+
+    def __init__(
+        self, interarrival: LawLike, service: LawLike, patience: LawLike | None = None
+    ) -> None:
+        alone = Queue(interarrival, service, patience=patience)
+        vars(self).update(
+            interarrival=alone.interarrival, service=alone.service, patience=alone.patience
+        )
+
+
+@stored("model/multi-class-queue")
+@dataclass(frozen=True, init=False)
+class MultiClassQueue(Model):
+    """Identical servers, and classes of customers. Within a class it is first come, first served.
+
+    Parameters
+    ----------
+    classes
+        A `CustomerClass` for each name, in falling priority.
+    servers, capacity
+        As for `Queue`. The capacity counts customers of every class.
+    discipline
+        "priority" starts the highest class that is waiting, and never interrupts. "preemptive"
+        also interrupts the latest arrival of the lowest class in service, who later resumes with
+        no work lost. "fcfs" ignores class, and "sharing" serves everyone at once.
+    """
+
+    classes: Named[CustomerClass]
+    servers: int
+    capacity: int | None
+    discipline: str
+
+    def __init__(
+        self,
+        classes: Mapping[str, CustomerClass],
+        servers: int = 1,
+        capacity: int | None = None,
+        discipline: str = "priority",
+    ) -> None:
+        example = "{'urgent': CustomerClass(interarrival, service)}"
+        classes = named("classes", classes, (CustomerClass,), example)
+        discipline = _checks.one_of("discipline", discipline, _DISCIPLINES)
+        within = "sharing" if discipline == "sharing" else "fcfs"
+        alone = {
+            name: Queue(
+                each.interarrival, each.service, servers, capacity, each.patience, discipline=within
+            )
+            for name, each in classes.items()
+        }
+        first = next(iter(alone.values()))
+        vars(self).update(
+            classes=classes, servers=first.servers, capacity=first.capacity, discipline=discipline
+        )
+        vars(self)["_alone"] = list(alone.values())
+
+    def _state(self) -> State:
+        return {
+            "classes": dict(self.classes),
+            "servers": self.servers,
+            "capacity": self.capacity,
+            "discipline": self.discipline,
+        }
+
+    @cached_property
+    def parts(self) -> Named[Part]:
+        """Each class, with its own arrival rate and load."""
+        parts = (
+            Part(self, name, q.arrival_rate, q.load, q.service, q.servers, q.capacity, q.patience)
+            for name, q in zip(self.classes, vars(self)["_alone"], strict=True)
+        )
+        return Named({part.name: part for part in parts})
+
+    @property
+    def arrival_rate(self) -> float:
+        """Arrivals of all classes per unit time, those refused included."""
+        return sum(part.arrival_rate for part in self.parts.values())
+
+    @property
+    def load(self) -> float:
+        """The work that all classes offer to each server per unit time."""
+        return sum(part.load for part in self.parts.values())
+
+    @cached_property
+    def service(self) -> Law:
+        """The service time of an arrival of any class."""
+        laws, total = [part.service for part in self.parts.values()], self.arrival_rate
+        if all(each == laws[0] for each in laws):
+            return laws[0]
+        return Mixture(laws, [part.arrival_rate / total for part in self.parts.values()])
+
+    @property
+    def patience(self) -> dict[str, Law] | None:
+        """The patience of each class that has one, or None if none has."""
+        classes = self.classes.items()
+        return {name: each.patience for name, each in classes if each.patience is not None} or None
+
+    def _features(self) -> set[Feature]:
+        own = {Feature.CLASSES, *_DISCIPLINES[self.discipline]}
+        return own.union(*map(features, vars(self)["_alone"]))
+
+    def _require_steady_state(self) -> None:
+        if self.capacity is not None:
+            return
+        # Those who give up are left out: how much of their work stays is not known in advance.
+        staying = [part for part in self.parts.values() if part.patience is None]
+        loads = [part.load for part in staying]
+        if sum(loads) < 1:
+            return
+        if Feature.PRIORITY not in _DISCIPLINES[self.discipline]:
+            subject = f"the load of {listed(part.name for part in staying)}"
+            raise overloaded(sum(loads) * self.servers, self.servers, subject, ", or a capacity")
+        first = next(k for k in range(len(loads)) if sum(loads[: k + 1]) >= 1)
+        names = list(self.classes)
+        place = names.index(staying[first].name)
+        above, rest = names[:place], names[place:]
+        or_else = ", or a capacity"
+        if above:
+            way = "leave out" if self.discipline == "preemptive" else "give a long patience to"
+            or_else += f"; {listed(above)} can still be answered, if you {way} {listed(rest)}"
+        subject = f"class {rest[0]!r} is overloaded: the total load"
+        raise overloaded(sum(loads) * self.servers, self.servers, subject, or_else)
