@@ -27,7 +27,7 @@ from sojourn.laws import (
     law,
     poisson_window,
 )
-from sojourn.model import Queue
+from sojourn.model import ClosedQueue, CustomerClass, Fork, MultiClassQueue, Network, Queue, Station
 from sojourn.results import Estimate, Result
 
 __version__ = "0.1.0"
@@ -37,6 +37,8 @@ _old_pickles.install()
 __all__ = [
     "GPH",
     "AccuracyWarning",
+    "ClosedQueue",
+    "CustomerClass",
     "Deterministic",
     "Discrete",
     "Distribution",
@@ -44,6 +46,7 @@ __all__ = [
     "Erlang",
     "Estimate",
     "Exponential",
+    "Fork",
     "Gamma",
     "HyperExponential",
     "HypoExponential",
@@ -51,10 +54,13 @@ __all__ = [
     "LogError",
     "Lognormal",
     "Mixture",
+    "MultiClassQueue",
+    "Network",
     "Pareto",
     "PhaseType",
     "Queue",
     "Result",
+    "Station",
     "Target",
     "TruncatedNormal",
     "Uniform",

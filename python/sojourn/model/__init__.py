@@ -11,6 +11,8 @@ from sojourn.model._base import (
     require_supported as require_supported,
     unsupported as unsupported,
 )
+from sojourn.model._classes import CustomerClass, MultiClassQueue
+from sojourn.model._closed import ClosedQueue
 from sojourn.model._day import (
     HANDOVERS as HANDOVERS,
     Day as Day,
@@ -20,6 +22,8 @@ from sojourn.model._day import (
     service_laws as service_laws,
     spans as spans,
 )
+from sojourn.model._network import Fork, Network, Station, leaving as leaving, onward as onward
+from sojourn.model._parts import Line as Line, Part as Part, listed as listed
 from sojourn.model._queue import Queue
 
-__all__ = ["Queue"]
+__all__ = ["ClosedQueue", "CustomerClass", "Fork", "MultiClassQueue", "Network", "Queue", "Station"]

@@ -23,7 +23,7 @@ class ClosedQueue(Model):
     population
         The number of users.
     think
-        The time from the end of one of a user's requests to the next. It may be 0.
+        The time from the end of one of a user's requests to the next. It may be `Deterministic(0)`.
     service, servers, discipline
         As for `Queue`.
     """

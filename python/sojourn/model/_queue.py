@@ -68,6 +68,11 @@ class Queue(Model):
             patience=None if patience is None else law_named("patience", patience),
             discipline=_checks.one_of("discipline", discipline, _DISCIPLINES),
         )
+        if self.discipline == "sharing" and self.patience is not None:
+            raise ValueError(
+                "with discipline='sharing' service starts at once, so nobody can give up; leave "
+                f"out patience={self.patience!r}"
+            )
         if not math.isfinite(self.service.mean()):
             raise ValueError(
                 f"service has an infinite mean ({self.service!r}); limit it with .capped(limit) "

@@ -1,5 +1,6 @@
 """What the solvers and the simulator return."""
 
+from sojourn.results._classes import MultiClassResult as MultiClassResult
 from sojourn.results._day import DayResult as DayResult, DayTotals as DayTotals
 from sojourn.results._display import (
     Tabular as Tabular,
@@ -9,6 +10,7 @@ from sojourn.results._display import (
     title_and_tables as title_and_tables,
 )
 from sojourn.results._estimate import Estimate, with_uneven_intervals as with_uneven_intervals
+from sojourn.results._network import NetworkResult as NetworkResult
 from sojourn.results._result import (
     PERCENTILES as PERCENTILES,
     Result,

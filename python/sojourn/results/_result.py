@@ -4,17 +4,22 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
 from sojourn import _storage
 from sojourn.laws import Distribution, Law, plot_tails
-from sojourn.model import Queue
+from sojourn.model import Line, Queue
 from sojourn.results._display import Tabular, format_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from typing_extensions import TypeVar as TypeVarWithDefault
+
+    _Line_co = TypeVarWithDefault("_Line_co", bound=Line, default=Queue, covariant=True)
+else:
+    _Line_co = TypeVar("_Line_co", covariant=True)
 
 PERCENTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p999": 0.999}
 _DISTRIBUTIONS = ("wait", "sojourn", "in_system", "in_queue", "idle")
@@ -30,13 +35,13 @@ def _is_storable(distribution: Distribution | None) -> bool:
     return isinstance(distribution, Law) or _storage.has_kind(distribution)
 
 
-class Result(Tabular, ABC):
+class Result(Tabular, ABC, Generic[_Line_co]):
     """The steady state of a queue.
 
     Attributes
     ----------
     queue
-        The queue that was asked about.
+        The model that was asked about, or the class or station of it that this is about.
     method
         The route taken.
     error
@@ -53,7 +58,7 @@ class Result(Tabular, ABC):
 
     def __init__(
         self,
-        queue: Queue,
+        queue: _Line_co,
         *,
         method: str,
         error: float,
@@ -148,7 +153,7 @@ class Result(Tabular, ABC):
         return min(1.0, self.queue.load * self._served)
 
     def service_level(self, t: ArrayLike) -> Any:
-        """The share of all arrivals who start service within t."""
+        """The share of all arrivals who are served with a wait of at most t."""
         return self._served * self.wait.cdf(t)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -159,13 +164,18 @@ class Result(Tabular, ABC):
         names = ("p_wait", "p_abandon", "p_block", "utilization", "throughput")
         return {name: getattr(self, name) for name in names}
 
+    def _mean(self, time: str) -> float:
+        """The mean of "wait" or "sojourn", which a route may know without the distribution."""
+        distribution: Distribution = getattr(self, time)
+        return distribution.mean()
+
     def _mean_counts(self) -> dict[str, float]:
         """The mean numbers present, by Little's law where it spares building their laws."""
         if self.queue.patience is not None:
             return {"in_system": self.in_system.mean(), "in_queue": self.in_queue.mean()}
         return {
-            "in_system": self.throughput * self.sojourn.mean(),
-            "in_queue": self.throughput * self.wait.mean(),
+            "in_system": self.throughput * self._mean("sojourn"),
+            "in_queue": self.throughput * self._mean("wait"),
         }
 
     def to_dict(self) -> dict[str, Any]:
@@ -206,11 +216,11 @@ class Result(Tabular, ABC):
         ]
 
 
-def headline_figures(result: Result) -> dict[str, float]:
+def headline_figures(result: Result[Any]) -> dict[str, float]:
     """The shares, the utilization and the throughput, by name."""
     return result._figures()
 
 
-def record_options(result: Result, **options: Any) -> None:
+def record_options(result: Result[Any], **options: Any) -> None:
     """Note what `solve` was given, so that a stored result can be solved again in the same way."""
     result._options = options
