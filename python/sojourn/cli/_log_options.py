@@ -2,8 +2,7 @@
 
 import argparse
 
-from sojourn.logs._log import Log
-from sojourn.logs._read import read_log
+from sojourn.logs import Log, read_log
 
 _GROUPS = {
     "columns (guessed where only one reading is likely)": {

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.results import Tabular, format_number
 
@@ -20,6 +21,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+@stored("logs/column")
 class Column(NamedTuple):
     """A column that was used: for what, its name, whether it was guessed, and how it was read."""
 
@@ -29,6 +31,7 @@ class Column(NamedTuple):
     reading: str = ""
 
 
+@stored("logs/unusable")
 class Unusable(NamedTuple):
     """The rows left out for one reason: how many, their first lines, and the first bad value."""
 
@@ -44,6 +47,7 @@ class Unusable(NamedTuple):
         return f"{self.rows:,} row{plural} left out: {self.reason}{example} (line{plural} {lines})"
 
 
+@stored("logs/log")
 @dataclass(frozen=True, eq=False, repr=False)
 class Log(Tabular):
     """The usable rows of a log, in order of arrival. `read_log` makes one.

@@ -12,12 +12,12 @@ from sojourn.logs._read._names import header_unit, words
 from sojourn.logs._read._remarks import Remarks, listed, quoted
 
 if TYPE_CHECKING:
-    from sojourn.logs._read._table import Table
+    from sojourn.logs._read._tables import Table
 
 
 def _the_column(table: "Table") -> str:
     """The one column of numbers. Labels, dates and row numbers may stand beside it."""
-    from sojourn.logs._read._times import form
+    from sojourn.logs._read._values import form
 
     filled = [name for name in table.names if table.sample[name].count()]
     names = [n for n in filled if form(table.sample[n]) in ("number", "duration", "clock")]
@@ -43,9 +43,9 @@ def numbers_and_unit(source: object) -> tuple[Floats, float | None]:
     """The numbers in a file, and the seconds in their unit if the file gives it."""
     import polars as pl
 
-    from sojourn.logs._read._formats import open_table
-    from sojourn.logs._read._measures import Flaw, row_faults, unreadable
-    from sojourn.logs._read._table import FAULT, LINE, TOTALS
+    from sojourn.logs._read._open import open_table
+    from sojourn.logs._read._rows import Flaw, row_faults, unreadable
+    from sojourn.logs._read._tables import FAULT, LINE, TOTALS
     from sojourn.logs._read._values import Conventions, durations
 
     with open_table(source, Remarks()) as table:

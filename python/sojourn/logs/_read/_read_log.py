@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any
 from sojourn._errors import LogError
 from sojourn._units import parse_duration, parse_unit
 from sojourn.logs._log import Log
-from sojourn.logs._read._calendar import ORDERS
 from sojourn.logs._read._numbers import numbers_and_unit
 from sojourn.logs._read._remarks import Remarks, listed, option
 
 if TYPE_CHECKING:
     from sojourn.laws import Law, LawLike
-    from sojourn.logs._read._table import Table
+    from sojourn.logs._read._tables import Table
 
 _Columns = str | Sequence[str] | None
 _Moment = str | float | date | timedelta | None
@@ -53,6 +52,8 @@ def _service_law(service: Any, unit: float | None) -> "tuple[Law, float | None]"
 
 def _check_choices(decimal: str | None, date_order: str | None, timezone: str | None) -> None:
     import polars as pl
+
+    from sojourn.logs._read._values import ORDERS
 
     if decimal not in (None, ".", ","):
         raise LogError(f"{option('decimal')} must be '.' or ',', got {decimal!r}")
@@ -149,13 +150,10 @@ def read_log(
     """
     import polars as pl
 
-    from sojourn.logs._read._assemble import Period, assemble
-    from sojourn.logs._read._columns import choose_columns
-    from sojourn.logs._read._filters import conditions
-    from sojourn.logs._read._formats import open_table
-    from sojourn.logs._read._measures import Measures
+    from sojourn.logs._read._open import open_table
+    from sojourn.logs._read._rows import Measures, Period, assemble, choose_columns, conditions
     from sojourn.logs._read._source import source_name
-    from sojourn.logs._read._table import FAULT, LINE
+    from sojourn.logs._read._tables import FAULT, LINE
     from sojourn.logs._read._values import Conventions
 
     _check_choices(decimal, date_order, timezone)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from sojourn.logs._read._remarks import Remarks
-from sojourn.logs._read._table import FAULT, FAULTS, LINE, NOT_ACCESS, SAMPLE_ROWS, Table
+from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, NOT_ACCESS, SAMPLE_ROWS, Table
 from sojourn.logs._read._text import Text
 
 _REQUEST = (

@@ -7,7 +7,7 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._read._source import check_rows
-from sojourn.logs._read._table import FAULT, FAULTS, LINE, SAMPLE_ROWS, Table, unique_names
+from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, SAMPLE_ROWS, Table, unique_names
 
 
 def _plain(column: pl.Series) -> pl.Series:

@@ -9,8 +9,7 @@ from sojourn._errors import LogError
 from sojourn._units import unit_name
 from sojourn.logs._read._names import header_unit, words
 from sojourn.logs._read._remarks import option, quoted
-from sojourn.logs._read._stamps import DAY, EARLIEST, LATEST, SECOND, read_stamps
-from sojourn.logs._read._values import (
+from sojourn.logs._read._values._quantities import (
     Conventions,
     durations,
     in_seconds,
@@ -19,6 +18,7 @@ from sojourn.logs._read._values import (
     scaled,
     tidy,
 )
+from sojourn.logs._read._values._stamps import DAY, EARLIEST, LATEST, SECOND, read_stamps
 
 _EPOCH_RANGE = (9.4e8, 4.1e9)  # The years 2000 to 2099, in seconds.
 _SERIAL_RANGE = (36526, 54789)  # The years 2000 to 2049, in a spreadsheet's days.

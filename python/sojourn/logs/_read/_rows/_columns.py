@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from sojourn._errors import LogError
 from sojourn.logs._read import _names
 from sojourn.logs._read._remarks import Remarks, listed, option, quoted
-from sojourn.logs._read._table import Table
-from sojourn.logs._read._times import form
+from sojourn.logs._read._tables import Table
+from sojourn.logs._read._values import form
 
 _POINTS = ("stamp", "clock", "date", "number", "duration")
 _SPANS = ("number", "duration", "clock")

@@ -9,10 +9,10 @@ import polars as pl
 from sojourn._errors import LogError
 from sojourn._typing import Floats
 from sojourn.logs._log import Log
-from sojourn.logs._read._filters import Timetable, bound
-from sojourn.logs._read._measures import Measures
 from sojourn.logs._read._remarks import Remarks, option
-from sojourn.logs._read._times import Times
+from sojourn.logs._read._rows._filters import Timetable, bound
+from sojourn.logs._read._rows._measures import Measures
+from sojourn.logs._read._values import Times
 
 
 @dataclass(frozen=True)

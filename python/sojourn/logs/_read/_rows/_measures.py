@@ -9,12 +9,20 @@ import polars as pl
 from sojourn._errors import LogError
 from sojourn.logs._log import Column, Unusable
 from sojourn.logs._read import _names
-from sojourn.logs._read._columns import Pick
-from sojourn.logs._read._layout import MISSING
 from sojourn.logs._read._remarks import option, quoted
-from sojourn.logs._read._table import FAULT, LINE
-from sojourn.logs._read._times import Times, elapsed, joined, over_midnight, read_times
-from sojourn.logs._read._values import Conventions, durations, finite, in_seconds
+from sojourn.logs._read._rows._columns import Pick
+from sojourn.logs._read._tables import FAULT, LINE, MISSING
+from sojourn.logs._read._values import (
+    Conventions,
+    Times,
+    durations,
+    elapsed,
+    finite,
+    in_seconds,
+    joined,
+    over_midnight,
+    read_times,
+)
 
 _SHOWN_LINES = 10
 

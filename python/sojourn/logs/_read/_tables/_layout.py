@@ -11,7 +11,7 @@ from sojourn._errors import LogError
 from sojourn._units import SECONDS
 from sojourn.logs._read._names import is_familiar
 from sojourn.logs._read._remarks import Remarks, option, quoted
-from sojourn.logs._read._table import SAMPLE_ROWS, folded, key, unique_names
+from sojourn.logs._read._tables._table import SAMPLE_ROWS, folded, key, unique_names
 
 MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 SPACES = " "

@@ -15,12 +15,17 @@ from sojourn._errors import LogError
 from sojourn._typing import Floats
 from sojourn._units import parse_duration
 from sojourn.logs._log import Log
-from sojourn.logs._read._calendar import WEEKDAYS
 from sojourn.logs._read._remarks import listed, option, quoted
-from sojourn.logs._read._stamps import DAY, SECOND
-from sojourn.logs._read._table import folded
-from sojourn.logs._read._times import Times
-from sojourn.logs._read._values import Conventions, by_distinct, numbers
+from sojourn.logs._read._tables import folded
+from sojourn.logs._read._values import (
+    DAY,
+    SECOND,
+    WEEKDAYS,
+    Conventions,
+    Times,
+    by_distinct,
+    numbers,
+)
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _WEEK = 7 * 86400

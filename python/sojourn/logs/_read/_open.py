@@ -7,15 +7,20 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._log import printable
-from sojourn.logs._read._access import AccessLog, is_access_log
-from sojourn.logs._read._delimited import Delimited
-from sojourn.logs._read._frames import frame_table, parquet_table
-from sojourn.logs._read._json import Json, is_json
 from sojourn.logs._read._remarks import Remarks
 from sojourn.logs._read._source import is_frame, opened, peek, source_name
-from sojourn.logs._read._table import Table
+from sojourn.logs._read._tables import (
+    AccessLog,
+    Delimited,
+    Json,
+    Table,
+    frame_table,
+    is_access_log,
+    is_json,
+    parquet_table,
+    sheet_as_csv,
+)
 from sojourn.logs._read._text import Text
-from sojourn.logs._read._workbook import sheet_as_csv
 
 
 @contextmanager

@@ -7,9 +7,15 @@ from datetime import date
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._read._calendar import FIRST_YEAR, LAST_YEAR, day_number, find_order, read_tail
 from sojourn.logs._read._remarks import option
-from sojourn.logs._read._values import Conventions, by_distinct, only, tidy
+from sojourn.logs._read._values._calendar import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    day_number,
+    find_order,
+    read_tail,
+)
+from sojourn.logs._read._values._quantities import Conventions, by_distinct, only, tidy
 
 SECOND = 10**9
 DAY = 86400 * SECOND

@@ -11,7 +11,7 @@ from sojourn._errors import LogError
 from sojourn._units import parse_duration, unit_name
 from sojourn.logs._read._names import header_unit
 from sojourn.logs._read._remarks import Remarks, option, quoted
-from sojourn.logs._read._table import Table
+from sojourn.logs._read._tables import Table
 
 _GROUPED = {mark: rf"^[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+$" for mark in ".,"}
 _FRACTION = {

@@ -8,8 +8,16 @@ from typing import Any
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._read._layout import is_remark
-from sojourn.logs._read._table import FAULT, FAULTS, LINE, NOT_JSON, SAMPLE_ROWS, Table, literal
+from sojourn.logs._read._tables._layout import is_remark
+from sojourn.logs._read._tables._table import (
+    FAULT,
+    FAULTS,
+    LINE,
+    NOT_JSON,
+    SAMPLE_ROWS,
+    Table,
+    literal,
+)
 from sojourn.logs._read._text import MAX_DOCUMENT_BYTES, Text, count_lines
 
 # Numbers stay text, so that a time since 1970 keeps all its digits.

@@ -7,7 +7,7 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._read._remarks import Remarks, listed, option, quoted
-from sojourn.logs._read._table import folded
+from sojourn.logs._read._tables._table import folded
 
 
 def _cells(text: pl.Series, numbers: pl.Series) -> pl.Series:

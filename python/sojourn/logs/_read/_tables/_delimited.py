@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._read._layout import SPACES, find_layout, is_remark, records
 from sojourn.logs._read._remarks import Remarks
 from sojourn.logs._read._source import check_rows
-from sojourn.logs._read._table import FAULT, FAULTS, LINE, RAGGED, TOTALS, Table
+from sojourn.logs._read._tables._layout import SPACES, find_layout, is_remark, records
+from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, RAGGED, TOTALS, Table
 from sojourn.logs._read._text import Text, count_lines
 
 _LONGEST_FIELD = 2**18
