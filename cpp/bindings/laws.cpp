@@ -6,6 +6,8 @@
 // destroyed on any thread.
 #include "sojourn/laws.hpp"
 
+#include <pybind11/complex.h>
+
 #include <algorithm>
 
 #include "common.hpp"
@@ -22,6 +24,8 @@ std::vector<double> copy(const Doubles& array) {
 py::array_t<double> copy(Points points) {
   return py::array_t<double>(static_cast<py::ssize_t>(points.size()), points.data());
 }
+
+using Complexes = py::array_t<std::complex<double>, py::array::c_style | py::array::forcecast>;
 
 /// Keeps a Python object alive, and takes the GIL to let it go.
 std::shared_ptr<py::object> hold(py::object object) {
@@ -68,6 +72,13 @@ class Adaptor final : public FullLaw {
   void quantile(Points p, Values out) const override { call("_ppf", p, out); }
   void upper_quantile(Points q, Values out) const override { call("_isf", q, out); }
   void laplace(Points s, Values out) const override { call("_lst", s, out); }
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override {
+    const py::gil_scoped_acquire gil;
+    const auto [values, complements] =
+        self_->attr("_complex_lst")(Complexes(std::ssize(s), s.data()))
+            .cast<std::pair<Complexes, Complexes>>();
+    for (py::ssize_t i = 0; i < std::ssize(s); ++i) out[i] = {values.at(i), complements.at(i)};
+  }
 
  private:
   [[nodiscard]] double typical_size() const override { return number("_typical_size"); }
@@ -120,6 +131,25 @@ void def_batch(py::handle type, const char* name, Kernel kernel) {
   type.attr(name) = py::cpp_function(run, py::name(name), py::is_method(type));
 }
 
+/// The transform and its complement, by the law's own method or by the default one.
+template <bool own>
+py::tuple complex_laplace(const Law& law, const Complexes& s) {
+  const ComplexPoints points(s.data(), static_cast<std::size_t>(s.size()));
+  std::vector<LaplaceValue> found(points.size());
+  without_gil([&] {
+    const Poll poll = signal_poll();
+    const detail::PollScope scope(poll);
+    own ? full(law).complex_laplace(points, found)
+        : full(law).FullLaw::complex_laplace(points, found);
+  });
+  Complexes values(s.size()), complements(s.size());
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    values.mutable_data()[i] = found[i].value;
+    complements.mutable_data()[i] = found[i].complement;
+  }
+  return py::make_tuple(values, complements);
+}
+
 /// The parameters that a constructor may have worked out from others.
 std::vector<double> parameters(const Law& law) {
   if (const auto* is = dynamic_cast<const Exponential*>(&law)) return {is->rate()};
@@ -163,6 +193,7 @@ void bind_law(py::module_& module) {
            })
       .def("break_points", [](const Law& self) { return to_numpy(self.break_points()); })
       .def("parameters", [](const Law& self) { return copy(Points(parameters(self))); })
+      .def("complex_laplace", complex_laplace<true>)
       .def("expect", expect);
   def_batch(law, "survival", &FullLaw::survival);
   def_batch(law, "cdf", &FullLaw::cdf);
@@ -184,6 +215,7 @@ void bind_adaptor(py::module_& module) {
   py::class_<Adaptor, Law, std::shared_ptr<Adaptor>> adaptor(module, "Adaptor");
   adaptor.def(py::init<py::object, std::shared_ptr<detail::LawTables>>())
       .def("default_moment", [](const Adaptor& self, int k) { return self.FullLaw::moment(k); })
+      .def("default_complex_laplace", complex_laplace<false>)
       .def("default_variance", [](const Adaptor& self) { return self.FullLaw::variance(); });
 #define SOJOURN_DEFAULT(name)          \
   def_batch(adaptor, "default_" #name, \

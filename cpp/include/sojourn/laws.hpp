@@ -4,6 +4,7 @@
 //   const auto service = laws::capped(laws::lognormal(/*mean=*/1, /*scv=*/3), 10);
 #pragma once
 
+#include <complex>
 #include <functional>
 #include <limits>
 #include <memory>
@@ -21,6 +22,13 @@ struct LawTables;
 
 using Points = std::span<const double>;
 using Values = std::span<double>;
+
+/// E[exp(-s X)], and 1 minus it, which keeps its digits where s is small.
+struct LaplaceValue {
+  std::complex<double> value, complement;
+};
+using ComplexPoints = std::span<const std::complex<double>>;
+using LaplaceValues = std::span<LaplaceValue>;
 
 /// A law that also has a density, quantiles and a transform.
 ///
@@ -42,6 +50,8 @@ class FullLaw : public Law {
   virtual void upper_quantile(Points q, Values out) const;
   /// E[exp(-s X)] for s >= 0.
   virtual void laplace(Points s, Values out) const;
+  /// The same for finite s with a real part of 0 or more, to about 1e-13.
+  virtual void complex_laplace(ComplexPoints s, LaplaceValues out) const;
 
  protected:
   FullLaw();
@@ -61,6 +71,11 @@ namespace laws {
 FullLawPtr exponential(double mean);
 FullLawPtr deterministic(double value);
 FullLawPtr uniform(double low, double high);
+FullLawPtr triangular(double low, double mode, double high);
+/// Even within each bin. There is one more edge than there are counts.
+FullLawPtr histogram(const std::vector<double>& edges, const std::vector<double>& counts);
+/// P(X <= times[i]) = levels[i]. Log time is linear in the normal score between them, and beyond.
+FullLawPtr percentiles(const std::vector<double>& levels, const std::vector<double>& times);
 /// The sum of k exponential phases, whose total has the given mean.
 FullLawPtr erlang(int k, double mean);
 /// `scv` is the variance over the squared mean.

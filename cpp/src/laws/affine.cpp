@@ -1,6 +1,7 @@
 #include <stdexcept>
 
 #include "laws/helpers.hpp"
+#include "laws/laplace_tree.hpp"
 
 namespace sojourn {
 
@@ -130,6 +131,14 @@ void Affine::laplace(Points s, Values out) const {
   map(s, rates, [this](double rate) { return rate * factor_; });
   base_->laplace(rates, out);
   for (std::size_t i = 0; shift_ > 0 && i < s.size(); ++i) out[i] *= std::exp(-s[i] * shift_);
+}
+
+void Affine::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  if (shift_ < 0 || base_->support().low < 0) return FullLaw::complex_laplace(s, out);
+  std::vector<std::complex<double>> rates(s.size());
+  map(s, rates, [this](auto rate) { return rate * factor_; });
+  base_->complex_laplace(rates, out);
+  for (std::size_t i = 0; i < s.size(); ++i) out[i] = product(discount(s[i] * shift_), out[i]);
 }
 
 }  // namespace sojourn

@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "laws/helpers.hpp"
+#include "laws/laplace_tree.hpp"
 
 namespace sojourn {
 namespace detail {
@@ -14,6 +15,7 @@ struct DiscreteSums {
   Points values;
   std::vector<double> probs, below, above;      // empty for a sample
   std::vector<double> stop_losses, shortfalls;  // at the first value of each block
+  Lazy<LaplaceTree> tree;
 
   [[nodiscard]] std::size_t size() const { return values.size(); }
   [[nodiscard]] double share(std::size_t count) const {
@@ -243,6 +245,32 @@ void Discrete::laplace(Points s, Values out) const {
     if (sums_->size() > 100) poll_caller();
     const auto discount = [rate](double x) { return x == 0 ? 1.0 : std::exp(-rate * x); };
     return rate == 0 ? 1.0 : std::min(1.0, sums_->average(discount));
+  });
+}
+
+void Discrete::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  const DiscreteSums& sums = *sums_;
+  const std::size_t n = sums.size(), each = 1 + (n / 4096);
+  const double low = sums.values.front();
+  const auto atom = [&](std::size_t i) {
+    return Atom{sums.values[i] - low, sums.probs.empty() ? sums.share(1) : sums.probs[i]};
+  };
+  const auto leaf = [&](std::size_t index) {
+    std::vector<Atom> points;
+    for (std::size_t i = index * each; i < std::min(n, (index + 1) * each); ++i) {
+      points.push_back(atom(i));
+    }
+    return LaplaceTree::Leaf{points.front().at, points.back().at, tidy_atoms(points)};
+  };
+  const auto& tree = sums.tree.get([&] { return LaplaceTree((n + each - 1) / each, leaf); });
+  map(s, out, [&](std::complex<double> z) {
+    if (n > 1000) poll_caller();
+    const auto plain_sum = [&](std::size_t index) {
+      LaplaceValue sum;
+      for (const auto [at, mass] : leaf(index).points) add(sum, mass, discount(z * at));
+      return sum;
+    };
+    return product(discount(z * low), tree.sum(z, plain_sum));
   });
 }
 

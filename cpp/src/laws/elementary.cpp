@@ -1,5 +1,6 @@
 // The exponential, uniform and Pareto laws.
 #include "laws/helpers.hpp"
+#include "laws/laplace_tree.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn {
@@ -57,6 +58,10 @@ void Exponential::upper_quantile(Points q, Values out) const {
 
 void Exponential::laplace(Points s, Values out) const {
   map(s, out, [this](double rate) { return rate_ / (rate_ + rate); });
+}
+
+void Exponential::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  map(s, out, [this](auto z) { return LaplaceValue{rate_ / (rate_ + z), z / (rate_ + z)}; });
 }
 
 Uniform::Uniform(double low, double high) : low_(require_non_negative("low", low)), high_(high) {

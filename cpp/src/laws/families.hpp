@@ -36,6 +36,7 @@ class Exponential final : public FullLaw {
   void quantile(Points p, Values out) const override;
   void upper_quantile(Points q, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   Exponential(double mean, double rate);
@@ -83,6 +84,7 @@ class Gamma final : public FullLaw {
   void shortfall(Points x, Values out) const override;
   void density(Points x, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   Gamma(double shape, double scale, double mean);
@@ -217,6 +219,7 @@ class PhaseType final : public FullLaw {
   void shortfall(Points x, Values out) const override;
   void density(Points x, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   [[nodiscard]] double typical_size() const override { return mean(); }
@@ -250,6 +253,7 @@ class Discrete final : public FullLaw {
   void quantile(Points p, Values out) const override;
   void upper_quantile(Points q, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   explicit Discrete(std::shared_ptr<const detail::DiscreteSums> sums) : sums_(std::move(sums)) {}
@@ -279,6 +283,7 @@ class Mixture final : public FullLaw {
   void shortfall(Points x, Values out) const override;
   void density(Points x, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   [[nodiscard]] double typical_size() const override;
@@ -363,6 +368,7 @@ class Affine final : public FullLaw {
   void quantile(Points p, Values out) const override;
   void upper_quantile(Points q, Values out) const override;
   void laplace(Points s, Values out) const override;
+  void complex_laplace(ComplexPoints s, LaplaceValues out) const override;
 
  private:
   [[nodiscard]] double image(double x) const;

@@ -79,6 +79,25 @@ void FullLaw::laplace(Points s, Values out) const {
   }
 }
 
+void FullLaw::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  if (support().low >= 0) {
+    return map(s, out, tables_->transform(*this, [this] { return typical_size(); }));
+  }
+  // Below 0 the discount grows, and would magnify the rounding in a table.
+  map(s, out, [this](std::complex<double> rate) {
+    const auto parts = [rate](Points x) {
+      std::vector<double> rows;
+      for (const double point : x) {
+        const auto [value, rest] = discount(rate * point);
+        rows.insert(rows.end(), {value.real(), value.imag(), rest.real(), rest.imag()});
+      }
+      return rows;
+    };
+    const std::vector<double> found = expectation(*this, parts, 1e-290).values;
+    return LaplaceValue{{found[0], found[1]}, {found[2], found[3]}};
+  });
+}
+
 SurvivalLaw::SurvivalLaw(std::function<double(double)> survival, Support support,
                          std::vector<double> break_points, std::vector<Atom> atoms)
     : survival_(std::move(survival)), support_(support) {

@@ -3,6 +3,7 @@
 
 #include "laws/helpers.hpp"
 #include "laws/incomplete_gamma.hpp"
+#include "laws/laplace_tree.hpp"
 #include "laws/special.hpp"
 
 namespace sojourn {
@@ -63,6 +64,15 @@ void Gamma::density(Points x, Values out) const {
 
 void Gamma::laplace(Points s, Values out) const {
   map(s, out, [this](double rate) { return std::exp(-shape_ * std::log1p(rate * scale_)); });
+}
+
+void Gamma::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  map(s, out, [this](std::complex<double> z) {
+    z *= scale_;
+    const double size = std::norm(z) < 1 ? std::log1p((2 * z.real()) + std::norm(z)) / 2
+                                         : std::log(std::abs(1.0 + z));
+    return discount({shape_ * size, shape_ * std::arg(1.0 + z)});
+  });
 }
 
 namespace {

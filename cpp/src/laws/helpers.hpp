@@ -27,8 +27,8 @@ double require_probabilities(std::string_view name, Points probs);
 void require_same_size(std::string_view first, std::size_t a, std::string_view second,
                        std::size_t b);
 
-template <typename Function>
-void map(Points x, Values out, const Function& function) {
+template <typename In, typename Out, typename Function>
+void map(const In& x, Out&& out, const Function& function) {
   for (std::size_t i = 0; i < x.size(); ++i) out[i] = function(x[i]);
 }
 

@@ -1,6 +1,7 @@
 #include <stdexcept>
 
 #include "laws/helpers.hpp"
+#include "laws/laplace_tree.hpp"
 
 namespace sojourn {
 
@@ -110,5 +111,14 @@ void Mixture::stop_loss(Points x, Values out) const { blend(&FullLaw::stop_loss,
 void Mixture::shortfall(Points x, Values out) const { blend(&FullLaw::shortfall, x, out); }
 void Mixture::density(Points x, Values out) const { blend(&FullLaw::density, x, out); }
 void Mixture::laplace(Points s, Values out) const { blend(&FullLaw::laplace, s, out); }
+
+void Mixture::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  std::vector<LaplaceValue> part(s.size());
+  std::ranges::fill(out, LaplaceValue{});
+  for (std::size_t i = 0; i < parts_.size(); ++i) {
+    parts_[i]->complex_laplace(s, part);
+    for (std::size_t j = 0; j < part.size(); ++j) add(out[j], weights_[i] / total_, part[j]);
+  }
+}
 
 }  // namespace sojourn

@@ -9,7 +9,10 @@ namespace {
 
 constexpr double negligible = 1e-306;
 
-double dot(Points a, Points b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
+template <typename A, typename B>
+auto dot(const A& a, const B& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), typename B::value_type());
+}
 
 }  // namespace
 
@@ -75,16 +78,17 @@ PhaseChain::PhaseChain(Vector alpha, Vector generator)
 
 /// The LU factors of s - generator, with their signs dropped. Each pivot is summed from its row, as
 /// in the method of Grassmann, Taksar and Heyman.
-PhaseChain::Vector PhaseChain::factorize(double s) const {
-  Vector lu = generator_, leaks = exits_;
-  for (double& leak : leaks) leak += s;
+template <typename Number>
+std::vector<Number> PhaseChain::factorize(Number s) const {
+  std::vector<Number> lu(generator_.begin(), generator_.end()), leaks(exits_.begin(), exits_.end());
+  for (Number& leak : leaks) leak += s;
   for (std::size_t k = 0; k < n_; ++k) {
-    double* row = &lu[k * n_];
+    Number* row = &lu[k * n_];
     row[k] = std::accumulate(row + k + 1, row + n_, leaks[k]);
     for (std::size_t i = k + 1; i < n_; ++i) {
-      double* other = &lu[i * n_];
-      if (other[k] == 0) continue;
-      const double share = other[k] /= row[k];
+      Number* other = &lu[i * n_];
+      if (other[k] == 0.0) continue;
+      const Number share = other[k] /= row[k];
       for (std::size_t j = k + 1; j < n_; ++j) other[j] += share * row[j];
       leaks[i] += share * leaks[k];
     }
@@ -92,14 +96,16 @@ PhaseChain::Vector PhaseChain::factorize(double s) const {
   return lu;
 }
 
-PhaseChain::Vector PhaseChain::solve(const Vector& factors, Vector right) const {
-  const Points lu = factors, x = right;
-  for (std::size_t i = 0; i < n_; ++i) right[i] += dot(lu.subspan(i * n_, i), x);
+template <typename Number>
+std::vector<Number> PhaseChain::solve(const std::vector<Number>& lu, Points right) const {
+  std::vector<Number> found(right.begin(), right.end());
+  const std::span<const Number> rows = lu, x = found;
+  for (std::size_t i = 0; i < n_; ++i) found[i] += dot(rows.subspan(i * n_, i), x);
   for (std::size_t i = n_; i-- > 0;) {
-    const double later = dot(lu.subspan((i * n_) + i + 1, n_ - i - 1), x.subspan(i + 1));
-    right[i] = (right[i] + later) / lu[(i * n_) + i];
+    const Number later = dot(rows.subspan((i * n_) + i + 1, n_ - i - 1), x.subspan(i + 1));
+    found[i] = (found[i] + later) / lu[(i * n_) + i];
   }
-  return right;
+  return found;
 }
 
 const PhaseChain::Vector& PhaseChain::factors() const {
@@ -110,7 +116,7 @@ double PhaseChain::moment(int k) const {
   Vector power(n_, 1.0);
   int exponent = 0;
   for (int j = 1; j <= k; ++j) {
-    power = solve(factors(), std::move(power));
+    power = solve(factors(), power);
     const int excess = std::ilogb(*std::max_element(power.begin(), power.end()) * j);
     for (double& value : power) value = std::ldexp(value * j, -excess);
     exponent += excess;
@@ -122,6 +128,12 @@ double PhaseChain::laplace(double s) const {
   if (s == 0) return 1.0;
   if (n_ > 30) poll_caller();
   return s == infinity ? atom_ : std::min(1.0, atom_ + dot(alpha_, solve(factorize(s), exits_)));
+}
+
+LaplaceValue PhaseChain::laplace(std::complex<double> s) const {
+  if (n_ > 30) poll_caller();
+  const auto lu = factorize(s);
+  return {atom_ + dot(alpha_, solve(lu, exits_)), s * dot(alpha_, solve(lu, Vector(n_, 1.0)))};
 }
 
 /// The nonzero entries of one step of the uniformized chain.

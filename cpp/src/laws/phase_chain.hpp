@@ -22,6 +22,7 @@ class PhaseChain {
   void evaluate(Quantity quantity, Points x, Values out) const;
   [[nodiscard]] double moment(int k) const;
   [[nodiscard]] double laplace(double s) const;
+  [[nodiscard]] LaplaceValue laplace(std::complex<double> s) const;
 
   [[nodiscard]] std::size_t phases() const { return n_; }
   [[nodiscard]] Points alpha() const { return alpha_; }
@@ -37,8 +38,10 @@ class PhaseChain {
   };
   static constexpr std::size_t most_levels = 256;
 
-  [[nodiscard]] Vector factorize(double s) const;
-  [[nodiscard]] Vector solve(const Vector& factors, Vector right) const;
+  template <typename Number>
+  [[nodiscard]] std::vector<Number> factorize(Number s) const;
+  template <typename Number>
+  [[nodiscard]] std::vector<Number> solve(const std::vector<Number>& lu, Points right) const;
   [[nodiscard]] const Vector& factors() const;
   [[nodiscard]] const std::vector<Entry>& jumps() const;
   [[nodiscard]] Vector first_transition() const;

@@ -51,4 +51,8 @@ void PhaseType::laplace(Points s, Values out) const {
   map(s, out, [this](double rate) { return chain_->laplace(rate); });
 }
 
+void PhaseType::complex_laplace(ComplexPoints s, LaplaceValues out) const {
+  map(s, out, [this](std::complex<double> rate) { return chain_->laplace(rate); });
+}
+
 }  // namespace sojourn

@@ -113,4 +113,8 @@ const TailIntegral& LawTables::lower(const FullLaw& law, const Size& size) const
   });
 }
 
+const TailTransform& LawTables::transform(const FullLaw& law, const Size& size) const {
+  return transform_.get([&] { return TailTransform(upper(law, size)); });
+}
+
 }  // namespace sojourn::detail

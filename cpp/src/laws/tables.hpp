@@ -3,6 +3,7 @@
 
 #include "laws/helpers.hpp"
 #include "laws/tail_integral.hpp"
+#include "laws/tail_transform.hpp"
 
 namespace sojourn::detail {
 
@@ -22,10 +23,12 @@ struct LawTables {
   const TailIntegral& upper(const FullLaw& law, const Size& size) const;
   /// The table of the cdf, mirrored: y = -x.
   const TailIntegral& lower(const FullLaw& law, const Size& size) const;
+  const TailTransform& transform(const FullLaw& law, const Size& size) const;
 
  private:
   Lazy<Layout> layout_;
   Lazy<TailIntegral> upper_, lower_;
+  Lazy<TailTransform> transform_;
 };
 
 }  // namespace sojourn::detail

@@ -237,6 +237,10 @@ double TailIntegral::value(const Panel& panel, double y) const {
   return std::clamp(clenshaw(&pool_[panel.first], panel.count, t)[0], 0.0, 1.0);
 }
 
+TailIntegral::GaussPoints TailIntegral::series_at(const Panel& panel, const GaussPoints& t) const {
+  return clenshaw(&pool_[panel.first], panel.count, t);
+}
+
 double TailIntegral::value(double y) const {
   if (y < start_) return 1.0;
   return y < stop_ ? value(panel_of(y), y) : end_value(y);
@@ -285,7 +289,7 @@ double TailIntegral::partial_moment(double from, int k) const {
         offset[i] = width * (piece + rule.nodes[i]);
         t[i] = (2 * ((begin - panel.from) + offset[i]) / whole) - 1;
       }
-      t = clenshaw(&pool_[panel.first], panel.count, t);
+      t = series_at(panel, t);
       for (std::size_t i = 0; i < t.size(); ++i) {
         sum.add(
             scaled_power((begin - from) + offset[i], k - 1, k * width * rule.weights[i] * t[i]));

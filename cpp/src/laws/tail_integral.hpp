@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "laws/special.hpp"
 #include "sojourn/laws.hpp"
 
 namespace sojourn::detail {
@@ -31,6 +32,8 @@ class TailIntegral {
   [[nodiscard]] double partial_moment(double from, int k) const;
 
  private:
+  friend class TailTransform;
+  using GaussPoints = std::array<double, GaussRule::size>;
   struct Panel {
     double from, to;
     std::size_t first = 0, count = 0;  // the series in `pool_`; its integral's series follows it
@@ -44,6 +47,8 @@ class TailIntegral {
   bool split(std::size_t& budget);
   [[nodiscard]] const Panel& panel_of(double y) const;
   [[nodiscard]] double value(const Panel& panel, double y) const;
+  /// The series at points of [-1, 1].
+  [[nodiscard]] GaussPoints series_at(const Panel& panel, const GaussPoints& t) const;
   [[nodiscard]] double end_value(double y) const;
   [[nodiscard]] double end_integral(double y) const;
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn._typing import Floats
+from sojourn._typing import Complexes, Floats
 from sojourn.laws._distribution import Distribution
 
 if TYPE_CHECKING:
@@ -76,6 +76,21 @@ class Bilateral(Distribution):
                 for part, end in zip(share, last, strict=True)
             ]
         return np.where(np.isinf(growth), 1.0, self._a._lst(s)) * growth
+
+    def _complex_lst(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        b = self._b
+        if b.mean() == 0:
+            return self._a._complex_lst(s)
+        if (s.real >= b.rate * b.escape).any():
+            raise ValueError(
+                f"s must have a real part below {b.rate * b.escape:g}, where the transform of "
+                f"{self!r} ends; got {s[s.real.argmax()]}"
+            )
+        terms = np.tile(b.probs[:, None] + 0j, s.size)
+        terms[-1] *= (1 - s / b.rate) / (b.escape - s / b.rate)
+        growth = np.polynomial.polynomial.polyval(1 / (1 - s / b.rate), terms, tensor=False)
+        value = self._a._complex_lst(s)[0] * growth
+        return value, 1 - value
 
     def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
         return self._a._rvs(size, generator) - self._b._rvs(size, generator)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn._core import laws as _core
-from sojourn._typing import Floats
+from sojourn._typing import Complexes, Floats
 from sojourn.laws._distribution import Distribution
 
 
@@ -47,6 +47,9 @@ class Compiled(Distribution):
 
     def _lst(self, s: Floats) -> Floats:
         return self._compiled.laplace(s)
+
+    def _complex_lst(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        return self._compiled.complex_laplace(s)
 
     def _stop_loss(self, x: Floats) -> Floats:
         return self._compiled.stop_loss(x)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._errors import warn_accuracy
-from sojourn._typing import Floats, Seed
+from sojourn._typing import Complexes, Floats, Seed
 from sojourn.laws._plot import plot_tails
 
 if TYPE_CHECKING:
@@ -128,6 +128,10 @@ class Distribution(ABC):
     def _lst(self, s: Floats) -> Floats:
         return self._adaptor.default_laplace(s)
 
+    def _complex_lst(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """The transform at finite points, and 1 minus it without cancellation."""
+        return self._adaptor.default_complex_laplace(s)
+
     def _stop_loss(self, x: Floats) -> Floats:
         """E[max(X - x, 0)]."""
         return self._adaptor.default_stop_loss(x)
@@ -193,7 +197,13 @@ class Distribution(ABC):
         return elementwise(lambda p: self._isf(_probabilities(p)), "q", q)
 
     def lst(self, s: ArrayLike) -> Any:
-        """The Laplace-Stieltjes transform E[exp(-s X)], for s >= 0."""
+        """The Laplace-Stieltjes transform E[exp(-s X)], for s >= 0 or complex with Re s >= 0."""
+        if np.iscomplexobj(s):
+            points = np.asarray(s, dtype=complex)
+            if (bad := points[~np.isfinite(points) | (points.real < 0)]).size:
+                raise ValueError(f"s must be finite, with a real part of 0 or more, got {bad[0]}")
+            values = self._complex_lst(points.ravel())[0]
+            return values.reshape(points.shape) if points.ndim else complex(values[0])
         return elementwise(lambda rate: self._lst(_rates(rate)), "s", s)
 
     def moment(self, k: int) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._core import laws as _core
-from sojourn._typing import Floats
+from sojourn._typing import Complexes, Floats
 from sojourn.laws._derived import Capped, Truncated
 from sojourn.laws._distribution import Distribution
 from sojourn.laws._gph import GPH
@@ -35,6 +35,13 @@ def stop_loss(distribution: Distribution, x: Floats) -> Floats:
 def shortfall(distribution: Distribution, x: Floats) -> Floats:
     """E[max(x - X, 0)]."""
     return distribution._shortfall(x)
+
+
+def transform(distribution: Distribution, s: ArrayLike) -> tuple[Complexes, Complexes]:
+    """lst(s), and 1 - lst(s) without cancellation, for finite s of any shape with Re s >= 0."""
+    points = np.asarray(s, dtype=complex)
+    value, complement = distribution._complex_lst(points.ravel())
+    return value.reshape(points.shape), complement.reshape(points.shape)
 
 
 def expectation(distribution: Distribution, f: Callable[[Floats], ArrayLike]) -> Any:
