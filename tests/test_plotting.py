@@ -29,5 +29,5 @@ def test_a_second_plot_keeps_the_first_in_view(ax):
 
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"pip install 'sojourn\[plot\]'"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         sj.Deterministic(1).plot()

@@ -152,7 +152,7 @@ def check_plot(path: str | None) -> None:
         return
     _files.check_writable(path, _files.PLOT_SUFFIXES)
     if importlib.util.find_spec("matplotlib") is None:
-        raise ImportError("--plot needs matplotlib: pip install 'sojourn[plot]'")
+        raise ImportError("--plot needs matplotlib: pip install matplotlib")
 
 
 def save_plot(draw: Callable[["Axes"], object], path: str | None) -> None:

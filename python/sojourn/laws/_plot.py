@@ -25,7 +25,7 @@ def new_axes() -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError:
-        raise ImportError("plots need matplotlib: pip install 'sojourn[plot]'") from None
+        raise ImportError("plots need matplotlib: pip install matplotlib") from None
     return pyplot.subplots(layout="constrained")[1]
 
 
