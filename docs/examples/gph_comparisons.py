@@ -32,7 +32,7 @@ laws: list[tuple[str, sj.Law, float]] = [
     ("Three atoms", sj.Discrete(values=[0.5, 1, 1.5], probs=[1 / 3] * 3), 2),
 ]
 for ax, (title, law, end) in zip(law_axes, laws, strict=True):
-    rates = (10, 100, 1000)
+    rates = (20, 50, 200)
     compare(ax, title, end, law, {f"rate {r}": sj.GPH.approximate(law, rate=r) for r in rates})
 
 hyper = sj.HyperExponential(probs=[0.4, 0.6], rates=[6, 8])

@@ -90,7 +90,7 @@ def is_quick(queue: Queue) -> bool:
     return bool(np.count_nonzero(GPH.from_phase_type(gaps).probs) * down <= _QUICK_TERMS)
 
 
-def _as_gph(name: str, law: Law, rate: float | None) -> GPH:
+def as_gph(name: str, law: Law, rate: float | None) -> GPH:
     if rate is not None:
         return GPH.approximate(law, rate=rate)
     if not is_phase_type(law):
@@ -122,8 +122,8 @@ def solve_gph(
     """Solve by factorisation, or by iteration. A rate alone sets no tolerance on its own error."""
     method, wanted = "gph-iteration" if iterate else "gph", tol or DEFAULT_TOL
     try:
-        gaps = _as_gph("interarrival", queue.interarrival, rate)
-        service = _as_gph("service", queue.service, rate)
+        gaps = as_gph("interarrival", queue.interarrival, rate)
+        service = as_gph("service", queue.service, rate)
         if service.mean() >= gaps.mean():
             way_out = "leave method out" if rate is None else f"choose a rate above {rate:g}"
             raise ValueError(

@@ -8,15 +8,17 @@ from numbers import Integral, Real
 from typing import Any, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn import _checks
 from sojourn._core import single_server, transient as _core
 from sojourn._errors import warn_accuracy
 from sojourn._storage import stored
 from sojourn._typing import Floats
-from sojourn.laws import Deterministic, Distribution, Law, LawLike, law, structure
+from sojourn.laws import Deterministic, Distribution, Law, LawLike, cdf_distance, law, structure
 from sojourn.model import ANY_LAWS, Queue, law_named, require_supported
 from sojourn.results import PERCENTILES, Tabular, format_number, summarize
+from sojourn.solvers import _gph_recursion
 from sojourn.solvers._numerical_result import DEFAULT_TOL
 from sojourn.solvers._wiener_hopf import Idle, _Tabulated
 
@@ -153,6 +155,9 @@ class Transient(Tabular, Sequence[Distribution]):
     @cached_property
     def means(self) -> Floats:
         """Every customer's mean wait, far sooner than from each one's law."""
+        return self._means()
+
+    def _means(self) -> Floats:
         if len(self) == 1:
             return np.array([self.initial_wait.mean()])
         if self._certain is not None:
@@ -186,8 +191,56 @@ class Transient(Tabular, Sequence[Distribution]):
         return [[header, *rows]]
 
 
+@stored("solvers/GPH transient")
+class GphTransient(Transient):
+    """The waits as GPH laws. With a `rate`, `error` is their distance from the true ones."""
+
+    def __init__(
+        self, queue: Queue, customers: int, initial_wait: Law, tol: float, rate: float | None
+    ) -> None:
+        asked = {"queue": queue, "customers": customers, "initial_wait": initial_wait, "tol": tol}
+        self.__setstate__({**asked, "error": tol, "rate": rate})
+        for n in {0, 1, 2, 3, customers - 1} if rate else ():
+            self[min(n, customers - 1)]
+
+    def _state(self) -> dict[str, Any]:
+        return {**super()._state(), "rate": self._rate}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._rate: float | None = state["rate"]
+        self._recursion = _gph_recursion.GphRecursion(self.queue, self.initial_wait, self._rate)
+
+    def _allow_for(self, means: ArrayLike, true_means: ArrayLike, distance: float = 0) -> None:
+        scale = np.add(true_means, self.queue.service.mean() / 1000)
+        missed = float(np.max(np.abs(np.subtract(means, true_means)) / scale))
+        self.error = max(self.error, max(missed, distance) * (1 + self.tol) + self.tol)
+
+    def _work_out(self, n: int) -> tuple[Distribution, float]:
+        with self._lock:
+            wait = self._recursion.wait(n)
+        if self._rate is None:
+            return wait, 0.0
+        truth, error = super()._work_out(n)
+        self._allow_for(wait.mean(), truth.mean(), cdf_distance(truth, wait))
+        return wait, error
+
+    def _means(self) -> Floats:
+        with self._lock:
+            means = self._recursion.means(len(self))
+        if self._rate is not None:
+            self._allow_for(means, super()._means())
+        return means
+
+
 def transient(
-    queue: Queue, customers: int, *, initial_wait: "float | LawLike" = 0, tol: float = DEFAULT_TOL
+    queue: Queue,
+    customers: int,
+    *,
+    initial_wait: "float | LawLike" = 0,
+    tol: float = DEFAULT_TOL,
+    method: str | None = None,
+    rate: float | None = None,
 ) -> Transient:
     """The law of each customer's wait at one server, at any load, overload included.
 
@@ -201,6 +254,9 @@ def transient(
         The backlog that customer 0 finds: a number, or a law.
     tol
         The error to stay within: absolute for probabilities, relative for means.
+    method, rate
+        "gph" gives each wait as a `GPH`, for up to 2,000 customers: exactly for phase-type laws,
+        or with every law approximated at `rate`.
 
     Returns
     -------
@@ -208,9 +264,15 @@ def transient(
     """
     require_supported("transient", queue, ANY_LAWS, "for other queues, use replay on drawn times")
     customers = _checks.whole("customers", customers)
-    if customers > MOST_CUSTOMERS:
+    if method not in (None, "gph") or (rate is not None and method is None):
         raise ValueError(
-            f"customers must be at most {MOST_CUSTOMERS:,}, got {customers:,}; solve gives the "
+            f"method must be None, or 'gph' with or without a rate, got method={method!r} and "
+            f"rate={rate!r}"
+        )
+    most = _gph_recursion.MOST_CUSTOMERS if method else MOST_CUSTOMERS
+    if customers > most:
+        raise ValueError(
+            f"customers must be at most {most:,}, got {customers:,}; solve gives the "
             "limit of a stable queue"
         )
     if isinstance(initial_wait, Real):
@@ -221,4 +283,8 @@ def transient(
         raise ValueError(
             f"initial_wait has an infinite mean ({backlog!r}); limit it with .capped(limit)"
         )
-    return Transient(queue, customers, backlog, _checks.open_probability("tol", tol))
+    tol = _checks.open_probability("tol", tol)
+    if method is None:
+        return Transient(queue, customers, backlog, tol)
+    rate = None if rate is None else _checks.positive("rate", rate)
+    return GphTransient(queue, customers, backlog, tol, rate)
