@@ -39,7 +39,7 @@ class ConstantServiceResult(NumericalResult):
         return self._one.sojourn
 
     def _in_system(self) -> Distribution:
-        return number_present(self.sojourn, self.queue.interarrival, self._tol)
+        return number_present(self.sojourn, self.queue.interarrival, self.error / 2)
 
     def _in_queue(self) -> Distribution:
-        return number_present(self.wait, self.queue.interarrival, self._tol)
+        return number_present(self.wait, self.queue.interarrival, self.error / 2)

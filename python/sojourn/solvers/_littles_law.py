@@ -51,7 +51,7 @@ def _span(time: Distribution, gap: Distribution, counts: int, tol: float) -> flo
     spans = counts * mean + scatter + extra
     missed = time.sf(spans) * (structure.stop_loss(gap, extra) / mean + counts * gap.sf(extra))
     enough = spans[np.argmax(missed < tol / 8)] if missed[-1] < tol / 8 else spans[-1]
-    return min(float(enough), float(time.isf(1e-3 * _NEGLIGIBLE)))
+    return min(float(enough), time.isf(1e-3 * _NEGLIGIBLE * time.sf(0.0)))
 
 
 def _tails(
@@ -183,8 +183,8 @@ def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tup
 def number_present(time: Distribution, interarrival: Distribution, tol: float) -> Distribution:
     """The number at a random instant who are within `time` of their arrival."""
     mean = time.mean() / interarrival.mean()
-    if mean == 0:
-        return Counts([1.0])
+    if mean < _NEGLIGIBLE:  # The mean bounds the chance that anyone is present.
+        return Counts([1.0, mean], mean=mean)
     counts, tails, error = 16, np.empty(0), 0.0
     while True:
         more, missed = _tails(time, interarrival, len(tails), counts, tol / 2)

@@ -6,9 +6,11 @@ import numpy as np
 
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
-from sojourn.laws import Counts, Distribution, structure
-from sojourn.model import Queue
+from sojourn.laws import Counts, Distribution, Law, PhaseType, structure
+from sojourn.model import ANY_LAWS, Queue, unsupported
+from sojourn.residual import idle_period
 from sojourn.results import Result
+from sojourn.solvers._wiener_hopf import solve_single_server
 
 DEFAULT_TOL = 1e-6
 # Relative errors, before `sensitivity` magnifies them: of a few operations, and of an integral.
@@ -67,16 +69,30 @@ class NumericalResult(Result):
 
     def _idle(self) -> Distribution:
         queue = self.queue
-        if queue.servers > 1 or queue.capacity is not None or queue.patience is not None:
+        if unsupported(queue, ANY_LAWS):
             return super()._idle()
-        if structure.exponential_rate(queue.interarrival) is not None:
-            return queue.interarrival
-        from sojourn.solvers._wiener_hopf import solve_single_server
-
-        result = solve_single_server(queue, self._tol)
-        if result.error > self._tol:
-            warn_accuracy(f"idle has an error of {result.error:.1e}, not tol={self._tol:g}")
+        gap = queue.interarrival
+        if structure.exponential_rate(gap) is not None:
+            return gap
+        if structure.exponential_rate(queue.service) is not None:
+            return idle_period(queue)
+        stay = self.sojourn
+        if structure.phase_count(gap) and isinstance(stay, Law) and structure.phase_count(stay):
+            return _what_outlasts(gap, stay)
+        result = solve_single_server(queue, min(max(self.error, 1e-10), self._tol))
+        if result.error > max(self.error, 1e-10):
+            warn_accuracy(f"idle has an error of {result.error:.1e}, not {self.error:.1e}")
         return result.idle
+
+
+def _what_outlasts(gap: Law, stay: Law) -> PhaseType:
+    """What is left of a gap that outlasts a sojourn: its phases run on from where they were."""
+    from scipy.linalg import solve_sylvester
+
+    (alpha, moves), (start, staying) = structure.phase_type(gap), structure.phase_type(stay)
+    together = solve_sylvester(staying.T, moves, -np.outer(start, alpha))
+    phases = np.maximum(-staying.sum(axis=1) @ together, 0)
+    return PhaseType(phases / phases.sum(), moves)
 
 
 def sensitivity(queue: Queue) -> float:

@@ -4,12 +4,11 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
-#include <sstream>
 #include <stdexcept>
 #include <utility>
 
+#include "numerics/stability.hpp"
 #include "simulation/recursion/station.hpp"
-#include "sojourn/errors.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -55,17 +54,9 @@ void check_laws(const Model& model) {
   if (!model.interarrival.law || !model.service.law) {
     throw std::invalid_argument("a queue needs an interarrival law and a service law, got null");
   }
-  for (const LawPtr& law : {model.interarrival.law, model.service.law, model.patience.law}) {
-    if (law && law->support().low < 0) {
-      throw std::invalid_argument("a time cannot be negative; truncate its law at 0");
-    }
-  }
-  const double gap = model.interarrival.law->mean();
-  if (!(gap > 0 && gap < kNever)) {
-    throw std::invalid_argument("interarrival must have a finite mean above 0");
-  }
-  if (!std::isfinite(model.service.law->mean())) {
-    throw std::invalid_argument("service must have a finite mean; cap or truncate its law");
+  require_times(*model.interarrival.law, *model.service.law);
+  if (model.patience.law && model.patience.law->support().low < 0) {
+    throw std::invalid_argument("a patience cannot be negative; truncate its law at 0");
   }
 }
 
@@ -83,12 +74,7 @@ Model::Model(Sampler interarrival_, Sampler service_, Sampler patience_, std::in
   check_servers(servers, capacity);
   check_laws(*this);
   erlangs = service.law->mean() / interarrival.law->mean();
-  if (serves_everyone() && load() >= 1 && !never_fills(servers)) {
-    std::ostringstream message;
-    message << "the load is " << load() << ", and at 1 or more the line grows without bound; add "
-            << "servers, a capacity or a patience";
-    throw UnstableQueueError(message.str());
-  }
+  if (serves_everyone()) require_steady_state(*interarrival.law, *service.law, servers);
 
   std::vector<double> atoms;
   if (!add_atoms(interarrival.law, atoms) || !add_atoms(service.law, atoms)) return;
@@ -99,8 +85,7 @@ Model::Model(Sampler interarrival_, Sampler service_, Sampler patience_, std::in
 }
 
 bool Model::never_fills(std::int64_t count) const {
-  const double least = static_cast<double>(count) * interarrival.law->support().low;
-  return service.law->support().high <= least * (1 + 0x1p-51);
+  return detail::never_fills(*interarrival.law, *service.law, count);
 }
 
 double Model::longest_wait() const {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "numerics/tilt.hpp"
-#include "sojourn/errors.hpp"
+#include "numerics/stability.hpp"
 #include "solvers/ladder.hpp"
 #include "solvers/transient/lindley.hpp"
 
@@ -34,7 +34,7 @@ struct Walk {
 
   Walk(const Gph& interarrival, const Gph& service, double floor, const Poll& poll)
       : up(service.phases().first(checked_length(service.phases().length(floor)))) {
-    if (!(service.mean() < interarrival.mean())) throw UnstableQueueError("the load is 1 or more");
+    require_steady_state(interarrival, service);
     const double rise = normalise(up);
     const double factor = service.rate() / interarrival.rate();
     for (std::size_t limit = up.size() + 256;;) {

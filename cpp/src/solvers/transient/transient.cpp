@@ -6,6 +6,7 @@
 
 #include "laws/families.hpp"
 #include "numerics/lattice.hpp"
+#include "numerics/richardson.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -204,14 +205,13 @@ Transient::Means Transient::means(const Poll& poll) {
   std::vector<double> changes(found.values.size(), HUGE_VAL);
   std::size_t last = plan_.last;
   for (std::size_t split = 2; found.error > 0.9 * tol_; split *= 2) {
-    std::vector<std::vector<double>> next{on_lattice(split, last)};
-    for (std::size_t m = 0; m < std::min(row.size(), plan_.orders.size()); ++m) {
-      const double share = 1 / (std::exp2(plan_.orders[m]) - 1);
-      std::vector<double> better = next.back();
-      for (std::size_t n = 0; n <= last; ++n) better[n] += share * (better[n] - row[m][n]);
-      next.push_back(std::move(better));
-    }
-    row = std::move(next);
+    row = richardson_row(row, on_lattice(split, last), plan_.orders,
+                         [](const auto& coarse, std::vector<double> fine, double share) {
+                           for (std::size_t n = 0; n < fine.size(); ++n) {
+                             fine[n] += share * (fine[n] - coarse[n]);
+                           }
+                           return fine;
+                         });
     const Succession::Customer& latest = succession(0, split).at(last, poll);
     const auto points = latest.wait.values.size() + succession(0, split).step().values.size();
     const double cost = std::max(2.0 * static_cast<double>(points), latest.work / kStepsPerPoint);

@@ -89,7 +89,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
   std::size_t length = length_for_atoms(walk);
   Horizon horizon = find_horizon(walk, first_zone(length), goal.tol);
   Bands first = bands_for(length, 1, horizon);
-  const double quiet = goal.tol / 20 * std::clamp(walk.least_mean / work.mean(), 1e-4, 1.0);
+  const double quiet = goal.tol / 20 * std::clamp(walk.overrun.least_mean / work.mean(), 1e-4, 1.0);
   while (first.leak > quiet && 32 * length * horizon.grids() <= kMostPoints) {
     length *= 2;
     horizon = find_horizon(walk, first_zone(length), goal.tol);
@@ -113,7 +113,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
     add_inner_zones(bands.zones, gaps, work, inner_zones, split);
     gather_jumps(bands.zones);
     const JumpSums sums = sum_jumps(bands.zones.back(), walk, horizon);
-    const double mean = std::max(sums.mean - horizon.noise, walk.least_mean);
+    const double mean = std::max(sums.mean - horizon.noise, walk.overrun.least_mean);
     Table table{
         .zones = {},
         .whole = {},

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "numerics/richardson.hpp"
 #include "solvers/wiener_hopf/curve.hpp"
 
 namespace sojourn::detail {
@@ -13,6 +14,9 @@ namespace {
 constexpr double kTailAccuracy = 5e-4;
 constexpr double kTailFloor = 5e-13;
 constexpr std::size_t kCheapPoints = std::size_t{1} << 19U;
+// So is a small chance of waiting, to this many times the tolerance.
+constexpr double kRareSlack = 10;
+constexpr std::size_t kCheapIfRare = std::size_t{1} << 16U;
 
 void lengthen(Table& table, std::size_t cells) {
   for (std::vector<Zone>* zones : {&table.zones, &table.whole}) {
@@ -40,9 +44,8 @@ std::vector<double> change(const Zone& coarse, const Zone& fine) {
   return moved;
 }
 
-Table extrapolate(Table& coarse, Table fine, double order) {
+Table extrapolate(Table& coarse, Table fine, double share) {
   match(coarse, fine);
-  const double share = 1 / (std::exp2(order) - 1);
   for (const auto channel : {&Table::zones, &Table::whole}) {
     for (std::size_t z = 0; z < (fine.*channel).size(); ++z) {
       Zone& zone = (fine.*channel)[z];
@@ -156,11 +159,7 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
   int stalls = 0;
   for (std::size_t split = 1;; split *= 2) {
     if (goal.poll) goal.poll();
-    std::vector<Table> next{sample(split)};
-    for (std::size_t m = 0; m < std::min(row.size(), orders.size()); ++m) {
-      next.push_back(extrapolate(row[m], next.back(), orders[m]));
-      if (m + 1 < row.size()) row[m] = {};
-    }
+    std::vector<Table> next = richardson_row(row, sample(split), orders, extrapolate);
     Table& best = next.back();
     const Distance latest = row.empty() ? Distance{} : distance(row.back(), best, goal.cdf_floor);
     probability.add(latest.probability);
@@ -174,7 +173,10 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
       const bool closer = (error > goal.share * goal.tol && probability.shrinking()) ||
                           (mean_error > goal.tol && mean.shrinking());
       stalls = closer ? 0 : stalls + 1;
-      if ((met && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
+      const double top = (best.whole.empty() ? best.zones : best.whole).front().cells.front();
+      const bool sharp = best.beyond != Beyond::kExponential || best.cost >= kCheapIfRare ||
+                         probability.error() <= kRareSlack * goal.tol * top;
+      if ((met && sharp && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
           2 * best.cost > kMostPoints) {
         best.error = std::min(error, 1.0);
         best.mean_error = mean_error;

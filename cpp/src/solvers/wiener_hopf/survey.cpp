@@ -54,18 +54,31 @@ double reach(const Law& law, LawFunction function, double level, double start, d
   return top;
 }
 
-double least_mean_wait(const Law& interarrival, const Law& service) {
-  const double low = interarrival.support().low;
-  const double high = std::min(service.support().high, interarrival.mean());
+Overrun likeliest_overrun(const Law& interarrival, const Law& service) {
+  double low = interarrival.support().low;
+  double high = std::min(service.support().high, interarrival.mean());
   std::vector<double> x{interarrival.mean(), low};
-  for (int i = 1; i < 12; ++i) x.push_back(low + ((high - low) * i / 12));
-  for (double gap = service.mean() / 2; low + gap < high && x.size() < 64; gap *= 2) {
+  for (double gap = service.mean() / 2; low + gap < high && x.size() < 52; gap *= 2) {
     x.push_back(low + gap);
   }
-  const std::vector<double> early = evaluate(interarrival, &Law::cdf, x);
-  const std::vector<double> excess = evaluate(service, &Law::stop_loss, x);
-  double best = 0.0;
-  for (std::size_t i = 0; i < x.size(); ++i) best = std::max(best, early[i] * excess[i]);
+  Overrun best{.least_mean = 0.0, .size = std::numeric_limits<double>::infinity()};
+  // The rarer the overrun, the narrower its peak: look closer until the points resolve it.
+  for (int round = 0; round < 4; ++round, x.clear()) {
+    const double spacing = (high - low) / 12;
+    for (int i = 1; i < 12; ++i) x.push_back(low + (spacing * i));
+    const std::vector<double> early = evaluate(interarrival, &Law::cdf, x);
+    const std::vector<double> excess = evaluate(service, &Law::stop_loss, x);
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      if (early[i] * excess[i] > best.least_mean) {
+        const double peak = x[i];
+        best = {.least_mean = early[i] * excess[i],
+                .size = excess[i] / evaluate(service, &Law::survival, peak)};
+        low = std::max(interarrival.support().low, peak - spacing);
+        high = peak + spacing;
+      }
+    }
+    if (best.size > 2 * spacing) break;
+  }
   return best;
 }
 

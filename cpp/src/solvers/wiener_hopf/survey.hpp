@@ -22,8 +22,14 @@ double spread(const Law& law);
 /// series that grows from `start`, or the top of the support, or infinity.
 double reach(const Law& law, LawFunction function, double level, double start, double size);
 
-/// A lower bound on E[max(service - interarrival, 0)], and so on the mean wait.
-double least_mean_wait(const Law& interarrival, const Law& service);
+/// The likeliest way for a service to outlast a gap.
+struct Overrun {
+  /// A lower bound on E[max(service - interarrival, 0)], and so on the mean wait.
+  double least_mean;
+  /// By about how much it does so. Where waits are rare, that is their scale.
+  double size;
+};
+Overrun likeliest_overrun(const Law& interarrival, const Law& service);
 
 /// The largest step up to `wanted` that divides all the points, unless it would be much smaller.
 std::optional<double> aligned_step(std::span<const double> points, double wanted);

@@ -226,8 +226,17 @@ void Tabulated::laplace(Points s, Values out) const {
   apply(s, out, [this](double rate) {
     if (rate == 0.0 || rate == kInfinity) return rate == 0.0 ? 1.0 : 1 - above_zero_;
     const auto weight = [rate](double t) { return rate * std::exp(-rate * t); };
-    const double lost = whole().integrate(weight, 40 / rate, 0.25 / rate) +
-                        (rate * end() < 40 ? far_integral(weight, end()) : 0.0);
+    double lost = whole().integrate(weight, 40 / rate, 0.25 / rate);
+    if (table_.beyond == Beyond::kExponential) {
+      // In closed form, because the weight may fall far sooner than the tail does.
+      const double step = table_.zones.back().step, both = rate + table_.decay;
+      const double share = table_.steps ? std::exp(-table_.decay * step) *
+                                              std::expm1(-rate * step) / std::expm1(-both * step)
+                                        : rate / both;
+      lost += whole().last_value() * std::exp(-rate * end()) * share;
+    } else if (rate * end() < 40) {
+      lost += far_integral(weight, end());
+    }
     return std::clamp(1 - lost, 0.0, 1.0);
   });
 }

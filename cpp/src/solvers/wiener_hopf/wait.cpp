@@ -3,9 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <sstream>
+#include <stdexcept>
 
-#include "sojourn/errors.hpp"
+#include "numerics/stability.hpp"
 #include "solvers/wiener_hopf/walk.hpp"
 
 namespace sojourn::detail {
@@ -16,28 +16,6 @@ constexpr double kMostExact = 1U << 19U;
 constexpr double kMostIfLight = 1U << 16U;
 constexpr double kMostIfSample = 1U << 13U;
 constexpr double kMostIfHeavy = 1U << 11U;
-
-void check(const Law& interarrival, const Law& service, double tol) {
-  std::ostringstream message;
-  const double load = service.mean() / interarrival.mean();
-  if (!(tol > 0.0 && tol < 1.0)) {
-    message << "tol must be between 0 and 1, got " << tol;
-  } else if (!(std::min(interarrival.support().low, service.support().low) >= 0.0)) {
-    message << (service.support().low >= 0.0 ? "interarrival" : "service") << " has mass below 0";
-  } else if (!std::isfinite(service.mean())) {
-    message << "service has an infinite mean";
-  } else if (!(interarrival.mean() > 0.0 && std::isfinite(interarrival.mean()))) {
-    message << "interarrival must have a finite mean above 0, got " << interarrival.mean();
-  } else if (load >= 1.0 && service.support().high > interarrival.support().low) {
-    message << "the load is " << load
-            << ", and at 1 or more the line grows without bound; it takes "
-            << "at least " << std::floor(load) + 1 << " servers";
-    throw UnstableQueueError(message.str());
-  } else {
-    return;
-  }
-  throw std::invalid_argument(message.str());
-}
 
 // Whether the service's tail falls about as fast as an exponential one, or ends.
 bool is_light(const Walk& walk) {
@@ -91,9 +69,13 @@ double staircase_error(const Table& table, double unit) {
 
 TabulatedPtr stationary_wait(const FullLawPtr& interarrival, const FullLawPtr& service,
                              const Goal& goal) {
-  check(*interarrival, *service, goal.tol);
+  if (!(goal.tol > 0.0 && goal.tol < 1.0)) {
+    throw std::invalid_argument("tol must be between 0 and 1, got " + std::to_string(goal.tol));
+  }
+  require_times(*interarrival, *service);
+  require_steady_state(*interarrival, *service);
   Tabulation found;
-  if (service->support().high <= interarrival->support().low) {
+  if (never_fills(*interarrival, *service)) {
     found.table = {
         .zones = {{.step = interarrival->mean(), .cells = {0.0}}}, .whole = {}, .decay = 1.0};
   } else {

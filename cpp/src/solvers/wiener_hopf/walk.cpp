@@ -34,25 +34,27 @@ std::optional<double> shared_unit(const std::vector<Atom>& first, const std::vec
   return std::nullopt;
 }
 
-// The lattice must resolve the wider law, and the service itself when gaps are far longer.
-double wanted_step(const Law& interarrival, const Law& service) {
+// The lattice must resolve the wider law, the service itself when gaps are far longer, and within
+// reason the waits when they are far shorter than either.
+double wanted_step(const Law& interarrival, const Law& service, double overrun) {
   const double positive = service.mean() / evaluate(service, &Law::survival, 0.0);
-  return std::min(positive, std::max(spread(interarrival), spread(service))) / 4;
+  const double step = std::min(positive, std::max(spread(interarrival), spread(service))) / 4;
+  return std::clamp(overrun / 2, step / 128, step);
 }
 
 }  // namespace
 
 Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
     : drift(gaps->mean() - work->mean()),
-      least_mean(least_mean_wait(*gaps, *work)),
+      overrun(likeliest_overrun(*gaps, *work)),
       interarrival_atoms(gaps->atoms()),
       service_atoms(work->atoms()) {
   interarrival = {.law = gaps, .atoms = large_atoms(interarrival_atoms, kMostExactAtoms)};
   service = {.law = work, .atoms = large_atoms(service_atoms, kMostExactAtoms)};
   atomic = is_everything(interarrival_atoms) && is_everything(service_atoms);
   if (atomic) unit = shared_unit(interarrival_atoms, service_atoms);
-  const double wanted = wanted_step(*gaps, *work);
-  const double level = std::min(1e-16 * std::min(work->mean(), drift), 1e-12 * least_mean);
+  const double wanted = wanted_step(*gaps, *work, atomic ? HUGE_VAL : overrun.size);
+  const double level = std::min(1e-16 * std::min(work->mean(), drift), 1e-12 * overrun.least_mean);
   longest_service = reach(*work, &Law::stop_loss, level, work->mean(), spread(*work));
 
   const std::vector<double> own = rough_points(service);
@@ -112,6 +114,10 @@ std::optional<double> longest_gap(const Walk& walk, double most) {
   for (double cap = 2 * walk.longest_service; cap < std::min(all / 1.5, most); cap *= 1.5) {
     const double kept = cap - evaluate(gaps, &Law::shortfall, cap);
     if (kept - walk.service.law->mean() < 0.1 * std::min(walk.drift, walk.service.law->mean()))
+      continue;
+    // The gaps gathered at the cap must not drown the rare short ones, once the walk is tilted.
+    const auto [least_mean, size] = walk.overrun;
+    if (least_mean > 0 && size * std::exp((walk.longest_service - cap) / size) > 1e3 * least_mean)
       continue;
     const auto points = [&](double time) { return static_cast<std::size_t>(time / walk.step) + 1; };
     if (up.empty()) up = lattice_pmf(*walk.service.law, walk.step, points(walk.longest_service));

@@ -7,6 +7,7 @@
 
 #include "solvers/wiener_hopf/exact_terms.hpp"
 #include "solvers/wiener_hopf/refine.hpp"
+#include "solvers/wiener_hopf/survey.hpp"
 
 namespace sojourn::detail {
 
@@ -22,7 +23,7 @@ struct Walk {
   Term service;
   /// The mean interarrival time less the mean service time.
   double drift;
-  double least_mean;
+  Overrun overrun;
   /// Longer services change no probability by 1e-16.
   double longest_service = 0.0;
   /// The step of the coarsest lattice, and whether that can follow all that the atoms do.

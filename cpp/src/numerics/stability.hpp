@@ -1,0 +1,19 @@
+// Whether two laws make a queue, and whether it has a steady state.
+#pragma once
+
+#include <cstdint>
+
+#include "sojourn/law.hpp"
+
+namespace sojourn::detail {
+
+/// Throws std::invalid_argument for a law that is no use as a time between arrivals or of service.
+void require_times(const Law& interarrival, const Law& service);
+
+/// Whether the laws alone show that no arrival finds all of `places` taken, when nobody waits.
+bool never_fills(const Law& interarrival, const Law& service, std::int64_t places = 1);
+
+/// Throws UnstableQueueError if a line with unlimited room and patience grows without bound.
+void require_steady_state(const Law& interarrival, const Law& service, std::int64_t servers = 1);
+
+}  // namespace sojourn::detail
