@@ -220,6 +220,8 @@ def test_a_wait_so_rare_that_it_never_follows_another():
     mean = integrate.trapezoid(gap.pdf(gaps) * shortfall, gaps)
     result = sj.solve(sj.Queue(gap, sj.Deterministic(0.8), servers=2))
     assert result.wait.mean() == pytest.approx(mean, rel=result.error, abs=0)
+    chance = integrate.quad(lambda x: gap.pdf(x) * gap.cdf(0.8 - x), 0.2, 0.6, epsabs=0)[0]
+    assert result.p_wait == pytest.approx(chance, rel=1e-5, abs=0)
 
 
 def test_constant_service_with_whole_number_gaps():

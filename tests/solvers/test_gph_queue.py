@@ -79,7 +79,7 @@ def test_reference_queues_are_solved_exactly(case):
     assert_allclose(result.wait.sf(times), tails, 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(28))
 def test_the_error_is_truthful_at_any_load_and_scale(seed):
     generator = np.random.default_rng(seed)
     rho, scale = [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999][seed % 7], 10 ** generator.uniform(-9, 9)
@@ -143,7 +143,7 @@ def test_the_numbers_present_agree_with_the_general_solver():
 
 def test_the_error_covers_an_atom_that_no_gph_can_follow():
     queue = sj.Queue(sj.Exponential(mean=5), sj.Deterministic(1))
-    result = sj.solve(queue, method="gph", rate=500)
+    result = sj.solve(queue, method="gph", rate=2000)
     assert result.error >= abs(result.sojourn.cdf(1) - 0.8) > 0.3
 
 

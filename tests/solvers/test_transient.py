@@ -22,7 +22,7 @@ def assert_means(waits, means):
 
 def assert_means_and_idleness(waits, means, free):
     assert_means(waits, means)
-    for n in (1, 2, len(waits) // 2, -1):
+    for n in (1, 2, 5, len(waits) // 2, -1):
         assert waits[n].mean() == pytest.approx(means[n], waits.error)
         assert waits[n].cdf(0) == pytest.approx(free[n], abs=waits.error)
 
@@ -107,10 +107,10 @@ def test_gamma_times_against_spitzer(gaps, service, customers):
 def test_the_far_tail_of_a_heavy_service():
     # With almost no time between arrivals, the wait is a sum of services.
     service = sj.Pareto(shape=1.5, scale=1)
-    wait = sj.transient(sj.Queue(sj.Deterministic(1e-12), service), 3, tol=1e-3)[2]
-    x = np.geomspace(2.5, 1e4, 8)
+    wait = sj.transient(sj.Queue(sj.Deterministic(1e-12), service), 3, tol=1e-5)[2]
+    x = np.geomspace(2.5, 1e6, 12)
     halves = [service.capped(t / 2)._expect(lambda s, t=t: service.sf(t - s)) for t in x]
-    assert_allclose(wait.sf(x), 2 * np.array(halves) - service.sf(x / 2) ** 2, 1e-3)
+    assert_allclose(wait.sf(x), 2 * np.array(halves) - service.sf(x / 2) ** 2, 0, 1e-5)
     assert wait.var() == math.inf
 
 
@@ -180,11 +180,11 @@ def test_two_heavy_tails_against_replayed_draws():
     for _ in range(19):
         step = service.rvs(draws.size, generator) - gaps.rvs(draws.size, generator)
         draws = np.maximum(draws + step, 0)
-    wait, x = sj.transient(sj.Queue(gaps, service), 20, tol=1e-3)[19], np.array([0, 1, 5, 30])
+    wait, x = sj.transient(sj.Queue(gaps, service), 20, tol=1e-4)[19], np.array([0, 1, 5, 30])
     assert_allclose(wait.sf(x), (draws[:, None] > x).mean(axis=0), 0, 0.005)
 
 
-@settings(max_examples=6)
+@settings(max_examples=8)
 @given(st.floats(0.2, 2), st.floats(0.2, 1.5), st.floats(0, 5))
 def test_waits_grow_from_empty_and_with_the_backlog(rho, scv, backlog):
     queue = sj.Queue(sj.Weibull(mean=1 / rho, scv=scv), sj.Uniform(low=0.5, high=1.5))
@@ -197,15 +197,14 @@ def test_waits_grow_from_empty_and_with_the_backlog(rho, scv, backlog):
 
 def test_it_is_a_sequence_that_prints_pickles_and_is_shared_by_threads():
     queue = sj.Queue(sj.Gamma(mean=1.2, scv=2), sj.Exponential(mean=1))
-    waits = sj.transient(queue, 40, initial_wait=math.pi, tol=1e-3)
+    waits = sj.transient(queue, 40, initial_wait=math.pi, tol=1e-4)
     assert (len(waits), len(waits[1:9:2]), waits[0]) == (40, 4, sj.Deterministic(math.pi))
     assert "40 customers at load 0.8333" in repr(waits)
     assert waits.to_dict()["waits"][-1]["mean"] == waits[-1].mean()
-    some = waits[::3] + waits[1:2]
-    tails = [wait.sf(2) for wait in some]
-    assert_allclose([pickle.loads(pickle.dumps(wait)).sf(2) for wait in some], tails, 1e-13)
+    tails = [wait.sf(2) for wait in waits]
+    assert_allclose([pickle.loads(pickle.dumps(wait)).sf(2) for wait in waits], tails, 1e-13)
     with ThreadPoolExecutor(4) as pool:
-        loaded = pool.map(pickle.loads(pickle.dumps(waits)).__getitem__, [*range(0, 40, 3), 1])
+        loaded = pool.map(pickle.loads(pickle.dumps(waits)).__getitem__, range(40))
     assert_allclose([wait.sf(2) for wait in loaded], tails, 0, 1e-8)
     assert sj.transient(queue, 1).means.tolist() == [0]
     with pytest.raises(IndexError, match="0 to 39, got 40"):
