@@ -51,6 +51,9 @@ class Chain:
         time = stationary(rates)
         numbers = np.array([len(busy) + waiting for _, busy, waiting in states])
         self.in_system = np.bincount(numbers, time)
+        self.emptying = (time * (numbers > 0) @ rates)[numbers == 0][
+            np.argsort([phase for phase, busy, _ in states if not busy])
+        ]
         arriving = time * -self.arrival[1].sum(axis=1)[[state[0] for state in states]]
         admitted = arriving[numbers < self.capacity].sum()
         self.p_block = arriving[numbers == self.capacity].sum() / arriving.sum()
@@ -120,6 +123,10 @@ class Chain:
         self.staying = served / (self.start @ served)
         self.waiting = self.staying * [isinstance(state, tuple) for state in states[2:]]
         self.mean_wait = self.start @ solved(-self.generator, self.waiting)
+
+    def idle_tail(self, t):
+        """P(idle > t): the gap runs on from the phase in which the system emptied."""
+        return expm_multiply(self.arrival[1].T * t, self.emptying).sum() / self.emptying.sum()
 
     def tails(self, t):
         """P(wait > t) and P(sojourn > t), among those served."""

@@ -24,7 +24,7 @@ def random_load(rng):
     return (edge, 1 - edge, rng.uniform(0.1, 0.9))[kind]
 
 
-def _with_transform(rng, mean):
+def with_transform(rng, mean):
     """A law, and its Laplace transform in high precision."""
     kind = rng.integers(6)
     if kind == 0:
@@ -50,16 +50,21 @@ def _with_transform(rng, mean):
     return sj.Empirical(values), lambda s: mp.fsum(mp.exp(-s * v) for v in values) / len(values)
 
 
-def exponential_service(rng, unit):
-    """GI/M/1: the wait is exponential, with a rate from the root of a transform."""
-    gaps, transform = _with_transform(rng, unit / max(random_load(rng), 0.01))
+def geometric_root(transform, unit):
+    """For GI/M/1 with this mean service: the chance of waiting, and the rate of the wait."""
     with mp.workdps(30):
         low, high = mp.mpf(0), mp.mpf(1)
         for _ in range(60):
             middle = (low + high) / 2
             low, high = (middle, high) if transform((1 - middle) / unit) > middle else (low, middle)
         root = transform((1 - low) / unit)
-        p_wait, rate = float(root), float((1 - root) / unit)
+        return float(root), float((1 - root) / unit)
+
+
+def exponential_service(rng, unit):
+    """GI/M/1: the wait is exponential, with a rate from the root of a transform."""
+    gaps, transform = with_transform(rng, unit / max(random_load(rng), 0.01))
+    p_wait, rate = geometric_root(transform, unit)
     queue = sj.Queue(gaps, sj.Exponential(mean=unit))
     return Known(queue, p_wait / rate, p_wait, lambda t: p_wait * math.exp(-rate * t))
 

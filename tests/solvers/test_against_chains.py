@@ -5,20 +5,7 @@ import pytest
 
 import sojourn as sj
 from exact_chains import Chain, assert_matches
-
-
-def phase_type(rng, mean):
-    kind = rng.integers(4)
-    if kind == 0:
-        return sj.Erlang(k=int(rng.integers(2, 4)), mean=mean)
-    if kind == 1:
-        return sj.HyperExponential(mean=mean, scv=rng.uniform(1.2, 3))
-    if kind == 2:
-        law = sj.HypoExponential(rates=rng.uniform(0.5, 3, 2))
-    else:
-        rates = rng.uniform(0, 1, (2, 2))
-        law = sj.PhaseType(rng.dirichlet([1, 1]), rates - np.diag(rates.sum(axis=1) + np.arange(2)))
-    return law.scaled(mean / law.mean())
+from field_search import phase_type
 
 
 def exponential(rng, mean):

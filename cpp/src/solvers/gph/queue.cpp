@@ -6,8 +6,8 @@
 #include <numeric>
 #include <utility>
 
-#include "numerics/tilt.hpp"
 #include "numerics/stability.hpp"
+#include "numerics/tilt.hpp"
 #include "solvers/ladder.hpp"
 #include "solvers/transient/lindley.hpp"
 

@@ -66,8 +66,9 @@ Horizon find_horizon(const Walk& walk, double first_zone, double tol, std::size_
     horizon.error = std::min(rate, 4 * (lag + (rate * (rate + unseen)))) +
                     std::exp(-std::min(from / std::min(typical, capped), 700.0)) +
                     (unseen > 0.25 ? unseen : 0.0);
-    const double mean = std::max(walk.overrun.least_mean, (1 - (walk.drift / gaps.mean())) * work.mean() *
-                                                      evaluate(gaps, &Law::cdf, work.mean()) / 4);
+    const double mean =
+        std::max(walk.overrun.least_mean, (1 - (walk.drift / gaps.mean())) * work.mean() *
+                                              evaluate(gaps, &Law::cdf, work.mean()) / 4);
     const double second_order = rate > 0.0 && asymptote_shift(walk) != 0.0
                                     ? 8 * ((lag / rate) + ((rate + unseen) * from / typical))
                                     : 1.0;
