@@ -39,7 +39,8 @@ def test_a_rate_gives_the_published_approximation_and_its_distance_from_the_trut
         phases = np.append(walk[: len(n)].sum(), walk[len(n) :])
     waits = sj.transient(QUEUE, 6, method="gph", rate=80)
     assert waits.means[5] == pytest.approx(phases @ np.arange(len(phases)) / 80, rel=1e-9)
-    missed = waits.means[5] / sj.transient(QUEUE, 6).means[5] - 1
+    truth = sj.transient(QUEUE, 6).means[5]
+    missed = (waits.means[5] - truth) / (truth + SERVICE.mean() / 1000)
     assert 0.05 < missed <= waits.error < 2 * missed
     assert np.array_equal(pickle.loads(pickle.dumps(waits))[3].probs, waits[3].probs)
 
