@@ -1,6 +1,8 @@
 """Logs whose nature is known, because they are made here."""
 
+import dataclasses
 from datetime import datetime
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -9,6 +11,7 @@ import sojourn as sj
 from sojourn.logs._log import Log
 
 MONDAY = datetime(2024, 1, 1)
+INPUTS = Path(__file__).parent / "logs" / "inputs"
 
 
 def from_gaps(gaps, service, **fields):
@@ -46,3 +49,16 @@ def waits_by_hand(log, servers, growth=1):
         free[free.index(min(free))] = start + service
         waits.append(start - arrival)
     return np.array(waits)
+
+
+def with_hang_ups(log, servers, patience):
+    """The log as a switch would record it: those who hang up have a wait, and no service."""
+    free, waits, left = [0.0] * servers, [], []
+    for arrival, service, limit in zip(log.arrivals, log.service, patience, strict=True):
+        offered = max(min(free) - arrival, 0)
+        waits.append(min(offered, limit))
+        left.append(offered > limit)
+        if not left[-1]:
+            free[free.index(min(free))] = arrival + offered + service
+    service = np.where(left, 0, log.service)
+    return dataclasses.replace(log, service=service, observed_waits=waits, abandoned=left)

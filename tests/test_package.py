@@ -18,12 +18,12 @@ LAYERS = [
     "laws",
     "model",
     "results",
+    "report",
     "simulation residual",
     "solvers",
     "diffusion loss renewal",
     "sizing",
     "logs",
-    "report",
     "cli",
     "__init__ __main__",
 ]

@@ -1,7 +1,10 @@
 import dataclasses
+import re
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import made_logs
 import sojourn as sj
@@ -71,3 +74,48 @@ def test_bad_arguments_are_named(analysis, tmp_path):
     with pytest.raises(ValueError, match="what analyze returns"):
         report.write(analysis.log, tmp_path / "page.html")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_page_opens_with_the_decision(analysis):
+    body = Parsed(report.html(analysis).partition("<body>")[2]).text
+    assert body.startswith(analysis.verdict.decision + analysis.verdict.headline)
+
+
+def test_every_wait_on_a_page_has_one_unit(analysis):
+    text = Parsed(report.html(analysis)).text
+    assert len(set(re.findall(r"(?:wait|p99) \((\w+)\)", text))) == 1
+    [unit] = set(re.findall(r"(?:wait is|longer than|p99 of) [\d.,]+ (\w+)", text))
+    assert f"wait ({unit})" in text
+
+
+def test_the_page_and_the_manual_say_the_same_of_a_likely_range(analysis):
+    manual = (Path(__file__).parents[2] / "docs" / "logs.md").read_text(encoding="utf-8")
+    [statement] = re.findall(r"A likely range is .*?show it\.", Parsed(report.html(analysis)).text)
+    assert statement in " ".join(manual.split())
+
+
+def test_a_date_stands_under_the_middle_of_its_day():
+    log = made_logs.hourly([5] * 24, days=4, mean_service=60)
+    chart = report.html(made_logs.analyze_without_models(log)).partition("Arrivals over time")[2]
+    labels = re.findall(r'x="([\d.]+)%"[^>]*>0(\d) Jan<', chart.partition("</figure>")[0])
+    assert labels == [("12.50", "1"), ("37.50", "2"), ("62.50", "3"), ("87.50", "4")]
+
+
+def test_the_plot_names_the_servers_and_shows_the_target(analysis):
+    figure = Figure()
+    ax = analysis.plot(figure.add_subplot())
+    figure.draw_without_rendering()
+    assert "1 server" in ax.get_title()
+    assert any("95% start within" in text.get_text() for text in ax.get_legend().get_texts())
+    assert all(label.get_text().endswith("%") for label in ax.get_yticklabels())
+
+
+def test_any_result_with_a_page_has_a_report():
+    class Answer(report.Reportable):
+        def _page(self, *, full):
+            table = report.Table("Counts", [["", "<b>"], ["one", "1"]])
+            return report.Page(decision="Do it.", name="x", parts=[report.Part("All", [table])])
+
+    assert repr(Answer()).startswith("Do it.")
+    assert "b" not in Parsed(report.html(Answer())).tags
+    assert "Counts" in Answer()._repr_html_()

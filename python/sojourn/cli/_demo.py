@@ -7,7 +7,7 @@ import io
 import numpy as np
 
 from sojourn import _files
-from sojourn.cli import _log, _output
+from sojourn.cli import _output, _report
 from sojourn.cli._parser import Subparsers, add_command
 
 _OPENS = np.datetime64("2026-03-02T08:00:00")  # a Monday
@@ -27,7 +27,7 @@ def add_parser(subparsers: Subparsers) -> None:
         examples=["sojourn demo", "sojourn demo --report demo.html --save calls.csv"],
     )
     parser.add_argument("--save", metavar="FILE", help="also write the generated log: .csv")
-    _log.add_output_options(parser)
+    _report.add_output_options(parser)
 
 
 def generated_calls() -> bytes:
@@ -42,11 +42,10 @@ def generated_calls() -> bytes:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sojourn.logs._analysis import analyze
-    from sojourn.logs._read import read_log
+    from sojourn.logs import analyze, read_log
     from sojourn.sizing import Target
 
-    _log.check_outputs(args)
+    _report.check_outputs(args)
     calls = generated_calls()
     if args.save is not None:
         _files.check_writable(args.save, (".csv",))
@@ -64,4 +63,4 @@ def run(args: argparse.Namespace) -> None:
     hints = [f"The same for a file of yours:  sojourn log {args.save or 'FILE'} {_COMMAND}"]
     if args.report is None:
         hints.append("As a page with pictures:       sojourn demo --report demo.html")
-    _log.deliver(analysis, args, hints)
+    _report.deliver(analysis, args, hints)

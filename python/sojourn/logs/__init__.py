@@ -2,6 +2,7 @@
 
 from sojourn.logs._analysis import Analysis, analyze
 from sojourn.logs._log import Log, printable as printable
+from sojourn.logs._patience import estimate_patience as estimate_patience
 from sojourn.logs._read import numbers_and_unit as numbers_and_unit, read_log
 
 __all__ = ["Analysis", "Log", "analyze", "read_log"]

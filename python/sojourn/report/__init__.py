@@ -1,26 +1,40 @@
-"""An analysis as one HTML page that needs nothing else: no scripts, fonts or pictures to fetch."""
+"""A result as one HTML page that needs nothing else: no scripts, fonts or pictures to fetch."""
 
 from sojourn import _files
-from sojourn.logs._analysis import Analysis
-from sojourn.report._page import page
+from sojourn.report import words as words
+from sojourn.report._html import web_page
+from sojourn.report._page import (
+    Card as Card,
+    Notes as Notes,
+    Page as Page,
+    Panel as Panel,
+    Part as Part,
+    Table as Table,
+)
+from sojourn.report._reportable import Reportable as Reportable, page_of as page_of
+from sojourn.report._svg import Axis as Axis, Chart as Chart, from_zero as from_zero
+from sojourn.report._text import blocks as blocks
 
 __all__ = ["html", "write"]
 
 
-def html(analysis: Analysis) -> str:
-    """The report on what `analyze` returned, as the text of a web page."""
-    if not isinstance(analysis, Analysis):
-        raise ValueError(f"analysis must be what analyze returns, got {type(analysis).__name__}")
-    return page(analysis)
+def html(analysis: Reportable) -> str:
+    """The report on a result, such as what `analyze` returned, as the text of a web page."""
+    if not isinstance(analysis, Reportable):
+        raise ValueError(
+            "analysis must be a result that has a page, such as what analyze returns, got "
+            f"{type(analysis).__name__}"
+        )
+    return web_page(page_of(analysis, full=True))
 
 
-def write(analysis: Analysis, path: _files.PathLike) -> None:
-    """Write the report on what `analyze` returned.
+def write(analysis: Reportable, path: _files.PathLike) -> None:
+    """Write the report on a result.
 
     Parameters
     ----------
     analysis
-        What `analyze` returned.
+        A result that has a page, such as what `analyze` returned.
     path
         A name that ends in .html or .htm. If writing fails, a file already there is left as it was.
     """

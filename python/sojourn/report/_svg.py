@@ -13,15 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._typing import Floats
-from sojourn.logs._analysis._words import figure, round_number
+from sojourn.report.words import figure, round_number
 
 
 class Axis(NamedTuple):
+    """With `period`, a tick marks the start of a stretch that long, and its text the middle."""
+
     low: float
     high: float
     ticks: Sequence[tuple[float, str]]
     title: str = ""
     log: bool = False
+    period: float = 0
 
     def place(self, values: ArrayLike) -> Floats:
         """Percentages along the axis."""
@@ -44,9 +47,14 @@ def _at(percent: float) -> str:
 
 
 class Chart:
-    """Marks are drawn in the order given. A `style` is a class of the page's style sheet."""
+    """Marks are drawn in the order given.
 
-    def __init__(self, x: Axis, y: Axis) -> None:
+    A `style` is a class of the style sheet: "first" to "fourth" for lines; "amount", "faint" and
+    "short" for bars; "guide" for what is given, and "goal" for what is aimed at.
+    """
+
+    def __init__(self, title: str, caption: str, x: Axis, y: Axis) -> None:
+        self._title, self._caption = title, caption
         self._x, self._y = x, y
         self._paths: list[str] = []
         self._marks: list[str] = []
@@ -76,8 +84,12 @@ class Chart:
         if boxes:
             self._path(boxes, f"bars {style}", label)
 
-    def level(self, y: float, label: str) -> None:
-        self.line([self._x.low, self._x.high], [y, y], "guide", label)
+    def steps(self, edges: Floats, heights: ArrayLike, style: str, label: str = "") -> None:
+        """A line that is level between each two edges."""
+        self.line(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), style, label)
+
+    def level(self, y: float, style: str, label: str) -> None:
+        self.line([self._x.low, self._x.high], [y, y], style, label)
 
     def upright(self, x: float, style: str, label: str) -> None:
         self.line([x, x], [self._y.low, self._y.high], style, label)
@@ -97,14 +109,17 @@ class Chart:
             parts.append(f'<line class="grid" x1="0" x2="100%" y1="{y}" y2="{y}"/>')
             parts.append(f'<text class="y" x="-8" y="{y}" dy="4">{escape(text)}</text>')
         for value, text in self._x.ticks:
-            x = _at(float(self._x.place(value)))
-            parts.append(f'<line class="tick" x1="{x}" x2="{x}" y1="100%" y2="102%"/>')
+            ends = self._x.place([value, value + self._x.period])
+            for x in dict.fromkeys(_at(end) for end in ends if -0.01 < end < 100.01):
+                parts.append(f'<line class="tick" x1="{x}" x2="{x}" y1="100%" y2="102%"/>')
+            x = _at(float(ends.mean().clip(0, 100)))
             parts.append(f'<text class="x" x="{x}" y="100%" dy="19">{escape(text)}</text>')
         parts.append(f'<text class="x" x="50%" y="100%" dy="38">{escape(self._x.title)}</text>')
         parts.append(f'<text x="-46" y="-14">{escape(self._y.title)}</text>')
         return "".join(parts)
 
-    def figure(self, title: str, caption: str) -> str:
+    def html(self) -> str:
+        title, caption = self._title, self._caption
         legend = "".join(
             f'<li><i class="{style}"></i>{escape(label)}</li>'
             for label, style in self._legend.items()

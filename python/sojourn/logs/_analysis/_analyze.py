@@ -34,6 +34,11 @@ def _require_a_queue(log: Log) -> None:
             f"all {len(log):,} rows of {name} arrive at the same time, so it has no rate; check "
             "the column given as arrival= (--arrival)"
         )
+    if log.service is not None and log.abandoned is not None and log.abandoned.all():
+        raise LogError(
+            f"all {len(log):,} rows of {name} are hang-ups, so it shows no service times; check "
+            "the column given as outcome= (--outcome), or give a law as service= (--service)"
+        )
     law = log.service_law
     if (log.service is not None and not log.service.any()) or (law and not law.mean() > 0):
         raise LogError(
@@ -60,7 +65,8 @@ def analyze(
     log
         What `read_log` returns. Every time here and in the result is in seconds.
     servers, capacity, patience
-        As in `Queue`. An overloaded log still gets its replay.
+        As in `Queue`. An overloaded log still gets its replay. With no patience given, it is
+        estimated from the log's hang-ups, if it has any.
     growth
         A multiple of the traffic: 1.3 plays the same arrivals 1.3 times as fast.
     target

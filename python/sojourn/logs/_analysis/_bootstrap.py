@@ -135,11 +135,13 @@ def model_ranges(
     figures: Floats,
     *,
     service_is_data: bool,
+    hang_ups: int,
     generator: np.random.Generator,
 ) -> Ranges:
     """Resample the gaps and the services, and see by what factor the model's figures move.
 
     Solving each resample would be slow. A long run on common random numbers gives the factor.
+    A patience that was estimated from so many `hang_ups` is in doubt by their sampling error.
     """
     load = traffic.service.mean() / (gaps.mean() * servers)
     settling = 0 if traffic.loses else 200 / (1 - load) ** 2
@@ -147,14 +149,14 @@ def model_ranges(
     gap_table, service_table = (_Table(x, draws, generator) for x in (gaps, traffic.service))
     patience = None if traffic.patience is None else generator.choice(traffic.patience, draws)
 
-    def run(gap_values: Floats, service_values: Floats) -> Floats:
+    def run(gap_values: Floats, service_values: Floats, stretch: float = 1) -> Floats:
         if not traffic.loses and service_values.mean() > servers * gap_values.mean() * (1 + 1e-9):
             return np.full(len(figures), np.inf)
         made = dataclasses.replace(
             traffic,
             arrivals=np.cumsum(gap_table.draw(gap_values)),
             service=service_table.draw(service_values),
-            patience=patience,
+            patience=None if patience is None else stretch * patience,
         )
         return _figures(made, servers)
 
@@ -163,6 +165,7 @@ def model_ranges(
         run(
             gap_table.resample(generator),
             service_table.resample(generator) if service_is_data else service_table.values,
+            hang_ups / generator.gamma(hang_ups) if hang_ups else 1,
         )
         for _ in range(_MODEL_RESAMPLES)
     ]

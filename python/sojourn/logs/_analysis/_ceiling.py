@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 
 _MOST_ROWS = 50_000
@@ -16,6 +17,7 @@ _MISSING = 12  # the least number of arrivals that should have found every place
 _SHUFFLES = 9
 
 
+@stored("logs/ceiling")
 class Ceiling(NamedTuple):
     """The most ever in service at once, and the share of arrivals who took the last place."""
 

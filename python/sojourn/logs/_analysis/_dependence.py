@@ -4,18 +4,24 @@ If gaps and services are independent draws, the log is one more shuffle, whateve
 Every statistic is scored against the shuffles, and the bar is set by the highest score of each
 shuffle, so that all the tests together raise a false alarm at most once in a hundred logs
 (Westfall and Young, 1993). A departure must also be large enough to matter.
+
+The bar, and every statistic that the verdict reads, come from the traffic alone. What is said of a
+log then holds whatever servers it is tried with.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.logs._analysis import _timeline
-from sojourn.logs._analysis._words import DAY, HOUR, round_time
 from sojourn.logs._log import Log
+from sojourn.report.words import DAY, HOUR, round_time
+from sojourn.simulation import replay_waits
 
 SHUFFLES = 99
 FEWEST_ROWS = 30
@@ -23,18 +29,21 @@ _FALSE_ALARMS = 0.01
 _MATERIAL = 1.2  # the least ratio to the shuffles that is worth a reader's attention
 _MOST_UNITS = 2**15
 _STRETCHES = 8
+_AS_GIVEN = ("mean_wait", "p99_wait")
 _LONGEST = 30 * 365 * DAY  # past this the unit was probably misread, and the hours are too many
 
 Waits = Callable[[Floats, Floats], Floats]
 """The waits of customers with these arrival and service times."""
 
 
+@stored("logs/comparison")
 class Comparison(NamedTuple):
     """A statistic of the log, beside its median and 95% range over the shuffles.
 
     `kind` is "counts" (variance over mean, in windows `scale` seconds long), "service" (the
     variance of means of `scale` neighbours, 1 if independent), "hours" (the spread of the rate
-    over the hours of the day), "mean_wait" or "p99_wait".
+    over the hours of the day), "order" (the mean wait, then the p99, with servers just enough
+    for the work), or "mean_wait" or "p99_wait" (with the servers given).
     """
 
     kind: str
@@ -50,6 +59,7 @@ class Comparison(NamedTuple):
         return self.observed / self.shuffled if self.shuffled else np.inf
 
 
+@stored("logs/dependence")
 @dataclass(frozen=True)
 class Dependence:
     comparisons: tuple[Comparison, ...] = ()
@@ -57,6 +67,10 @@ class Dependence:
 
     def of(self, kind: str) -> list[Comparison]:
         return [each for each in self.comparisons if each.kind == kind]
+
+    @property
+    def is_flagged(self) -> bool:
+        return any(each.flagged and each.kind not in _AS_GIVEN for each in self.comparisons)
 
     def strongest(self, kind: str) -> Comparison | None:
         """The flagged comparison that is furthest from its shuffles."""
@@ -144,17 +158,28 @@ def _repeats_daily(log: Log) -> bool:
     return bool(even @ odd > 0.5 * np.linalg.norm(even) * np.linalg.norm(odd))
 
 
-def _waits(waits_of: Waits, floor: float) -> list[_Statistic]:
+def _waits(kinds: tuple[str, str], waits_of: Waits, floor: float) -> list[_Statistic]:
     latest: list[Floats] = []
 
     def mean(times: Floats, service: Floats) -> float:
         latest[:] = [waits_of(times, service)]
-        return float(latest[0].mean())
+        return float(latest[0].mean()) if len(latest[0]) else 0.0
 
     def p99(times: Floats, service: Floats) -> float:
-        return float(np.quantile(latest[0], 0.99))
+        return float(np.quantile(latest[0], 0.99)) if len(latest[0]) else 0.0
 
-    return [_Statistic("mean_wait", 1, mean, floor), _Statistic("p99_wait", 1, p99, 10 * floor)]
+    return [_Statistic(kinds[0], 1, mean, floor), _Statistic(kinds[1], 1, p99, 10 * floor)]
+
+
+def _order(erlangs: float, service: Floats) -> list[_Statistic]:
+    """Waits where about half must wait, however much work there is: by square-root staffing."""
+    servers = max(1, min(round(erlangs), len(service) // FEWEST_ROWS))
+    stretch = servers / (1 + 0.5 / math.sqrt(servers)) / erlangs
+
+    def waits_of(times: Floats, services: Floats) -> Floats:
+        return replay_waits(times / stretch, services, servers)
+
+    return _waits(("order", "order"), waits_of, 0.01 * float(service.mean()))
 
 
 def _stretches(values: Floats, size: int) -> Floats:
@@ -211,13 +236,15 @@ def examine(
     gaps: Floats,
     service: Floats,
     *,
+    erlangs: float,
     waits_of: Waits,
     generator: np.random.Generator,
 ) -> Dependence:
     if len(service) < FEWEST_ROWS:
         return Dependence()
     views = _patterns(log, closed, gaps, service)
-    views.append(_View(*_sample(gaps, service), _waits(waits_of, 0.01 * float(service.mean()))))
+    waits = _order(erlangs, service) + _waits(_AS_GIVEN, waits_of, 0.01 * float(service.mean()))
+    views.append(_View(*_sample(gaps, service), waits))
     statistics = [each for view in views for each in view.statistics]
     orders = [None, *[generator] * SHUFFLES]
     values = np.hstack([[view.measure(order) for order in orders] for view in views])
@@ -226,7 +253,8 @@ def examine(
     padded = values + [each.floor for each in statistics]
     levels = np.log(padded)
     scores = np.abs(levels - levels.mean(axis=0)) / np.maximum(levels.std(axis=0), 1e-6)
-    bar = np.sort(scores[1:].max(axis=1))[-round(_FALSE_ALARMS * len(orders))]
+    of_traffic = [each.kind not in _AS_GIVEN for each in statistics]
+    bar = np.sort(scores[1:, of_traffic].max(axis=1))[-round(_FALSE_ALARMS * len(orders))]
     material = np.abs(levels[0] - np.median(levels[1:], axis=0)) > np.log(_MATERIAL)
     flagged = (scores[0] > bar + 1e-9) & material
     flagged &= [each.kind != "hours" or _repeats_daily(log) for each in statistics]

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.logs._analysis._timeline import kept_span
-from sojourn.logs._analysis._words import DAY, HOUR, MINUTE
 from sojourn.logs._log import Log
+from sojourn.report.words import DAY, HOUR, MINUTE
 
 _ROUND_TICKS = (
     DAY,
@@ -29,6 +30,7 @@ _CLOSURE_OVER_P90 = 8  # a Poisson stream has such a gap once in 1e8
 _SAMPLE = 100_000
 
 
+@stored("logs/series")
 @dataclass(frozen=True)
 class Series:
     """The mean, the variance over its square, and the correlation of neighbours."""
@@ -49,6 +51,7 @@ class Series:
         return cls(mean, squares / (len(values) - 1), lag1, float(values.max()))
 
 
+@stored("logs/description")
 @dataclass(frozen=True, eq=False)
 class Description:
     """A log's own statistics, in seconds. Stretches that filters removed do not count as time."""

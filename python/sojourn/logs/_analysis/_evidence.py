@@ -8,24 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._errors import hold_accuracy_warnings
-from sojourn._numerics import least_integer
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Distribution, Law
 from sojourn.logs._analysis import _bootstrap, _dependence, _intervals, _models, _what_if
 from sojourn.logs._analysis._ceiling import Ceiling, find_ceiling
 from sojourn.logs._analysis._description import Description, describe
+from sojourn.logs._analysis._observed import HangUps, Observed, hang_ups, observe
 from sojourn.logs._analysis._timeline import kept_gaps
 from sojourn.logs._analysis._traffic import Run, Traffic
-from sojourn.logs._analysis._words import round_time
 from sojourn.logs._log import Log
 from sojourn.model import Queue
+from sojourn.report.words import round_time
 from sojourn.results import Result, summarize
-from sojourn.simulation import Sample
 from sojourn.sizing import Target, conditions
 
 _MANY_TIES = 0.2
 
 
+@stored("logs/question")
 class Question(NamedTuple):
     """The checked arguments of `analyze`."""
 
@@ -38,13 +39,7 @@ class Question(NamedTuple):
     seed: int
 
 
-class Observed(NamedTuple):
-    """The waits that the log records, and the servers with which the replay comes closest."""
-
-    wait: Sample
-    closest_servers: int
-
-
+@stored("logs/evidence")
 @dataclass(frozen=True, eq=False)
 class Evidence:
     log: Log
@@ -63,6 +58,7 @@ class Evidence:
     options: tuple[_what_if.Option, ...]
     trend: _intervals.Trend
     table: _intervals.IntervalTable | None
+    hang_ups: HangUps | None = None
 
     @property
     def load(self) -> float:
@@ -77,32 +73,18 @@ class Evidence:
         return rate * self.question.growth * self.data.service.mean / self.question.servers
 
     @property
+    def keep_up(self) -> int:
+        """The fewest servers that could serve everybody if this rate went on for ever."""
+        return math.floor(self.open_load * self.question.servers) + 1
+
+    @property
     def loses(self) -> bool:
-        return self.question.capacity is not None or self.question.patience is not None
+        return self.queue.capacity is not None or self.queue.patience is not None
 
 
 def _figures(wait: Distribution) -> Floats:
     with hold_accuracy_warnings():
         return np.array(list(summarize(wait).values()))
-
-
-def _observed(log: Log, traffic: Traffic, servers: int) -> Observed | None:
-    if log.observed_waits is None:
-        return None
-    known = log.observed_waits[np.isfinite(log.observed_waits)]
-    if not len(known):
-        return None
-    wait = Sample(known)
-    means: dict[int, float] = {}
-
-    def margin(count: int) -> float:
-        means[count] = traffic.run(count).wait.mean()
-        return wait.mean() - means[count]
-
-    least_integer(margin, start=servers, low=1, high=traffic.capacity or len(log))
-    small = 1e-6 * float(traffic.service.mean())
-    distance = {c: abs(math.log((m + small) / (wait.mean() + small))) for c, m in means.items()}
-    return Observed(wait, min(sorted(distance), key=distance.__getitem__))
 
 
 def _unticked(
@@ -126,40 +108,69 @@ def _natural_cut(log: Log, dependence: _dependence.Dependence) -> str | float | 
     return None
 
 
+def _work(log: Log, generator: np.random.Generator) -> tuple[Law, Floats, Floats]:
+    """The law of a service, the times that it comes from, and a time for every row.
+
+    One who hung up would have needed a service like any other, and may get it in a replay.
+    """
+    if log.service is None:
+        assert log.service_law is not None
+        drawn = log.service_law.rvs(len(log), generator)
+        return log.service_law, drawn, drawn
+    known = service = log.service
+    if log.abandoned is not None and log.abandoned.any():
+        known, service = service[~log.abandoned], service.copy()
+        service[log.abandoned] = generator.choice(known, len(log) - len(known))
+    return _models.empirical(known), known, service
+
+
+def _patience(
+    log: Log, given: Law | None, left: HangUps | None, generator: np.random.Generator
+) -> tuple[Law | None, Floats | None]:
+    """The law of the patience, and a time for every row."""
+    if given is not None:
+        return given, given.rvs(len(log), generator)
+    if left is not None and left.patience is not None:
+        return left.patience.law(), left.patience.of_rows(log, generator)
+    return None, None
+
+
 def gather(log: Log, question: Question) -> Evidence:
     """Work everything out. Each random step has a stream of its own, so none disturbs another."""
     servers, growth = question.servers, question.growth
     draws, shuffles, ceilings, blocks, resamples, ticks = map(
         np.random.default_rng, np.random.SeedSequence(question.seed).spawn(6)
     )
-    if log.service is None:
-        assert log.service_law is not None
-        service_law, service = log.service_law, log.service_law.rvs(len(log), draws)
-    else:
-        service_law, service = _models.empirical(log.service), log.service
+    left = hang_ups(log)
+    service_law, known_service, service = _work(log, draws)
+    patience_law, patience = _patience(log, question.patience, left, draws)
     gaps = kept_gaps(log)
-    data = describe(log, gaps, service)
+    data = describe(log, gaps, known_service)
     erlangs = data.open_rate * growth * data.service.mean
     traffic = Traffic(
         log.arrivals if growth == 1 else log.arrivals / growth,
         service,
         open_time=data.rows / (data.open_rate * growth),
         capacity=question.capacity,
-        patience=None if question.patience is None else question.patience.rvs(len(log), draws),
+        patience=patience,
     )
 
     def waits_of(times: Floats, services: Floats) -> Floats:
-        patience = None if traffic.patience is None else traffic.patience[: len(times)]
-        run = Traffic(times / growth, services, 1, traffic.capacity, patience).run(servers)
+        limits = None if patience is None else patience[: len(times)]
+        run = Traffic(times / growth, services, 1, traffic.capacity, limits).run(servers)
         return run._of_served(run.waits)
 
     dependence = _dependence.examine(
-        log, data.closed, gaps, service, waits_of=waits_of, generator=shuffles
+        log,
+        data.closed,
+        gaps,
+        service,
+        erlangs=data.open_rate * data.service.mean,
+        waits_of=waits_of,
+        generator=shuffles,
     )
     gaps /= growth
-    queue = Queue(
-        _models.empirical(gaps), service_law, servers, question.capacity, question.patience
-    )
+    queue = Queue(_models.empirical(gaps), service_law, servers, question.capacity, patience_law)
     erlang_queue = _models.memoryless(queue, data.open_rate * growth)
     model = _models.steady_state(queue)
     replay = traffic.run(servers)
@@ -175,6 +186,7 @@ def gather(log: Log, question: Question) -> Evidence:
             servers,
             _figures(model.wait),
             service_is_data=log.service is not None,
+            hang_ups=left.rows if left and question.patience is None else 0,
             generator=resamples,
         )
     del gaps
@@ -195,7 +207,7 @@ def gather(log: Log, question: Question) -> Evidence:
         replay=replay,
         model=model,
         erlang_c=_models.steady_state(erlang_queue),
-        observed=_observed(log, dataclasses.replace(traffic, arrivals=log.arrivals), servers),
+        observed=observe(log, dataclasses.replace(traffic, arrivals=log.arrivals), servers),
         ranges=ranges,
         dependence=dependence,
         ceiling=find_ceiling(log.arrivals, service, data.tick, ceilings) if recorded else None,
@@ -204,4 +216,5 @@ def gather(log: Log, question: Question) -> Evidence:
         options=_what_if.options(traffic, replay, erlangs, needs),
         trend=_intervals.trend(log, data, service, replay, growth),
         table=table,
+        hang_ups=left,
     )

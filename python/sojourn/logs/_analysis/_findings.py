@@ -1,31 +1,16 @@
 """The things worth telling a reader about a log. Each check gives a finding, or nothing."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.logs._analysis import _timeline
-from sojourn.logs._analysis._dependence import FEWEST_ROWS, SHUFFLES
+from sojourn.logs._analysis import _flags, _wording
+from sojourn.logs._analysis._dependence import FEWEST_ROWS
 from sojourn.logs._analysis._evidence import Evidence
-from sojourn.logs._analysis._words import DAY, HOUR, count, duration, figure, length, share, span
+from sojourn.logs._analysis._flags import Finding, ratio
+from sojourn.report.words import count, share
 
 _IDLE = 0.05  # few who ask about waits have a load below this
-
-
-class Finding(NamedTuple):
-    """A `flag` is a way in which the log is not the independent stream that the model assumes."""
-
-    code: str
-    flag: bool
-    title: str
-    text: str
-
-
-def ratio(a: float, b: float, e: Evidence) -> float:
-    """The ratio of two waits, near 1 when both are slight beside a service."""
-    slight = 0.01 * e.data.service.mean
-    return (a + slight) / (b + slight)
 
 
 def _time_unit(e: Evidence) -> Finding | None:
@@ -42,120 +27,6 @@ def _time_unit(e: Evidence) -> Finding | None:
         "The arrival times may not be seconds.",
         f"Read as seconds they give a load of {share(e.load)}; as milliseconds, "
         f"{share(1000 * e.load)}.",
-    )
-
-
-def _admitted_only(e: Evidence) -> Finding | None:
-    if e.ceiling is None:
-        return None
-    places = e.ceiling.places
-    return Finding(
-        "admitted_only",
-        True,
-        "The log seems to hold only those who got a place.",
-        f"It never has more than {places:,} in service at once, though "
-        + (f"{share(e.ceiling.last_place)} of arrivals take the last place and " * (places > 1))
-        + "chance alone would often bring more. Those who were turned away are missing, or the "
-        "times are when service began. Real demand and real waits may be higher than any figure "
-        "here.",
-    )
-
-
-def _ticks(e: Evidence) -> Finding | None:
-    if e.unticked is None or e.data.tick is None:
-        return None
-    change = ratio(e.replay.wait.mean(), e.unticked["mean"], e)
-    matters = not 1 / 1.1 < change < 1.1
-    misleads = any(each.flagged for each in e.dependence.comparisons)
-    if not matters and not (misleads and e.data.tick * e.data.open_rate >= 1):
-        return None
-    effect = (
-        f"Spread inside their ticks, they have a mean wait of {duration(e.unticked['mean'])} and "
-        f"a p99 of {duration(e.unticked['p99'])}. Use those figures if the clock is "
-        "merely coarse, and the others if they really come in batches."
-        if matters
-        else "The model mistakes that for bursts. The replay hardly changes when they are spread "
-        "inside their ticks."
-    )
-    return Finding(
-        "ticks",
-        misleads,
-        f"Times fall on ticks {length(e.data.tick)} apart.",
-        f"{share(e.data.ties)} of arrivals have the same time as the one before. {effect}",
-    )
-
-
-def _daily_cycle(e: Evidence) -> Finding | None:
-    if e.dependence.strongest("hours") is None:
-        return None
-    sample = e.log.arrivals[:: 1 + len(e.log) // 200_000]
-    shares = np.bincount(_timeline.hours(e.log, sample), minlength=24) / len(sample)
-    peak = int(shares.argmax())
-    name = f"from {peak:02}:00" if e.log.origin else f"{peak} h into each day"
-    return Finding(
-        "daily_cycle",
-        True,
-        "Arrivals follow a daily cycle.",
-        f"The busiest hour, {name}, brings {share(shares[peak])} of them. The model and Erlang C "
-        "assume one steady rate, so plan hour by hour.",
-    )
-
-
-def _bursts(e: Evidence) -> Finding | None:
-    found = [each for each in e.dependence.of("counts") if each.flagged and each.ratio > 1]
-    if not found:
-        return None
-    worst = max(found, key=lambda each: each.ratio)
-    if HOUR / 2 <= worst.scale < DAY and _daily_cycle(e):
-        return None
-    return Finding(
-        "bursts",
-        True,
-        "Arrivals come in busy and quiet spells.",
-        f"The number in each {length(worst.scale)} swings {figure(np.sqrt(worst.ratio), 2)} times "
-        "as widely as independent arrivals would. Lines build up in the busy spells.",
-    )
-
-
-def _regular(e: Evidence) -> Finding | None:
-    found = [each for each in e.dependence.of("counts") if each.flagged and each.ratio < 1]
-    if not found or _ticks(e) or _daily_cycle(e):
-        return None
-    best = min(found, key=lambda each: each.ratio)
-    return Finding(
-        "regular",
-        True,
-        "Arrivals are more even than chance.",
-        f"The number in each {length(best.scale)} swings only {share(np.sqrt(best.ratio))} as "
-        "widely as independent arrivals would, as with appointments or a rate limit.",
-    )
-
-
-def _service_runs(e: Evidence) -> Finding | None:
-    if (worst := e.dependence.strongest("service")) is None:
-        return None
-    return Finding(
-        "service_runs",
-        True,
-        "Long services come together." if worst.ratio > 1 else "Long and short services alternate.",
-        f"The work in {worst.scale:,.0f} arrivals in a row swings "
-        f"{figure(np.sqrt(worst.ratio), 2)} times as widely as independent services would.",
-    )
-
-
-def _order(e: Evidence) -> Finding | None:
-    flagged = e.dependence.strongest("p99_wait") or e.dependence.strongest("mean_wait")
-    if flagged is None:
-        return None
-    name = "mean wait" if flagged.kind == "mean_wait" else "p99 wait"
-    rows = "the same rows" if e.dependence.whole else "a sample of the rows"
-    real = duration(flagged.observed)
-    return Finding(
-        "order",
-        True,
-        "The order of the rows matters.",
-        f"Shuffled {SHUFFLES} times, {rows} give a {name} of {span(flagged.low, flagged.high)}; "
-        f"in their real order, {real}.",
     )
 
 
@@ -188,15 +59,15 @@ def _observed_differs(e: Evidence) -> Finding | None:
     seen, servers = e.observed.wait.mean(), e.question.servers
     if 0.8 < ratio(seen, e.replay.wait.mean(), e) < 1.25:
         return None
-    closest = e.observed.closest_servers
+    closest, unit = e.observed.closest_servers, _wording.wait_unit(e)
     hint = f" It comes closest with {count(closest, 'server')}." * (closest != servers)
     return Finding(
         "observed_differs",
         False,
         "The replay does not match the waits in the log.",
-        f"They average {duration(seen)}, and the replay's {duration(e.replay.wait.mean())}.{hint} "
-        f"If there really {'was' if servers == 1 else 'were'} {servers:,}, believe the log: "
-        "breaks, shifts, priorities and people who give up all change waits.",
+        f"They average {unit.text(seen)}, and the replay's {unit.text(e.replay.wait.mean())}."
+        f"{hint} If there really {'was' if servers == 1 else 'were'} {servers:,}, believe the "
+        "log: breaks, shifts, priorities and work between services all change waits.",
     )
 
 
@@ -263,6 +134,41 @@ def _drawn(e: Evidence) -> Finding | None:
     )
 
 
+def _patience_used(e: Evidence) -> str:
+    assert e.hang_ups is not None
+    patience, unit = e.hang_ups.patience, _wording.wait_unit(e)
+    if patience is None and e.question.patience is not None:
+        return "The replay and the model use the patience given."
+    if patience is None:
+        return (
+            "The log does not show how long they waited, so the replay and the model serve them "
+            "all. Give patience= (--patience), or the waits as observed_wait= (--observed-wait)."
+        )
+    mean = f"The waits put the mean patience at {unit.text(patience.law().mean())}"
+    if e.question.patience is not None:
+        return f"{mean}, but the replay and the model use the patience given."
+    if not len(patience.times):
+        shape = "taken as exponential, since so few cannot show a Kaplan-Meier curve"
+    else:
+        shape = f"a Kaplan-Meier curve up to {unit.text(patience.tail_start)}"
+        shape += (
+            f"; the {share(patience.tail_share)} who outlast that get an exponential tail of "
+            f"mean {unit.text(patience.tail_mean)}"
+        ) * (patience.tail_share > 0)
+    return f"{mean} ({shape}). The replay and the model use that patience; --patience overrides it."
+
+
+def _hang_ups(e: Evidence) -> Finding | None:
+    if e.hang_ups is None or not e.hang_ups.rows:
+        return None
+    return Finding(
+        "hang_ups",
+        False,
+        f"{e.hang_ups.rows:,} of {e.data.rows:,} hung up ({share(e.hang_ups.share)}).",
+        f"They count as arrivals, and not as services. {_patience_used(e)}",
+    )
+
+
 def _growth(e: Evidence) -> Finding | None:
     if (growth := e.question.growth) == 1:
         return None
@@ -278,13 +184,8 @@ def _growth(e: Evidence) -> Finding | None:
 _CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (
     _time_unit,
     _growth,
-    _admitted_only,
-    _ticks,
-    _daily_cycle,
-    _bursts,
-    _regular,
-    _service_runs,
-    _order,
+    _hang_ups,
+    *_flags.CHECKS,
     _overload_at_times,
     _observed_differs,
     _includes_wait,

@@ -1,18 +1,20 @@
 """The log cut by time: a fine trend for pictures, and a table with the servers each part needs."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn._units import parse_duration
 from sojourn.logs._analysis import _timeline
 from sojourn.logs._analysis._description import Description
-from sojourn.logs._analysis._traffic import Run, Traffic
-from sojourn.logs._analysis._words import DAY, HOUR, duration, length, round_time
+from sojourn.logs._analysis._traffic import Run, Traffic, service_level
 from sojourn.logs._log import Log
+from sojourn.report.words import DAY, HOUR, duration, length, round_time
 from sojourn.sizing import Condition
 
 _MOST_ROWS = 2_000
@@ -24,6 +26,7 @@ _FOLDS = {"hour": "hour of day", "weekday": "day of the week"}
 Indices = NDArray[np.intp]
 
 
+@stored("logs/trend")
 class Trend(NamedTuple):
     """For each short interval: arrivals a second, load, and the replay's mean and longest wait."""
 
@@ -34,6 +37,7 @@ class Trend(NamedTuple):
     longest_wait: Floats
 
 
+@stored("logs/interval")
 class Interval(NamedTuple):
     """Load and waits are with the servers given; `servers_needed` is None if none will do."""
 
@@ -44,8 +48,10 @@ class Interval(NamedTuple):
     mean_wait: float | None
     p99_wait: float | None
     servers_needed: int | None
+    service_level: float | None = None
 
 
+@stored("logs/interval-table")
 @dataclass(frozen=True)
 class IntervalTable:
     by: str | float
@@ -235,7 +241,10 @@ def tabulate(
         part = run._part(rows)
         mean, p99 = (part.wait.mean(), part.wait.ppf(0.99)) if part.served.any() else (None, None)
         own, busy = slices.alone(chosen, time)
-        needed = own.servers_needed(goals, busy)
-        return Interval(label, len(rows), len(rows) / time, load, mean, p99, needed)
+        # Fewer than keep up could meet the target only by leaving their work to the next interval.
+        keep_up = 1 if own.loses else math.floor(busy) + 1
+        needed = own.servers_needed(goals, near=busy + 0.5 * math.sqrt(busy), low=keep_up)
+        level = service_level(goals, part)
+        return Interval(label, len(rows), len(rows) / time, load, mean, p99, needed, level)
 
     return IntervalTable(by, tuple(row(*group) for group in groups.items()), while_open)

@@ -10,8 +10,8 @@ from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
 from sojourn._numerics import least_integer
 from sojourn._typing import Floats
 from sojourn.laws import Discrete, Empirical, Exponential, Law
-from sojourn.logs._analysis._words import count
 from sojourn.model import Queue
+from sojourn.report.words import count
 from sojourn.results import Result
 from sojourn.simulation import simulate_quietly
 from sojourn.sizing import Condition, Trial, measure, require_reachable
@@ -87,7 +87,8 @@ def servers_needed(
         require_reachable(goals, queue.service)
     except ValueError as error:
         return None, [str(error)]
-    start = guess or math.ceil(queue.load * queue.servers)
+    keep_up = math.ceil(queue.load * queue.servers)
+    start = max(guess or 0, keep_up) if queue.patience is None else guess or keep_up
     most = queue.capacity or 10 * start + 1000
     needed = least_integer(lambda c: trial(c).margin, start=start, low=1, high=most)
     if needed is None:

@@ -1,37 +1,40 @@
 """What `analyze` returns."""
 
-import textwrap
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 from sojourn._errors import hold_accuracy_warnings
+from sojourn._storage import State, stored
 from sojourn.laws import Distribution
-from sojourn.logs._analysis import _sections
+from sojourn.logs._analysis import _observed, _page, _plot
 from sojourn.logs._analysis._evidence import Evidence
-from sojourn.logs._analysis._traffic import Run
-from sojourn.logs._analysis._verdict import judge
+from sojourn.logs._analysis._traffic import Run, service_level
+from sojourn.logs._analysis._verdict import Verdict, judge
 from sojourn.logs._log import Log
-from sojourn.results import Result, html_table, summarize, text_table
+from sojourn.report import Page, Reportable
+from sojourn.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDTH = 88
 
-
-class Analysis:
+@stored("logs/analysis")
+class Analysis(Reportable):
     """What a log says about waits and capacity. Times are in seconds.
 
     Attributes
     ----------
     verdict
-        Which figure to `trust` ("model", "replay" or "neither"), its `flags`, and why in words.
+        The `decision`; which figure to `trust` ("model", "replay" or "neither"); the `flags` of
+        the traffic; and why, in words.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, verdict: Verdict | None = None) -> None:
         self._evidence = evidence
         with hold_accuracy_warnings():
-            self.verdict = judge(evidence)
+            self.verdict = verdict or judge(evidence)
+
+    def _state(self) -> State:
+        return {"evidence": self._evidence, "verdict": self.verdict}
 
     @property
     def log(self) -> Log:
@@ -60,8 +63,8 @@ class Analysis:
 
     @property
     def observed(self) -> Distribution | None:
-        """The waits that the log itself records, if it has them."""
-        return _sections.waits(self._evidence).get("observed")
+        """The waits that the log itself records, of those who were served, if it has them."""
+        return None if self._evidence.observed is None else self._evidence.observed.wait
 
     @property
     def servers_needed(self) -> dict[str, int | None]:
@@ -78,7 +81,14 @@ class Analysis:
             ranges = e.ranges.get(name, {})
             ends = {key: list(pair) for key, pair in ranges.items()} or None
             with hold_accuracy_warnings():
-                return {**outcome.to_dict(), "wait_range": ends}
+                level = service_level(e.needs.goals, outcome)
+                return {**outcome.to_dict(), "wait_range": ends, "service_level": level}
+
+        if (observed := _observed.figures(e.observed, e.hang_ups)) is not None:
+            # The log records waits, and so no level for a target on the whole stay.
+            goals = tuple(goal for goal in e.needs.goals if goal.name == "wait")
+            record = _observed.recorded(e.log)
+            observed["service_level"] = record and service_level(goals, record)
 
         return {
             "unit": "s",
@@ -88,9 +98,8 @@ class Analysis:
             "open_load": e.open_load,
             "verdict": self.verdict.to_dict(),
             **{name: figures(name) for name in ("replay", "model", "erlang_c")},
-            "observed": e.observed
-            and {"wait": summarize(e.observed.wait), "closest_servers": e.observed.closest_servers},
-            "servers_needed": e.needs.to_dict(),
+            "observed": observed,
+            "servers_needed": {**e.needs.to_dict(), "keep_up": e.keep_up},
             "by_servers": [option._asdict() for option in e.options],
             "by_interval": e.table and e.table.to_dict(),
             "data": e.data.to_dict(),
@@ -99,51 +108,9 @@ class Analysis:
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the tail of the wait on a log scale: replay, model, Erlang C and observed."""
-        from sojourn.laws import plot_tails
-
-        waits = _sections.waits(self._evidence)
+        """Draw the tail of the wait on a log scale, by each method, with the target."""
         with hold_accuracy_warnings():
-            ax = plot_tails({_sections.NAMES[name]: wait for name, wait in waits.items()}, ax)
-        ax.set(xlabel="wait (seconds)", ylabel="share who wait longer")
-        return ax
+            return _plot.plot(self._evidence, ax)
 
-    def _title(self) -> str:
-        return _sections.title(self._evidence)
-
-    def _sections(self) -> list[_sections.Section]:
-        with hold_accuracy_warnings():
-            return _sections.sections(self._evidence, self.verdict.trust)
-
-    def _remarks(self) -> tuple[list[str], list[str]]:
-        """The reader's cautions, which belong beside the verdict, and its other remarks."""
-        remarks, loud = self.log.remarks(), len(self.log.cautions) + len(self.log.unusable)
-        return remarks[:loud], remarks[loud:]
-
-    def __repr__(self) -> str:
-        def wrapped(lines: list[str]) -> list[str]:
-            return [
-                textwrap.fill(line, _WIDTH, subsequent_indent="  " * line.startswith("- "))
-                for line in lines
-            ]
-
-        cautions, remarks = self._remarks()
-        blocks = [[self._title(), *wrapped(remarks + cautions)]]
-        blocks.append(wrapped(repr(self.verdict).splitlines()))
-        blocks += [[s.title, text_table(s.table), *wrapped(s.notes)] for s in self._sections()]
-        return "\n\n".join("\n".join(block) for block in blocks)
-
-    def _repr_html_(self) -> str:
-        def items(lines: list[str]) -> str:
-            return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
-
-        verdict, (cautions, remarks) = self.verdict, self._remarks()
-        parts = [
-            f"<p>{escape(self._title())}</p><p><b>{escape(verdict.headline)}</b> "
-            f"{escape(verdict.summary)} {escape(verdict.advice)}</p>",
-            items([*(f"{each.title} {each.text}" for each in verdict.findings), *cautions]),
-        ]
-        for section in self._sections():
-            parts.append(f"<p><b>{escape(section.title)}</b></p>{html_table(section.table)}")
-            parts.append(f"<p><small>{escape(' '.join(section.notes))}</small></p>")
-        return "".join([*parts, items(remarks)])
+    def _page(self, *, full: bool) -> Page:
+        return _page.page(self._evidence, self.verdict, full=full)

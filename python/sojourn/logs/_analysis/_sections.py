@@ -1,84 +1,51 @@
-"""The tables of an analysis and their notes, shared by the terminal, notebooks and pages."""
+"""The tables of an analysis, and their notes."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
-from sojourn.laws import Distribution
-from sojourn.logs._analysis import _words
+from sojourn.logs._analysis import _observed, _wording
 from sojourn.logs._analysis._evidence import Evidence
-from sojourn.logs._analysis._words import count, duration, figure, length, rate, share
-from sojourn.logs._log import printable
+from sojourn.logs._analysis._traffic import timed_goal
+from sojourn.logs._analysis._what_if import Option
+from sojourn.logs._analysis._wording import NAMES
+from sojourn.report import Table
+from sojourn.report.words import Unit, count, figure, length, share
 from sojourn.results import summarize
-
-NAMES = {"replay": "replay", "model": "model", "erlang_c": "Erlang C", "observed": "observed"}
-RANGE_LABEL = "  likely"
 
 _COLUMNS = {"mean": "mean", "p50": "p50", "p90": "p90", "p99": "p99", "p999": "p99.9"}
 
 
-class Section(NamedTuple):
-    """A header row and then body rows, of which those numbered in `marked` deserve the eye."""
-
-    title: str
-    table: list[list[str]]
-    notes: list[str]
-    marked: tuple[int, ...] = ()
+def outcomes(e: Evidence) -> dict[str, Any]:
+    """Each account of the waits that there is, by its key in `NAMES`."""
+    found = (e.replay, e.model, e.erlang_c, _observed.recorded(e.log))
+    return {name: each for name, each in zip(NAMES, found, strict=True) if each is not None}
 
 
-def title(e: Evidence) -> str:
-    return f"{printable(e.log.source)}: {subtitle(e)}"
+def _shares(e: Evidence, unit: Unit) -> dict[str, Callable[[Any], str]]:
+    """The heads of the columns that follow the waits, and how to fill each from an outcome."""
+    columns = {"must wait": lambda outcome: share(outcome.p_wait)}
+    if e.queue.patience is not None or (e.hang_ups and e.hang_ups.rows):
+        columns["hang up"] = lambda outcome: share(outcome.p_abandon)
+    if (goal := timed_goal(e.needs.goals)) and goal.name == "wait":
+        columns[_wording.measured(goal, unit)] = lambda outcome: share(
+            goal.measure(outcome), goal.goal
+        )
+    return columns
 
 
-def subtitle(e: Evidence) -> str:
-    growth = f", grown {e.question.growth:g} times" * (e.question.growth != 1)
-    return (
-        f"{e.data.rows:,} arrivals over {duration(e.log.arrivals[-1])}{growth}; "
-        f"{count(e.question.servers, 'server')} at {share(e.open_load)} load"
-        + " while open"
-        * bool(len(e.data.closed))
-    )
-
-
-def waits(e: Evidence) -> dict[str, Distribution]:
-    """Each distribution of the wait that there is, by its key in `NAMES`."""
-    sources = {"replay": e.replay, "model": e.model, "erlang_c": e.erlang_c, "observed": e.observed}
-    return {name: source.wait for name, source in sources.items() if source is not None}
-
-
-def _in_unit(typical: float, digits: int = 3) -> tuple[str, Callable[[float | None], str]]:
-    """The name of the unit that suits a table, and a function that writes seconds in it."""
-    size, name = _words.time_unit(typical)
-
-    def write(seconds: float | None) -> str:
-        if seconds is None:
-            return "-"
-        return "<0.001" if 0 < seconds / size < 0.001 else figure(seconds / size, digits)
-
-    return name, write
-
-
-def _typical(e: Evidence) -> float:
-    return e.replay.wait.ppf(0.99) or e.data.service.mean
-
-
-def side_by_side(e: Evidence, trust: str) -> Section:
-    unit, write = _in_unit(_typical(e), 4)
-    _, roughly = _in_unit(_typical(e), 2)
-
-    def between(low: float, high: float) -> str:
-        if math.isinf(high):
-            return f"{roughly(low)}+"
-        return "-".join(dict.fromkeys(roughly(end).replace("<0.001", "0") for end in (low, high)))
-
-    table, marked = [[f"wait ({unit})", *_COLUMNS.values(), "must wait"]], []
-    for name, wait in waits(e).items():
-        figures = summarize(wait)
-        p_wait = wait.sf(0) if name == "observed" else getattr(e, name).p_wait
-        marked += [len(table)] * (name == trust)
-        table.append([NAMES[name], *(write(figures[key]) for key in _COLUMNS), share(p_wait)])
+def side_by_side(e: Evidence, trust: str) -> Table:
+    unit = _wording.wait_unit(e)
+    shares = _shares(e, unit)
+    rows, marked, minor = [[f"wait ({unit.name})", *_COLUMNS.values(), *shares]], [], []
+    for name, outcome in outcomes(e).items():
+        figures = summarize(outcome.wait)
+        marked += [len(rows)] * (name == trust)
+        waits = (unit.number(figures[key]) for key in _COLUMNS)
+        rows.append([NAMES[name], *waits, *(fill(outcome) for fill in shares.values())])
         if name in e.ranges:
-            table.append([RANGE_LABEL, *(between(*e.ranges[name][key]) for key in _COLUMNS), ""])
+            minor.append(len(rows))
+            ranges = (unit.numbers(*e.ranges[name][key]) for key in _COLUMNS)
+            rows.append(["  likely", *ranges, *[""] * len(shares)])
 
     notes = ["Replay: the log's rows, in order, through a first-come first-served queue."]
     if e.model is None:
@@ -93,51 +60,52 @@ def side_by_side(e: Evidence, trust: str) -> Section:
         notes.append(f"Erlang C: the textbook formula, from the mean rate{when} and mean service.")
     elif e.model is not None:
         notes.append(f"Erlang C: none, as the load{when} is 100% or more.")
-    return Section("Waits, side by side", table, notes, tuple(marked))
+    return Table("Waits, side by side", rows, notes, marked, minor)
 
 
-def by_servers(e: Evidence, trust: str) -> Section:
-    unit, write = _in_unit(_typical(e) if e.model else e.data.service.mean)
-    table = [["servers", "load", f"mean wait ({unit})", f"p99 ({unit})", "must wait", "target"]]
-    table += [
-        [
-            f"{option.servers:,}",
-            share(option.load),
-            write(option.mean_wait),
-            write(option.p99_wait),
-            share(option.p_wait),
+def by_servers(e: Evidence, trust: str) -> Table:
+    unit, needs = _wording.what_if_unit(e), e.needs
+    # The mean wait has a column already.
+    goals = {i: goal for i, goal in enumerate(needs.goals) if goal.name != "mean_wait"}
+
+    def row(option: Option) -> list[str]:
+        reached = (
+            share(option.reached[i], g.goal) if option.reached else "-" for i, g in goals.items()
+        )
+        return [
+            *(f"{option.servers:,}", share(option.load)),
+            *(unit.number(option.mean_wait), unit.number(option.p99_wait)),
+            *(share(option.p_wait), *reached),
             "met" if option.meets_target else "missed",
         ]
-        for option in e.options
-    ]
-    needs = e.needs
-    notes = [f"{'Target' if needs.given else 'Example target'}: {needs.goal}."]
+
+    header = ["servers", "load", f"mean wait ({unit.name})", f"p99 ({unit.name})", "must wait"]
+    header += [*(_wording.measured(goal, unit) for goal in goals.values()), "target"]
+    notes = [f"{'Target' if needs.given else 'Example target'}: {_wording.target(e)}."]
     answers = [f"{NAMES[name]} {n:,}" for name, n in needs.servers.items() if n is not None]
     if answers:
         notes[0] += f" Servers needed: {', '.join(answers)}."
+    if not e.loses and any(option.meets_target and option.load > 1 for option in e.options):
+        notes.append(f"To keep up with this rate for ever takes {count(e.keep_up, 'server')}.")
     if trust == "model" or needs.servers["model"] is None:
         notes += [f"Model: {note}." for note in needs.notes]
     marked = [i for i, o in enumerate(e.options, 1) if o.servers == needs.servers["replay"]]
-    return Section("The replay with other numbers of servers", table, notes, tuple(marked))
+    rows = [header, *map(row, e.options)]
+    return Table("The replay with other numbers of servers", rows, notes, marked)
 
 
-def by_interval(e: Evidence) -> Section | None:
+def by_interval(e: Evidence) -> Table | None:
     if e.table is None:
         return None
-    unit, write = _in_unit(_typical(e))
-    per, per_name = _words.rate_unit(max(row.rate for row in e.table.rows))
-    if e.table.by == "hour" and per > _words.HOUR:
-        per, per_name = _words.HOUR, "h"
-    header = ["from", "arrivals", f"per {per_name}", "load", f"mean wait ({unit})", f"p99 ({unit})"]
-    table = [[*header, "servers needed"]]
-    table += [
+    unit, goal = _wording.wait_unit(e), timed_goal(e.needs.goals)
+    per, per_name = _wording.rate_unit(e)
+    header = ["from", "arrivals", f"per {per_name}", "load", f"mean wait ({unit.name})"]
+    header += [f"p99 ({unit.name})", *([_wording.measured(goal, unit)] if goal else []), "needs"]
+    rows = [
         [
-            row.label,
-            f"{row.arrivals:,}",
-            figure(row.rate * per),
-            share(row.load),
-            write(row.mean_wait),
-            write(row.p99_wait),
+            *(row.label, f"{row.arrivals:,}", figure(row.rate * per), share(row.load)),
+            *(unit.number(row.mean_wait), unit.number(row.p99_wait)),
+            *([share(row.service_level, goal.goal)] if goal else []),
             "none will do" if row.servers_needed is None else f"{row.servers_needed:,}",
         ]
         for row in e.table.rows
@@ -145,21 +113,24 @@ def by_interval(e: Evidence) -> Section | None:
     servers = e.question.servers
     note = (
         f"Load{' (while open)' * e.table.while_open} and waits are with {count(servers, 'server')}"
-        " throughout. Servers needed: the fewest for that interval to meet the target on its own."
+        " throughout. Needs: the fewest servers with which that interval meets the target on its "
+        f"own{' and keeps up with its work' * (not e.loses)}."
     )
     short = [i for i, r in enumerate(e.table.rows, 1) if (r.servers_needed or 0) > servers]
-    return Section(f"By {e.table.heading}", table, [note], tuple(short))
+    return Table(f"By {e.table.heading}", [header, *rows], [note], short)
 
 
-def data(e: Evidence) -> Section:
-    d = e.data
-    table = [["", "mean", "longest", "variance/mean^2", "lag-1 correlation"]]
-    table += [
-        [name, duration(s.mean), duration(s.longest), figure(s.scv), f"{s.lag1:.3f}"]
+def data(e: Evidence, *, with_dispersion: bool) -> Table:
+    d, (per, per_name) = e.data, _wording.rate_unit(e)
+    rows = [["", "mean", "longest", "variance/mean^2", "lag-1 correlation"]]
+    rows += [
+        [name, *map(Unit.suiting(s.mean).text, (s.mean, s.longest)), figure(s.scv), f"{s.lag1:.3f}"]
         for name, s in (("gap", d.gaps), ("service", d.service))
     ]
+    erlangs = d.rate * d.service.mean
     facts = [
-        f"Arrivals: {rate(d.rate)}, bringing work for {figure(d.rate * d.service.mean)} servers."
+        f"Arrivals: {figure(d.rate * per)}/{per_name}, bringing work for "
+        f"{figure(erlangs, 3 if erlangs < 1000 else 4)} servers."
     ]
     if d.ties:
         facts.append(f"{share(d.ties)} have the same time as the one before.")
@@ -169,42 +140,31 @@ def data(e: Evidence) -> Section:
         facts.append(
             f"{count(len(d.closed), 'closed period')} with no arrivals: "
             f"{share(d.closed_time / d.span)} of the time. While open the rate is "
-            f"{rate(d.open_rate)}."
+            f"{figure(d.open_rate * per)}/{per_name}."
         )
-    return Section("The data", table, [" ".join(facts)])
+    notes = [" ".join(facts)]
+    if with_dispersion and (windows := e.dependence.of("counts")):
+        parts = ", ".join(
+            f"{length(each.scale)}: {figure(each.observed, 2)} ({figure(each.shuffled, 2)})"
+            for each in windows
+        )
+        notes.append(f"Variance over mean of the arrivals in {parts}; shuffled in brackets.")
+    return Table("The data", rows, notes)
 
 
-def dispersion(e: Evidence) -> Section | None:
+def dispersion(e: Evidence) -> Table | None:
     if not (windows := e.dependence.of("counts")):
         return None
-    table = [["window", "this log", "shuffled (95% range)", ""]]
-    table += [
+    rows = [["window", "this log", "shuffled (95% range)", ""]]
+    rows += [
         [
             length(each.scale),
-            figure(each.observed),
+            figure(each.observed, 2),
             f"{figure(each.low, 2)}-{figure(each.high, 2)}",
             ("higher" if each.ratio > 1 else "lower") * each.flagged,
         ]
         for each in windows
     ]
     note = "The variance of the number of arrivals in a window, over its mean; 1 is pure chance."
-    marked = tuple(i for i, each in enumerate(windows, 1) if each.flagged)
-    return Section("Burstiness", table, [note], marked)
-
-
-def _dispersion_in_brief(e: Evidence) -> list[str]:
-    parts = [
-        f"{length(each.scale)}: {figure(each.observed, 2)} ({figure(each.shuffled, 2)})"
-        for each in e.dependence.of("counts")
-    ]
-    return [
-        f"Variance over mean of the arrivals in {', '.join(parts)}; shuffled in brackets."
-    ] * bool(parts)
-
-
-def sections(e: Evidence, trust: str) -> list[Section]:
-    """What a terminal shows."""
-    facts = data(e)
-    facts = facts._replace(notes=facts.notes + _dispersion_in_brief(e))
-    found = (side_by_side(e, trust), by_servers(e, trust), by_interval(e), facts)
-    return [section for section in found if section is not None]
+    marked = [i for i, each in enumerate(windows, 1) if each.flagged]
+    return Table("Burstiness", rows, [note], marked)

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sojourn._typing import Floats
-from sojourn.logs._analysis._words import DAY, MINUTE, figure, time_unit
 from sojourn.logs._log import Log
+from sojourn.report.words import DAY, MINUTE, Unit, figure
 
 
 class Stopwatch:
@@ -59,7 +59,7 @@ def edges(log: Log, width: float) -> Floats:
 def labels(log: Log, times: Floats, step: float) -> list[str]:
     """Names for times that are `step` apart, with no more of the date than tells them apart."""
     if log.origin is None or step < 1:
-        size, name = time_unit(step * 2)
+        size, name, _ = Unit.suiting(step * 2)
         return [f"{figure(round(max(time, 0) / size, 6), 7)} {name}" for time in times]
     wall = np.round(log.wall_clock(times))
     pattern = "%H:%M" if step % MINUTE == 0 else "%H:%M:%S"

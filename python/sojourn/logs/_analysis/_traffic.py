@@ -112,9 +112,28 @@ class Traffic:
         run = Run(servers, on_duty, self.arrivals, self.service, waits, served, refused)
         return run._part(slice(self.uncounted, None))
 
-    def servers_needed(self, goals: tuple[Condition, ...], erlangs: float) -> int | None:
-        """The fewest servers that meet the goals and keep up with this many erlangs of work."""
-        low = 1 if self.loses else math.floor(erlangs) + 1
-        high = self.capacity or max(len(self.service), 1000 * low)
-        start = math.ceil(erlangs + 0.5 * math.sqrt(erlangs))
-        return least_integer(lambda c: margin(goals, self.run(c)), start=start, low=low, high=high)
+    def servers_needed(self, goals: tuple[Condition, ...], near: float, low: int = 1) -> int | None:
+        """The fewest servers, from `low` on, with which these customers meet the goals."""
+        # With a server each nobody waits, and more can only lower the utilization.
+        rows, work = len(self.service), float(self.service.sum()) / self.open_time
+        idle = (math.ceil(work / goal.goal) + 1 for goal in goals if goal.name == "utilization")
+        high = self.capacity or max([rows, *idle])
+
+        def spare(servers: int) -> float:
+            return margin(goals, self.run(servers))
+
+        needed = least_integer(spare, start=math.ceil(near), low=min(low, high), high=high)
+        # Where customers are lost, one more server can happen to do worse than one fewer.
+        while self.loses and needed is not None and needed - 2 >= low and spare(needed - 2) >= 0:
+            needed = least_integer(spare, start=needed - 3, low=low, high=needed - 2)
+        return needed
+
+
+def timed_goal(goals: tuple[Condition, ...]) -> Condition | None:
+    """The part of a target that asks for a share within a time."""
+    return next((goal for goal in goals if goal.time is not None), None)
+
+
+def service_level(goals: tuple[Condition, ...], outcome: Any) -> float | None:
+    """The share of all arrivals within the target's time, if the target has one."""
+    return None if (goal := timed_goal(goals)) is None else float(goal.measure(outcome))

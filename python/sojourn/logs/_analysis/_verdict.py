@@ -4,25 +4,31 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn._storage import stored
 from sojourn.laws import Distribution
+from sojourn.logs._analysis import _decision, _wording
 from sojourn.logs._analysis._evidence import Evidence
-from sojourn.logs._analysis._findings import Finding, findings, ratio
-from sojourn.logs._analysis._words import count, duration, share, span
+from sojourn.logs._analysis._findings import findings
+from sojourn.logs._analysis._flags import Finding, ratio
+from sojourn.report.words import count, share
 
 _FEW_ROWS = 100
 _ROUGH = 0.25  # a model with a larger error is not worth planning with
 
 
+@stored("logs/verdict")
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """Which figure to trust, and why.
+    """What to do, which figure to trust, and why.
 
     Attributes
     ----------
+    decision
+        One sentence: the servers needed, and what those given reach.
     trust
         "model", "replay" or "neither".
     headline, summary, advice
-        One sentence; the figures behind it; and the servers needed.
+        One sentence on what to trust; the figures behind it; and more on the servers needed.
     findings
         The reasons and the cautions, each with a `code`, a `title` and a `text`.
     """
@@ -32,6 +38,7 @@ class Verdict:
     summary: str
     advice: str
     findings: tuple[Finding, ...]
+    decision: str = ""
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -47,30 +54,34 @@ class Verdict:
 
     def __repr__(self) -> str:
         reasons = (f"- {each.title} {each.text}" for each in self.findings)
-        return "\n".join([self.headline, self.summary, self.advice, *reasons])
+        lines = [self.decision, self.headline, self.summary, self.advice, *reasons]
+        return "\n".join(filter(None, lines))
 
 
 def _waits(e: Evidence, wait: Distribution, source: str) -> str:
-    servers = count(e.question.servers, "server")
+    servers, unit = count(e.question.servers, "server"), _wording.wait_unit(e)
     if wait.mean() == 0:
         return f"With {servers}, nobody waits."
-    mean = f"With {servers}, the mean wait{' of those served' * e.loses} is {duration(wait.mean())}"
+    mean = (
+        f"With {servers}, the mean wait{' of those served' * e.loses} is {unit.text(wait.mean())}"
+    )
     if (p99 := wait.ppf(0.99)) == 0:
         return f"{mean}, and fewer than 1 in 100 wait at all."
     ends = e.ranges.get(source, {}).get("p99")
-    doubt = f" (likely range {span(*ends)})" if ends and ends[1] > 1.02 * ends[0] else ""
-    return f"{mean} and 1 in 100 waits longer than {duration(p99)}{doubt}."
+    doubt = f" (likely range {unit.span(*ends)})" if ends and ends[1] > 1.02 * ends[0] else ""
+    return f"{mean} and 1 in 100 waits longer than {unit.text(p99)}{doubt}."
 
 
 def _losses(e: Evidence, source: str) -> str:
     outcome = e.model if source == "model" and e.model else e.replay
     parts = [f" {share(outcome.p_block)} are refused."] * (e.question.capacity is not None)
-    parts += [f" {share(outcome.p_abandon)} give up."] * (e.question.patience is not None)
+    parts += [f" {share(outcome.p_abandon)} hang up."] * (e.queue.patience is not None)
     return "".join(parts)
 
 
 def _against_model(e: Evidence, model: Distribution) -> tuple[str, str]:
     """What the model does to the waits, and a sentence with its figure."""
+    unit = _wording.wait_unit(e)
     pairs = {
         "p99": (model.ppf(0.99), e.replay.wait.ppf(0.99)),
         "mean": (model.mean(), e.replay.wait.mean()),
@@ -81,43 +92,18 @@ def _against_model(e: Evidence, model: Distribution) -> tuple[str, str]:
             return (
                 f"the model {fault} the waits",
                 f"The model, which takes every arrival to be independent of the last, gives a "
-                f"{name} of {duration(modelled)}.",
+                f"{name} of {unit.text(modelled)}.",
             )
     return (
         "the model agrees here, but may not at another load",
-        f"The model gives a p99 of {duration(model.ppf(0.99))}, though the log breaks its "
+        f"The model gives a p99 of {unit.text(model.ppf(0.99))}, though the log breaks its "
         "assumptions.",
     )
 
 
-def _advice(e: Evidence, trust: str) -> str:
-    needs, servers = e.needs, e.question.servers
-    source = needs.basis(trust)
-    goal = f"{'the' if needs.given else 'an example'} target ({needs.goal})"
-    if (needed := needs.servers[source]) is None:
-        reason = "".join(f": {note.rpartition('cannot be met: ')[2]}" for note in needs.notes[:1])
-        return f"No number of servers meets {goal}{reason}."
-    change = f"{abs(needed - servers):,} {'more' if needed > servers else 'fewer'} than"
-    text = (
-        f"To meet {goal}, the {source} needs {'at least ' * bool(e.ceiling)}"
-        f"{count(needed, 'server')}: {change if needed != servers else 'the same as'} the "
-        f"{servers:,} assumed."
-    )
-    by_row = [] if e.table is None else [row for row in e.table.rows if row.servers_needed]
-    if by_row:
-        by_row.sort(key=lambda row: (row.servers_needed, row.load))
-        least, most = by_row[0], by_row[-1]
-        if least.servers_needed != most.servers_needed:
-            text += (
-                f" Meeting it in every interval takes from {least.servers_needed:,} to "
-                f"{most.servers_needed:,}, the most at {most.label}."
-            )
-    return text
-
-
 def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
     """The figure to trust, the headline and the summary."""
-    servers, rows = e.question.servers, e.data.rows
+    servers, rows, unit = e.question.servers, e.data.rows, _wording.wait_unit(e)
     replayed = _waits(e, e.replay.wait, "replay") + _losses(e, "replay")
     codes = {each.code for each in found}
     if "time_unit" in codes:
@@ -139,13 +125,12 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
         summary = f"{replayed} That is the replay; any more work, and the line grows without end."
         return "replay", "Exactly full: the load is 100%.", summary
     if e.model is None:
-        least = math.floor(e.open_load * servers) + 1
         return (
             "replay",
             f"Overloaded: the work is {share(e.load)} of what {count(servers, 'server')} can do.",
-            f"It takes {count(least, 'server')} just to keep up. {replayed} That is the replay of "
-            "this log alone: the line keeps growing, so a longer log would give longer waits, and "
-            "the model has no answer.",
+            f"It takes {count(e.keep_up, 'server')} just to keep up. {replayed} That is the "
+            "replay of this log alone: the line keeps growing, so a longer log would give longer "
+            "waits, and the model has no answer.",
         )
     if e.ceiling is not None and servers >= e.ceiling.places:
         return (
@@ -161,8 +146,8 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
         return (
             "neither",
             f"The log's own waits are not those of {count(servers, 'server')}{fit}.",
-            f"In the log, 1 in 100 waits longer than {duration(e.observed.wait.ppf(0.99))}. The "
-            f"replay differs. {replayed}{what_if}",
+            f"In the log, 1 in 100 waits longer than {unit.text(e.observed.wait.ppf(0.99))}. "
+            f"The replay differs. {replayed}{what_if}",
         )
     if any(each.flag for each in found):
         fault, sentence = _against_model(e, e.model.wait)
@@ -177,7 +162,7 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
             "neither",
             f"Too close to full: at a load of {share(e.load)}, this log cannot pin the waits down.",
             f"{replayed} That is the replay. In the long run the model gives a p99 of "
-            f"{duration(e.model.wait.ppf(0.99))}, and slightly more work would leave no limit.",
+            f"{unit.text(e.model.wait.ppf(0.99))}, and slightly more work would leave no limit.",
         )
     if "model_error" in codes and e.model.error > _ROUGH:
         return "replay", "Plan with the replay: the model's figures are too rough.", replayed
@@ -185,7 +170,7 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
         "model",
         "Plan with the model: nothing in this log speaks against it.",
         f"{_waits(e, e.model.wait, 'model')}{_losses(e, 'model')} Arrivals and services look "
-        f"independent, so the replay (p99 {duration(e.replay.wait.ppf(0.99))}) is one run of the "
+        f"independent, so the replay (p99 {unit.text(e.replay.wait.ppf(0.99))}) is one run of the "
         "same queue, with that run's luck.",
     )
 
@@ -193,4 +178,7 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
 def judge(evidence: Evidence) -> Verdict:
     found = findings(evidence)
     trust, headline, summary = _call(evidence, found)
-    return Verdict(trust, headline, summary, _advice(evidence, trust), found)
+    decision = _decision.decision(evidence, trust)
+    if any(each.code == "time_unit" for each in found):
+        decision = f"If the arrival times are seconds, {decision[0].lower()}{decision[1:]}"
+    return Verdict(trust, headline, summary, _decision.advice(evidence, trust), found, decision)

@@ -8,17 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import hold_accuracy_warnings
+from sojourn._storage import stored
 from sojourn.logs._analysis import _models
-from sojourn.logs._analysis._traffic import Run, Traffic
-from sojourn.logs._analysis._words import length, round_time
+from sojourn.logs._analysis._traffic import Run, Traffic, service_level
 from sojourn.model import Queue
-from sojourn.sizing import Condition, Target, check, conditions, percent, size
+from sojourn.report.words import round_time
+from sojourn.sizing import Condition, Target, check, conditions, size
 
 _POINTS = 7
 
 
+@stored("logs/option")
 class Option(NamedTuple):
-    """The replay with one number of servers."""
+    """The replay with one number of servers. `reached` has a figure for each part of the target."""
 
     servers: int
     load: float
@@ -26,8 +28,11 @@ class Option(NamedTuple):
     p99_wait: float
     p_wait: float
     meets_target: bool
+    service_level: float | None = None
+    reached: tuple[float, ...] = ()
 
 
+@stored("logs/needs")
 @dataclass(frozen=True)
 class Needs:
     """The fewest servers that meet the targets, by each method that has an answer."""
@@ -38,8 +43,8 @@ class Needs:
     notes: tuple[str, ...]
 
     @property
-    def goal(self) -> str:
-        return " and ".join(map(_in_words, conditions(self.targets)))
+    def goals(self) -> tuple[Condition, ...]:
+        return conditions(self.targets)
 
     def basis(self, trust: str) -> str:
         """The method whose answer goes with the figure to trust."""
@@ -54,13 +59,6 @@ class Needs:
         }
 
 
-def _in_words(goal: Condition) -> str:
-    if goal.time is not None:
-        within = f"within {length(goal.time)}" if goal.time else "at once"
-        return f"{percent(goal.goal, 6)} {'start' if goal.name == 'wait' else 'finish'} {within}"
-    return f"mean wait at most {length(goal.goal)}" if goal.name == "mean_wait" else str(goal)
-
-
 def _example_target(mean_service: float) -> Target:
     """Something to size against when the user has named nothing."""
     return Target(wait=round_time(mean_service / 2), probability=0.95)
@@ -72,7 +70,7 @@ def find_needs(
     """With no target given, only the replay is sized, and for an example."""
     targets = given or (_example_target(queue.service.mean()),)
     goals = conditions(targets)
-    replayed = traffic.servers_needed(goals, erlangs)
+    replayed = traffic.servers_needed(goals, near=erlangs + 0.5 * math.sqrt(erlangs))
     servers = {"replay": replayed, "model": None, "erlang_c": None}
     notes: list[str] = []
     if given:
@@ -84,26 +82,30 @@ def find_needs(
     return Needs(targets, bool(given), servers, tuple(notes))
 
 
-def _counts(servers: int, needed: int | None, erlangs: float, most: int | None) -> list[int]:
+def _counts(servers: int, needed: int | None, erlangs: float, traffic: Traffic) -> list[int]:
     """Numbers of servers worth a look: from barely enough to ample, with those in question."""
-    least = math.floor(erlangs) + 1
-    centre = needed or max(least, servers)
-    reach = max(2, round(0.4 * (centre - least)), round(0.5 * math.sqrt(centre)))
-    spread = np.linspace(max(least, centre - 2 * reach), centre + reach, _POINTS).round()
-    counts = {servers, centre, *spread.astype(int).tolist()}
-    return sorted(count for count in counts if most is None or count <= most)
+    keep_up = min(math.floor(erlangs) + 1, len(traffic.service))
+    centre = needed or max(keep_up, servers)
+    reach = max(2, round(0.4 * (centre - keep_up)), round(0.5 * math.sqrt(centre)))
+    least = max(centre - 2 * reach, keep_up if keep_up < centre else centre - reach)
+    spread = np.linspace(least, centre + reach, _POINTS).round()
+    counts = {servers, centre - 1, centre, *spread.astype(int).tolist()}
+    return sorted(count for count in counts if 1 <= count <= (traffic.capacity or math.inf))
 
 
 def options(traffic: Traffic, current: Run, erlangs: float, needs: Needs) -> tuple[Option, ...]:
-    goals = conditions(needs.targets)
-
     def option(servers: int) -> Option:
         run = current if servers == current.servers else traffic.run(servers)
-        keeps_up = traffic.loses or servers > erlangs
-        met = keeps_up and all(each.met for each in check(goals, run))
+        checks = check(needs.goals, run)
         return Option(
-            servers, erlangs / servers, run.wait.mean(), run.wait.ppf(0.99), run.p_wait, met
+            servers,
+            load=erlangs / servers,
+            mean_wait=run.wait.mean(),
+            p99_wait=run.wait.ppf(0.99),
+            p_wait=run.p_wait,
+            meets_target=all(each.met for each in checks),
+            service_level=service_level(needs.goals, run),
+            reached=tuple(each.achieved for each in checks),
         )
 
-    counts = _counts(current.servers, needs.servers["replay"], erlangs, traffic.capacity)
-    return tuple(map(option, counts))
+    return tuple(map(option, _counts(current.servers, needs.servers["replay"], erlangs, traffic)))

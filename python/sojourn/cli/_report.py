@@ -1,0 +1,66 @@
+"""The output of the commands whose answer has a page: terminal or JSON, report and plot."""
+
+import argparse
+import os
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sojourn import _files
+from sojourn.cli import _options, _output
+
+if TYPE_CHECKING:
+    from sojourn.report import Page
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    group = _options.add_output_options(parser)
+    group.add_argument("--report", metavar="FILE", help="also write a page to send on: .html")
+    return group
+
+
+def refuse_to_overwrite(path: str | None, inputs: Iterable[str]) -> None:
+    if path is not None and os.path.exists(path):
+        for source in filter(os.path.exists, inputs):
+            if os.path.samefile(path, source):
+                raise ValueError(f"cannot write {path!r}: it is the file being read")
+
+
+def check_outputs(args: argparse.Namespace, inputs: Sequence[str] = ()) -> None:
+    """Refuse, before the work starts, a report or a plot that could not be written after it."""
+    _output.check_plot(args.plot)
+    if args.report is not None:
+        _files.check_writable(args.report, (".html", ".htm"))
+    for path in (args.report, args.plot):
+        refuse_to_overwrite(path, inputs)
+
+
+def show(page: "Page") -> None:
+    from sojourn.report import blocks
+
+    for block, style in blocks(page):
+        if isinstance(block, str):
+            _output.print_text(block, style=style or None)
+        else:
+            _output.print_table(block)
+
+
+def deliver(answer: Any, args: argparse.Namespace, hints: Sequence[str] = ()) -> None:
+    """Give a `Reportable` that has `to_dict` and `plot`.
+
+    It is printed first, so that a file that fails does not cost the figures.
+    """
+    from sojourn import report
+
+    page = report.page_of(answer, full=False)
+    if args.json:
+        _output.print_json(answer.to_dict())
+        for caution in page.cautions:
+            _output.note(f"sojourn: {caution}")
+    else:
+        show(page)
+        for line in [*[""] * bool(hints), *hints]:
+            _output.print_text(line)
+    if args.report is not None:
+        report.write(answer, args.report)
+        _output.note(f"sojourn: wrote {args.report}")
+    _output.save_plot(answer.plot, args.plot)
