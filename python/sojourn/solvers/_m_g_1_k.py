@@ -72,12 +72,13 @@ class _Services:
 class _Tails:
     """The tails of the wait and the sojourn time, among customers who wait, on any lattice."""
 
-    def __init__(self, queue: Queue, left: Floats) -> None:
-        self._service, self._rate = queue.service, queue.arrival_rate
+    def __init__(self, service: Law, rates: Floats, left: Floats) -> None:
+        self._service = service
         found = left[1:] / left[1:].sum()
         likely = np.flatnonzero(found > 1e-19)
         self._skipped = int(likely[0])
         self._found = found[likely[0] : likely[-1] + 1]
+        self._rates = rates[1:][likely[0] : likely[-1] + 1]
         if len(self._found) > MOST_LIKELY_LEVELS:
             raise OutOfReachError(
                 f"the number present ranges over more than {MOST_LIKELY_LEVELS:,} values"
@@ -85,13 +86,13 @@ class _Tails:
         self._starts = self._found.copy()
         if not self._skipped:
             self._starts[0] += left[0] / left[1:].sum()
-        self._longest = float(queue.service.isf(1e-30))
+        self._longest = float(service.isf(1e-30))
 
     def _edges(self, step: float, cells: int) -> Floats:
         """The lattice as far as a service can reach, then wider cells for what lies beyond."""
         edges = step * np.arange(int(min(cells, self._longest / step + 1)) + 1)
         arrivals = len(self._found) + 10 * math.sqrt(len(self._found)) + NEGLIGIBLE_DECAY
-        end = min(self._longest, edges[-1] + arrivals / self._rate)
+        end = min(self._longest, edges[-1] + arrivals / self._rates.min())
         growth = 8 / cells
         beyond = math.ceil(math.log(max(end / edges[-1], 1)) / growth)
         return np.append(edges, edges[-1] * np.exp(growth * np.arange(1, beyond + 1)))
@@ -102,14 +103,15 @@ class _Tails:
         Its tail at x is the mean, at x plus the time since the last arrival, of the tail for one
         fewer and of the tail of a service that started with this number. The arrays run backwards.
         """
-        arrivals = self._rate * widths[::-1]
         start, average, end = (tail[::-1] for tail in tails)
-        none, some = np.exp(-arrivals), -np.expm1(-arrivals)
-        far = gammainc(2, arrivals) / arrivals
-        near = some - far
-        fresh = average * some + (start - end) * (near - far) / 2
-        rest = np.zeros(len(widths))
-        for found, starts in zip(self._found, self._starts, strict=True):
+        rest, last_rate = np.zeros(len(widths)), None
+        for found, starts, rate in zip(self._found, self._starts, self._rates, strict=True):
+            if rate != last_rate:
+                arrivals, last_rate = rate * widths[::-1], rate
+                none, some = np.exp(-arrivals), -np.expm1(-arrivals)
+                far = gammainc(2, arrivals) / arrivals
+                near = some - far
+                fresh = average * some + (start - end) * (near - far) / 2
             terms = starts * fresh + near * rest
             terms[1:] += far[1:] * rest[:-1]
             rest = linear_recurrence(none, terms)
@@ -154,15 +156,20 @@ class _Tabulated(Time):
     """The time `at_once` for those who need not wait, and a curve for those who must."""
 
     def __init__(
-        self, at_once: Law, shares: tuple[float, float], curve: Curve, mean: float, queue: Queue
+        self,
+        at_once: Law,
+        shares: tuple[float, float],
+        curve: Curve,
+        mean: float,
+        service: Law,
+        most: int,
     ) -> None:
         self._at_once = at_once
         self._p_free, self._p_wait = shares
         self._curve = curve
         self._mean = mean
-        self._service = queue.service
-        services = (queue.capacity or 0) - (at_once is not queue.service)
-        self._longest = services * queue.service.support()[1]
+        self._service = service
+        self._longest = most * service.support()[1]
 
     def _support(self) -> tuple[float, float]:
         return self._at_once.support()[0], self._longest
@@ -199,6 +206,28 @@ class _Tabulated(Time):
         return super()._moment(k) if math.isfinite(self._service.moment(k)) else math.inf
 
 
+def times_in_line(
+    service: Law, rates: Floats, left: Floats, most: int, mean_wait: float, tol: float
+) -> tuple[tuple[Distribution, Distribution], float]:
+    """The wait and the sojourn time at one server with at `most` so many present, and their error.
+
+    With n present, Poisson arrivals come at `rates[n]`. A share `left[n]` of departures leave n.
+    """
+    p_wait = min(float(left[1:].sum()), 1.0)
+    if not p_wait:
+        return (Deterministic(0), service), 0.0
+    sojourn, tol = mean_wait + service.mean(), max(tol, 1e-13)
+    tails = _Tails(service, rates, left)
+    curves, _, missed = tabulate(tails, tails.span(sojourn), tol, tails.affordable)
+    shares = float(left[0]), p_wait
+    times = (
+        _Tabulated(Deterministic(0), shares, curves[0], mean_wait, service, most - 1),
+        _Tabulated(service, shares, curves[1], sojourn, service, most),
+    )
+    # Changes far below the target may have met by chance, so they earn no credit.
+    return times, p_wait * max(missed, tol / 2)
+
+
 def _refused_per_service(queue: Queue, left: Floats, tail: Floats, room: int) -> float:
     """The mean number of arrivals refused during a service, without subtracting from the load."""
     last, rate = len(tail), queue.arrival_rate
@@ -222,28 +251,16 @@ class OneServerRoomResult(NumericalResult):
         left = found_with_finite_room(pmf, tail, 1, room) if room and queue.load else np.ones(1)
         refused = _refused_per_service(queue, left, tail, room)
         self._weights = np.append(left, refused) if len(left) > room else left
-        p_wait = min(float(left[1:].sum()), 1.0)
-
-        self._times: tuple[Distribution, Distribution] = Deterministic(0), queue.service
+        mean = float(np.arange(len(left) - 1) @ left[1:] + room * refused) / rate
         error = QUADRATURE * sensitivity(queue)
-        if p_wait:
-            mean = float(np.arange(len(left) - 1) @ left[1:] + room * refused) / rate
-            sojourn = mean + queue.service.mean()
-            tails = _Tails(queue, left)
-            target = max(tol - error, 1e-13)
-            curves, _, missed = tabulate(tails, tails.span(sojourn), target, tails.affordable)
-            shares = float(left[0]), p_wait
-            self._times = (
-                _Tabulated(Deterministic(0), shares, curves[0], mean, queue),
-                _Tabulated(queue.service, shares, curves[1], sojourn, queue),
-            )
-            # Changes far below the target may have met by chance, so they earn no credit.
-            error += p_wait * max(missed, target / 2)
+        self._times, missed = times_in_line(
+            queue.service, np.full(len(left), rate), left, queue.capacity, mean, tol - error
+        )
         super().__init__(
             queue,
             method="M/G/1/K",
-            error=error,
-            p_wait=p_wait,
+            error=error + missed,
+            p_wait=left[1:].sum(),
             p_block=refused / (1 + refused),
             served=1 / (1 + refused),
         )
