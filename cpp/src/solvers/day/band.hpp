@@ -1,0 +1,81 @@
+// A function of a whole number that is negligible outside one stretch.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+namespace sojourn::detail {
+
+struct Band {
+  std::int64_t first = 0;
+  std::vector<double> values;
+
+  static Band zeros(std::int64_t from, std::int64_t to) {
+    return {from, std::vector<double>(static_cast<std::size_t>(std::max(to, from - 1) - from + 1))};
+  }
+
+  [[nodiscard]] bool empty() const { return values.empty(); }
+  [[nodiscard]] std::int64_t last() const { return first + std::ssize(values) - 1; }
+  [[nodiscard]] double at(std::int64_t n) const { return n < first || n > last() ? 0 : *from(n); }
+  [[nodiscard]] const double* from(std::int64_t n) const { return values.data() + (n - first); }
+  double* from(std::int64_t n) { return values.data() + (n - first); }
+
+  [[nodiscard]] double sum() const { return std::reduce(values.begin(), values.end()); }
+
+  template <typename Function>
+  [[nodiscard]] double sum_times(const Function& function) const {
+    double total = 0;
+    for (std::int64_t n = first; n <= last(); ++n) total += *from(n) * function(n);
+    return total;
+  }
+
+  /// A copy over another stretch, cut or filled out with zeros.
+  [[nodiscard]] Band over(std::int64_t low, std::int64_t high) const {
+    Band copy = zeros(low, high);
+    copy.add(*this, 1, std::max(low, first), std::min(high, last()));
+    return copy;
+  }
+
+  /// Adds a multiple of `other` from low to high, which both must hold.
+  void add(const Band& other, double weight, std::int64_t low, std::int64_t high) {
+    if (low > high) return;
+    double* to = from(low);
+    const double* source = other.from(low);
+    for (std::int64_t i = 0; i <= high - low; ++i) to[i] += weight * source[i];
+  }
+
+  /// Adds a multiple of all of `other`, and widens to hold it.
+  void add(const Band& other, double weight) {
+    if (other.empty()) return;
+    *this = empty() ? zeros(other.first, other.last())
+                    : over(std::min(first, other.first), std::max(last(), other.last()));
+    add(other, weight, other.first, other.last());
+  }
+
+  void scale(double factor) {
+    for (double& value : values) value *= factor;
+  }
+
+  /// Cuts off the ends that are at most `negligible`.
+  void trim(double negligible) {
+    const auto matters = [negligible](double value) { return value > negligible; };
+    values.erase(std::find_if(values.rbegin(), values.rend(), matters).base(), values.end());
+    const auto start = std::ranges::find_if(values, matters);
+    first += start - values.begin();
+    values.erase(values.begin(), start);
+  }
+};
+
+/// The sum of the absolute differences.
+inline double distance(const Band& a, const Band& b) {
+  double total = 0;
+  for (auto n = std::min(a.first, b.first); n <= std::max(a.last(), b.last()); ++n) {
+    total += std::abs(a.at(n) - b.at(n));
+  }
+  return total;
+}
+
+}  // namespace sojourn::detail

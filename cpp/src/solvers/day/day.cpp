@@ -1,0 +1,258 @@
+#include "solvers/day/day.hpp"
+
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+#include "sojourn/errors.hpp"
+#include "solvers/day/passage.hpp"
+
+namespace sojourn {
+namespace {
+
+using detail::Band;
+using detail::following;
+using detail::Passage;
+
+constexpr double kQuadratureError = 2e-8;
+constexpr double kMostCount = 1e12;
+
+void require(bool holds, const std::string& rule) {
+  if (!holds) throw std::invalid_argument(rule);
+}
+
+void check_time(double t) { require(t >= 0 && std::isfinite(t), "t must be finite, 0 or more"); }
+
+void check_options(const DayOptions& options) {
+  require(options.tol >= 1e-12 && options.tol <= 1e-3, "tol must be from 1e-12 to 1e-3");
+  require(options.most_days >= 1, "most_days must be 1 or more");
+  std::ranges::for_each(options.within, check_time);
+}
+
+/// How many more customers than arrive the servers could take in a day.
+double spare_capacity(const Day& day) {
+  double spare = 0;
+  for (std::size_t k = 0; k < day.intervals.size(); ++k) {
+    const auto& [arrivals, mean_service, servers, closes] = day.intervals[k];
+    spare += (static_cast<double>(servers) * day.interval_length / mean_service) - arrivals;
+    const std::int64_t drop = servers - day.intervals[(k + 1) % day.intervals.size()].servers;
+    if (day.handover == Handover::exhaustive && drop > 0) spare += static_cast<double>(drop);
+  }
+  return spare;
+}
+
+void check_day(const Day& day) {
+  require(!day.intervals.empty(), "a day needs at least one interval");
+  require(day.interval_length > 0 && std::isfinite(day.interval_length),
+          "interval_length must be finite and above 0");
+  require(day.mean_patience > 0, "mean_patience must be above 0");
+  require(day.capacity >= 1, "capacity must be 1 or more");
+  require(day.present_at_opening >= 0 && day.present_at_opening <= day.capacity &&
+              static_cast<double>(day.present_at_opening) <= kMostCount,
+          "present_at_opening must be from 0 to the capacity, and at most 1e12");
+  const bool patient = std::isinf(day.mean_patience);
+  bool staffed = false;
+  for (std::size_t k = 0; k < day.intervals.size(); ++k) {
+    const auto& [arrivals, mean_service, servers, closes] = day.intervals[k];
+    const auto named = [k](const char* fault) { return "interval " + std::to_string(k) + fault; };
+    if (!(arrivals >= 0 && arrivals <= kMostCount && mean_service > 0 &&
+          std::isfinite(mean_service) && servers >= 0 &&
+          static_cast<double>(servers) <= kMostCount)) {
+      throw std::invalid_argument(
+          named(" needs arrivals and servers from 0 to 1e12, and a finite mean_service above 0"));
+    }
+    if (closes && day.periodic) throw std::invalid_argument(named(" closes a periodic day"));
+    if (patient && servers == 0 && !following(day, k)) {
+      throw UnstableQueueError(named(" ends the day with no servers, and nobody gives up"));
+    }
+    staffed = staffed || servers > 0;
+  }
+  const bool limited = day.capacity < std::numeric_limits<std::int64_t>::max();
+  if (day.periodic && patient && !(limited ? staffed : spare_capacity(day) > 0)) {
+    throw UnstableQueueError("the servers of this periodic day cannot keep up with its arrivals");
+  }
+}
+
+/// How many of n customers go into overtime when the servers change.
+std::int64_t leavers(const Day& day, std::size_t from, std::size_t to, std::int64_t n) {
+  if (day.handover == Handover::preemptive) return 0;
+  const std::int64_t busy = std::min(n, day.intervals[from].servers);
+  return std::max<std::int64_t>(busy - day.intervals[to].servers, 0);
+}
+
+Band handed_over(const Day& day, std::size_t from, std::size_t to, const Band& law) {
+  const auto after = [&](std::int64_t n) { return n - leavers(day, from, to, n); };
+  Band next = Band::zeros(after(law.first), after(law.last()));
+  for (auto n = law.first; n <= law.last(); ++n) *next.from(after(n)) += law.at(n);
+  return next;
+}
+
+}  // namespace
+
+struct DaySolution::Solved {
+  struct Part {
+    std::shared_ptr<const Passage> passage;
+    std::int64_t servers = 0;
+    IntervalTotals on_duty;  ///< With nothing of overtime.
+    std::size_t reach = 0;   ///< How many later intervals the totals depend on.
+    bool is_new = true;
+  };
+
+  Day day;
+  DayOptions options;
+  std::vector<Part> parts;
+  std::vector<IntervalTotals> totals;
+  double error = 0;
+
+  /// Keeps what still holds of `parts`, which may be those of the day with other servers.
+  void solve(const Poll& poll) {
+    check_day(day);
+    const detail::Effort effort{options.tol, poll};
+    const std::size_t count = day.intervals.size();
+    parts.resize(count);
+    std::vector<bool> restaffed(count);
+    for (std::size_t k = 0; k < count; ++k) {
+      restaffed[k] = parts[k].servers != day.intervals[k].servers;
+      parts[k].is_new = false;
+    }
+    error = kQuadratureError + (10 * options.tol) + repeat_until_settled(effort);
+
+    totals.clear();
+    for (std::size_t k = 0; k < count; ++k) {
+      bool stale = parts[k].is_new;
+      for (std::size_t later = 1; later <= std::min(parts[k].reach, count); ++later) {
+        stale = stale || restaffed[(k + later) % count];
+      }
+      if (stale) add_up(k, effort);
+      totals.push_back(parts[k].on_duty);
+    }
+    add_overtime();
+  }
+
+  [[nodiscard]] Band opening_law(std::size_t k) const {
+    const std::size_t before = (k == 0 ? parts.size() : k) - 1;
+    if (!following(day, before) || !parts[before].passage) return {day.present_at_opening, {1.0}};
+    return handed_over(day, before, k, parts[before].passage->end.law);
+  }
+
+  void go_through(const detail::Effort& effort) {
+    for (std::size_t k = 0; k < parts.size(); ++k) {
+      Part& part = parts[k];
+      Band opening = opening_law(k);
+      if (part.passage && part.servers == day.intervals[k].servers &&
+          distance(opening, part.passage->opening) <= options.tol) {
+        continue;
+      }
+      part.passage = std::make_shared<Passage>(day, k, std::move(opening), options, effort);
+      part.servers = day.intervals[k].servers;
+      part.is_new = true;
+    }
+  }
+
+  /// Goes through the day until it ends as it began. Gives the error that remains of the opening.
+  double repeat_until_settled(const detail::Effort& effort) {
+    double change = 2;
+    for (int days = 1;; ++days) {
+      go_through(effort);
+      if (!day.periodic) return 0;
+      const double before = std::exchange(change, distance(opening_law(0), parts[0].passage->opening));
+      if (change <= options.tol) return change * days;
+      if (days == options.most_days) {
+        return change < before ? std::min(10 * change * before / (before - change), 1.0) : 1.0;
+      }
+    }
+  }
+
+  void add_up(std::size_t k, const detail::Effort& effort) {
+    const Passage& passage = *parts[k].passage;
+    const Band& time_spent = passage.end.time_spent;
+    const std::int64_t servers = day.intervals[k].servers;
+    const double count = day.intervals[k].arrivals, rate = count / day.interval_length;
+    const auto busy = [&](std::int64_t n) { return static_cast<double>(std::min(n, servers)); };
+    const auto delayed = [&](std::int64_t n) { return n >= servers && n < day.capacity ? 1 : 0; };
+
+    IntervalTotals total;
+    total.arrivals = count;
+    total.blocked = rate * time_spent.at(day.capacity);
+    total.delayed = rate * time_spent.sum_times(delayed);
+    total.busy = time_spent.sum_times(busy);
+    total.waiting = passage.end.law.sum_times(
+        [&](std::int64_t n) { return static_cast<double>(n) - busy(n); });
+    total.present = total.waiting + passage.end.law.sum_times(busy);
+
+    detail::Arrivals arrivals(day, k, passage, effort);
+    total.served = total.abandoned = total.wait = std::numeric_limits<double>::quiet_NaN();
+    if (options.follow_waits) {
+      const detail::Fate fate = arrivals.outcome();
+      total.served = count * std::max(fate.served, 0.0);
+      total.abandoned = std::isinf(day.mean_patience) ? 0 : count * std::max(fate.abandoned, 0.0);
+      total.wait = count * std::max(fate.wait, 0.0);
+    }
+    for (const double t : options.within) {
+      total.started.push_back(count > 0 ? count * arrivals.started_within(t) : 0);
+    }
+    parts[k].on_duty = std::move(total);
+    parts[k].reach = arrivals.reach();
+  }
+
+  /// Those served in overtime meet nobody else, so their mean number is enough.
+  void add_overtime() {
+    const auto go_round = [&](double in_overtime, bool record) {
+      for (std::size_t k = 0; k < parts.size(); ++k) {
+        const double mean = day.intervals[k].mean_service;
+        const double finished = -in_overtime * std::expm1(-day.interval_length / mean);
+        in_overtime -= finished;
+        if (record) {
+          totals[k].overtime = finished * mean;
+          totals[k].present += in_overtime;
+        }
+        const auto next = following(day, k);
+        if (!next) {
+          in_overtime = 0;
+          continue;
+        }
+        in_overtime += parts[k].passage->end.law.sum_times(
+            [&](std::int64_t n) { return static_cast<double>(leavers(day, k, *next, n)); });
+      }
+      return in_overtime;
+    };
+    double services = 0;
+    for (const auto& each : day.intervals) services += day.interval_length / each.mean_service;
+    go_round(day.periodic ? go_round(0, false) / -std::expm1(-services) : 0, true);
+  }
+};
+
+DaySolution::DaySolution(Day day, DayOptions options, const Poll& poll) {
+  check_options(options);
+  auto solved = std::make_shared<Solved>();
+  solved->day = std::move(day);
+  solved->options = std::move(options);
+  solved->solve(poll);
+  solved_ = std::move(solved);
+}
+
+DaySolution DaySolution::restaffed(std::span<const std::int64_t> servers, const Poll& poll) const {
+  require(servers.size() == solved_->parts.size(), "servers must have one for each interval");
+  auto solved = std::make_shared<Solved>(*solved_);
+  for (std::size_t k = 0; k < servers.size(); ++k) solved->day.intervals[k].servers = servers[k];
+  solved->solve(poll);
+  return DaySolution(std::move(solved));
+}
+
+const std::vector<IntervalTotals>& DaySolution::totals() const { return solved_->totals; }
+
+double DaySolution::error() const { return solved_->error; }
+
+std::vector<double> DaySolution::started_within(double t, const Poll& poll) const {
+  check_time(t);
+  const detail::Effort effort{solved_->options.tol, poll};
+  std::vector<double> started;
+  for (std::size_t k = 0; k < solved_->parts.size(); ++k) {
+    const double count = solved_->day.intervals[k].arrivals;
+    detail::Arrivals arrivals(solved_->day, k, *solved_->parts[k].passage, effort);
+    started.push_back(count > 0 ? count * arrivals.started_within(t) : 0);
+  }
+  return started;
+}
+
+}  // namespace sojourn
