@@ -1,8 +1,7 @@
 """The days of tests/reference/day.json."""
 
-from references import load
-
 import sojourn as sj
+from references import load
 
 EVALUATION = {case["name"]: case for case in load("day")["evaluation"]}
 PLANNING = {case["name"]: case for case in load("day")["planning"]}

@@ -44,7 +44,8 @@ py::array day_totals(const DaySolution& self) {
                              each.wait, each.busy, each.overtime, each.present, each.waiting});
     flat.insert(flat.end(), each.started.begin(), each.started.end());
   }
-  return to_numpy(std::move(flat)).reshape(std::array<py::ssize_t, 2>{std::ssize(self.totals()), -1});
+  return to_numpy(std::move(flat))
+      .reshape(std::array<py::ssize_t, 2>{std::ssize(self.totals()), -1});
 }
 
 py::array day_started_within(const DaySolution& self, double t) {

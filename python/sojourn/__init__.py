@@ -27,7 +27,16 @@ from sojourn.laws import (
     law,
     poisson_window,
 )
-from sojourn.model import ClosedQueue, CustomerClass, Fork, MultiClassQueue, Network, Queue, Station
+from sojourn.model import (
+    ClosedQueue,
+    CustomerClass,
+    Day,
+    Fork,
+    MultiClassQueue,
+    Network,
+    Queue,
+    Station,
+)
 from sojourn.results import Estimate, Result
 
 __version__ = "0.1.0"
@@ -39,6 +48,7 @@ __all__ = [
     "AccuracyWarning",
     "ClosedQueue",
     "CustomerClass",
+    "Day",
     "Deterministic",
     "Discrete",
     "Distribution",

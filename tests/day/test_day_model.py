@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 import sojourn as sj
-from sojourn.model import Day, require_steady_state, separate_days
+from sojourn.model import require_steady_state, separate_days
 
 TALK = sj.Exponential(mean=5)
 
 
 def day(**changes):
-    return Day(**{"arrivals": [6, 12, 9], "interval": 30, "service": TALK, "servers": 3, **changes})
+    return sj.Day(
+        **{"arrivals": [6, 12, 9], "interval": 30, "service": TALK, "servers": 3, **changes}
+    )
 
 
 def test_a_day_is_a_value():

@@ -1,9 +1,11 @@
 #include "laws/special.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
 #include "laws/helpers.hpp"
+#include "numerics/gauss_legendre.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -117,22 +119,10 @@ double normal_upper_quantile(double q) {
 
 const GaussRule& gauss_rule() {
   static const GaussRule rule = [] {
-    constexpr int n = GaussRule::size;
+    const Quadrature computed = gauss_legendre(GaussRule::size);
     GaussRule found{};
-    for (std::size_t i = 0; i < GaussRule::size; ++i) {
-      long double x = -std::cos(std::numbers::pi * (static_cast<double>(i) + 0.75) / (n + 0.5));
-      long double slope = 1;
-      for (int round = 0; round < 6; ++round) {
-        long double before = 1, value = x;
-        for (int k = 2; k <= n; ++k) {
-          before = std::exchange(value, (((2 * k - 1) * x * value) - ((k - 1) * before)) / k);
-        }
-        slope = n * (before - (x * value)) / ((1 - x) * (1 + x));
-        x -= value / slope;
-      }
-      found.nodes[i] = static_cast<double>((1 + x) / 2);
-      found.weights[i] = static_cast<double>(1 / ((1 - x) * (1 + x) * slope * slope));
-    }
+    std::ranges::copy(computed.nodes, found.nodes.begin());
+    std::ranges::copy(computed.weights, found.weights.begin());
     return found;
   }();
   return rule;

@@ -15,7 +15,7 @@ from sojourn.model._classes import CustomerClass, MultiClassQueue
 from sojourn.model._closed import ClosedQueue
 from sojourn.model._day import (
     HANDOVERS as HANDOVERS,
-    Day as Day,
+    Day,
     interval_name as interval_name,
     mean_services as mean_services,
     separate_days as separate_days,
@@ -26,4 +26,13 @@ from sojourn.model._network import Fork, Network, Station, leaving as leaving, o
 from sojourn.model._parts import Line as Line, Part as Part, listed as listed
 from sojourn.model._queue import Queue
 
-__all__ = ["ClosedQueue", "CustomerClass", "Fork", "MultiClassQueue", "Network", "Queue", "Station"]
+__all__ = [
+    "ClosedQueue",
+    "CustomerClass",
+    "Day",
+    "Fork",
+    "MultiClassQueue",
+    "Network",
+    "Queue",
+    "Station",
+]

@@ -155,6 +155,10 @@ class DayResult(Tabular, ABC):
     def _started_within(self, t: float) -> Floats:
         """How many arrivals start within t, in the rows and columns of the totals."""
 
+    def _advice(self) -> str:
+        """What to tell a user whose tolerance was not met."""
+        return "ask for a larger tol if that is enough"
+
     def _state(self) -> State:
         return {"day": self.day, "totals": self._totals, "method": self.method, "error": self.error}
 

@@ -24,8 +24,8 @@ _FINEST_SPACING = 1 / 16
 _FIELDS = len(DayTotals._fields)
 
 
-class Options(NamedTuple):
-    """See `DayOptions` in the core."""
+class DayOptions(NamedTuple):
+    """As in cpp/src/solvers/day/day.hpp."""
 
     tol: float = 1e-11
     most_days: int = 20_000
@@ -34,7 +34,7 @@ class Options(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solutions:
+class DaySolutions:
     """A day solved at several factors on its forecast, and the weights of their mean.
 
     Laws are taken as exponential, whatever they are.
@@ -44,16 +44,17 @@ class Solutions:
     weights: Floats
 
     @classmethod
-    def of(cls, day: Day, scores: Floats, weights: Floats, options: Options) -> "Solutions":
+    def of(cls, day: Day, scores: Floats, weights: Floats, options: DayOptions) -> "DaySolutions":
         """Solve at these normal scores of the busyness."""
         return cls([_solve(day, factor, options) for factor in _factors(day, scores)], weights)
 
-    def restaffed(self, servers: ArrayLike) -> "Solutions":
-        return Solutions([one.restaffed(servers) for one in self.each], self.weights)
+    def restaffed(self, servers: ArrayLike) -> "DaySolutions":
+        return DaySolutions([one.restaffed(servers) for one in self.each], self.weights)
 
     @cached_property
     def _columns(self) -> Floats:
-        return np.tensordot(self.weights, [one.totals() for one in self.each], 1).T[:, np.newaxis]
+        mean = np.tensordot(self.weights, [one.totals() for one in self.each], 1)
+        return np.asarray(mean.T[:, np.newaxis])
 
     @property
     def totals(self) -> DayTotals:
@@ -79,7 +80,7 @@ def _factors(day: Day, scores: Floats) -> Floats:
     return np.asarray(special.gammainccinv(shape, special.ndtr(-scores)) / shape)
 
 
-def _solve(day: Day, factor: float, options: Options) -> DaySolution:
+def _solve(day: Day, factor: float, options: DayOptions) -> DaySolution:
     return DaySolution(
         arrivals=factor * np.array(day.arrivals),
         mean_services=mean_services(day),
@@ -129,7 +130,7 @@ def _gap(a: DayTotals, b: DayTotals) -> float:
     return float(max(shares.max(), abs(a.wait.sum() - b.wait.sum()) / (a.wait.sum() + 1e-300)))
 
 
-def solutions_within(day: Day, tol: float, options: Options) -> tuple[Solutions, float]:
+def solutions_within(day: Day, tol: float, options: DayOptions) -> tuple[DaySolutions, float]:
     """The day solved at enough factors to reach `tol`, and the error reached.
 
     The mean over the busyness is taken by the trapezoidal rule in its normal score. That converges
@@ -138,20 +139,20 @@ def solutions_within(day: Day, tol: float, options: Options) -> tuple[Solutions,
     require_within_reach(day)
     with progress("Solving the day") as update:
         if not day.busyness:
-            only = Solutions.of(day, np.zeros(1), np.ones(1), options)
+            only = DaySolutions.of(day, np.zeros(1), np.ones(1), options)
             return only, only.error
         # Waits grow with the factor, so the scores reach further up than down.
         reach = -float(special.ndtri(min(tol, 1e-3) / 20))
         solved: dict[float, DaySolution] = {}
         spacing, gap, before = 2.0, math.inf, None
         while True:
-            scores = spacing * np.arange(-int(reach / spacing), int((reach + 1) / spacing) + 1)
+            scores = np.arange(-(reach // spacing) * spacing, reach + 1, spacing, dtype=float)
             for score, factor in zip(scores, _factors(day, scores), strict=True):
                 if score not in solved:
                     update(len(solved), len(scores))
                     solved[score] = _solve(day, factor, options)
             density = np.exp(-(scores**2) / 2)
-            now = Solutions([solved[score] for score in scores], density / density.sum())
+            now = DaySolutions([solved[score] for score in scores], density / density.sum())
             if before is not None:
                 gap, last_gap = _gap(now.totals, before.totals), gap
                 shrinking = min(gap / last_gap, 1) if 0 < last_gap < math.inf else 1
@@ -173,7 +174,7 @@ class SolvedDay(DayResult):
         method: str,
         error: float,
         tol: float,
-        solutions: Solutions | None = None,
+        solutions: DaySolutions | None = None,
         started: dict[float, Floats] | None = None,
     ) -> None:
         self._tol, self._solutions, self._started = tol, solutions, dict(started or {})
@@ -182,7 +183,7 @@ class SolvedDay(DayResult):
     def _started_within(self, t: float) -> Floats:
         if t not in self._started:
             if self._solutions is None:
-                self._solutions = solutions_within(self.day, self._tol, Options())[0]
+                self._solutions = solutions_within(self.day, self._tol, DayOptions())[0]
             self._started[t] = self._solutions.started_within(t)
         return self._started[t]
 
@@ -191,5 +192,7 @@ class SolvedDay(DayResult):
 
 
 def solve_day(day: Day, tol: float) -> SolvedDay:
-    solutions, error = solutions_within(day, tol, Options())
-    return SolvedDay(day, solutions.totals, method=METHOD, error=error, tol=tol, solutions=solutions)
+    solutions, error = solutions_within(day, tol, DayOptions())
+    return SolvedDay(
+        day, solutions.totals, method=METHOD, error=error, tol=tol, solutions=solutions
+    )

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sojourn.laws import structure
-from sojourn.model import ANY_LAWS, Feature, Model, Queue, features, unsupported
+from sojourn.model import ANY_LAWS, Day, Feature, Model, Queue, features, unsupported
 from sojourn.results import Result
 from sojourn.simulation import SIMULATED
-from sojourn.solvers import _gi_m_c
+from sojourn.solvers import _day, _gi_m_c
 from sojourn.solvers._ample_room import solve_with_ample_room
 from sojourn.solvers._gi_d_c import ConstantServiceResult
 from sojourn.solvers._gph import is_quick, solve_gph
@@ -41,7 +41,7 @@ class Route:
 
     name: str
     supports: Set[Feature]
-    run: Callable[[Any, float | None, float | None], Result]
+    run: Callable[[Any, float | None, float | None], Any]
     needs: tuple[Need, ...] = ()
     by_default: Callable[[Any], bool] = lambda model: True
     takes_rate: bool = False
@@ -53,7 +53,7 @@ class Route:
         return extra or [need.text for need in self.needs if not need.met(model)]
 
 
-def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tuple[Route, Result]:
+def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tuple[Route, Any]:
     """The first route that applies and has the model within its limits, and its result."""
     present = features(model)
     for route in routes:
@@ -81,6 +81,10 @@ NOT_TOO_MANY = Need(
 FINITE = Need("a capacity", lambda q: q.capacity is not None)
 NO_ROOM = Need("a capacity equal to the servers", lambda q: q.capacity == q.servers)
 IMPATIENT = Need("a patience, and room to wait", lambda q: PATIENCE in features(q))
+MEMORYLESS = Need(
+    "exponential patience",
+    lambda model: model.patience is None or structure.exponential_rate(model.patience) is not None,
+)
 
 
 def _as_if_unlimited(queue: Queue, tol: float | None, rate: float | None) -> Result:
@@ -155,6 +159,12 @@ ROUTES: tuple[Route, ...] = (
         needs=(IMPATIENT,),
     ),
     Route("ample-room", {GAPS, SERVICE, SERVERS, ROOM}, _as_if_unlimited, needs=(FINITE,)),
+    Route(
+        _day.METHOD,
+        {Feature.DAY, SERVERS, ROOM, PATIENCE},
+        lambda day, tol, rate: _day.solve_day(day, tol or DEFAULT_TOL),
+        needs=(Need("a Day", lambda model: isinstance(model, Day)), MEMORYLESS),
+    ),
     Route(
         "simulation",
         SIMULATED,

@@ -1,9 +1,11 @@
 """`solve`: check the request, then take the first route that can answer it."""
 
+from typing import Any, overload
+
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
-from sojourn.model import Model, Queue, require_model, require_steady_state
-from sojourn.results import Result, record_options
+from sojourn.model import Day, Model, Queue, require_model, require_steady_state
+from sojourn.results import DayResult, Result, record_options
 from sojourn.solvers._numerical_result import DEFAULT_TOL, NumericalResult, OutOfReachError
 from sojourn.solvers._routes import ROUTES, Route, first_answer
 
@@ -24,15 +26,21 @@ def _named(method: object, queue: Model) -> Route:
     return route
 
 
+@overload
 def solve(
     queue: Queue, *, tol: float | None = None, method: str | None = None, rate: float | None = None
-) -> Result:
+) -> Result: ...
+@overload
+def solve(queue: Day, *, tol: float | None = None, method: str | None = None) -> DayResult: ...
+def solve(
+    queue: Model, *, tol: float | None = None, method: str | None = None, rate: float | None = None
+) -> Any:
     """The steady state of a queue, by the best route there is.
 
     Parameters
     ----------
     queue
-        Any queue that has a steady state.
+        Any queue that has a steady state, or a `Day`.
     tol
         The error to stay within: absolute for probabilities, relative for the mean wait. None
         means 1e-6 on a numerical route, and a fixed effort where the queue has to be simulated.

@@ -155,7 +155,8 @@ struct DaySolution::Solved {
     for (int days = 1;; ++days) {
       go_through(effort);
       if (!day.periodic) return 0;
-      const double before = std::exchange(change, distance(opening_law(0), parts[0].passage->opening));
+      const double before =
+          std::exchange(change, distance(opening_law(0), parts[0].passage->opening));
       if (change <= options.tol) return change * days;
       if (days == options.most_days) {
         return change < before ? std::min(10 * change * before / (before - change), 1.0) : 1.0;
@@ -176,8 +177,8 @@ struct DaySolution::Solved {
     total.blocked = rate * time_spent.at(day.capacity);
     total.delayed = rate * time_spent.sum_times(delayed);
     total.busy = time_spent.sum_times(busy);
-    total.waiting = passage.end.law.sum_times(
-        [&](std::int64_t n) { return static_cast<double>(n) - busy(n); });
+    total.waiting =
+        passage.end.law.sum_times([&](std::int64_t n) { return static_cast<double>(n) - busy(n); });
     total.present = total.waiting + passage.end.law.sum_times(busy);
 
     detail::Arrivals arrivals(day, k, passage, effort);

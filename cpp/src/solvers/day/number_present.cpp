@@ -30,8 +30,8 @@ std::int64_t highest_reached(const Band& law, const Stage& stage, double span, d
 bool is_stationary(const Band& law, const Stage& stage, double tol) {
   const std::int64_t mode = law.first + (std::ranges::max_element(law.values) - law.values.begin());
   // One state more on each side, so that a law which has only begun to spread does not pass.
-  Band balanced = law.over(std::max<std::int64_t>(law.first - 1, 0),
-                      std::min(law.last() + 1, stage.capacity));
+  Band balanced =
+      law.over(std::max<std::int64_t>(law.first - 1, 0), std::min(law.last() + 1, stage.capacity));
   for (auto n = mode + 1; n <= balanced.last(); ++n) {
     *balanced.from(n) = balanced.at(n - 1) * stage.arrival_rate / stage.leaving(n);
   }
@@ -84,8 +84,8 @@ void uniformise(Course& course, const Stage& stage, double span, Newcomers* newc
       for (; *now.from(high) <= negligible; --high) *now.from(high) = *next.from(high) = 0;
       for (; *now.from(low) <= negligible; ++low) *now.from(low) = *next.from(low) = 0;
       if (newcomers != nullptr && !line && top >= stage.servers && may_outstay()) {
-        const std::int64_t first = newcomers->line.empty() ? stage.place(bottom)
-                                                           : newcomers->line.mass.first;
+        const std::int64_t first =
+            newcomers->line.empty() ? stage.place(bottom) : newcomers->line.mass.first;
         const std::int64_t lowest = std::min(stage.place(bottom), first) - steps.count();
         line.emplace(newcomers->line, stage, rate, std::max<std::int64_t>(lowest, 1),
                      stage.place(top), true);

@@ -11,12 +11,12 @@ namespace {
 // Most service levels ask about less than this share of an interval.
 constexpr double kLateShare = 1.0 / 16;
 // Past this many steps, a span is cut into panels, which keeps each rule under 256 nodes.
-constexpr double kStepsInPanel = 28'000;
+constexpr double kStepsInPanel = 19'000;
 
 /// Enough nodes for an error of 1e-8 over a span of so many steps.
 const Quadrature& rule_for(double steps) {
   thread_local std::map<std::size_t, Quadrature> rules;
-  const auto size = static_cast<std::size_t>(std::ceil(4 + (1.5 * std::sqrt(steps))));
+  const auto size = static_cast<std::size_t>(std::ceil(5 + (1.8 * std::sqrt(steps))));
   Quadrature& rule = rules[size];
   if (rule.nodes.empty()) rule = gauss_legendre(size);
   return rule;
@@ -26,8 +26,8 @@ const Quadrature& rule_for(double steps) {
 
 Stage stage_of(const Day& day, std::size_t k) {
   const Day::Interval& interval = day.intervals[k];
-  return {interval.arrivals / day.interval_length, 1 / interval.mean_service,
-          1 / day.mean_patience, interval.servers, day.capacity};
+  return {interval.arrivals / day.interval_length, 1 / interval.mean_service, 1 / day.mean_patience,
+          interval.servers, day.capacity};
 }
 
 std::optional<std::size_t> following(const Day& day, std::size_t k) {
