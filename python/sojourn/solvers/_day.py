@@ -63,7 +63,7 @@ class DaySolutions:
     @property
     def started(self) -> Floats:
         """A row of totals for each time in the options' `within`."""
-        return self._columns[_FIELDS:]
+        return np.asarray(self._columns[_FIELDS:])
 
     @property
     def error(self) -> float:
