@@ -70,7 +70,7 @@ class DaySolutions:
         return float(self.weights @ [one.error() for one in self.each])
 
     def started_within(self, t: float) -> Floats:
-        return self.weights[np.newaxis] @ np.array([one.started_within(t) for one in self.each])
+        return np.atleast_2d(self.weights @ [one.started_within(t) for one in self.each])
 
 
 def _factors(day: Day, scores: Floats) -> Floats:
