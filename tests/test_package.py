@@ -24,6 +24,8 @@ LAYERS = [
     "diffusion loss renewal",
     "sizing",
     "logs",
+    "_times",
+    "_model_file",
     "cli",
     "__init__ __main__",
 ]

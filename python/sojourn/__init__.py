@@ -82,6 +82,7 @@ __all__ = [
     "loss",
     "poisson_window",
     "read_log",
+    "read_model",
     "renewal",
     "replay",
     "report",
@@ -96,6 +97,7 @@ __all__ = [
 
 # The rest is imported on first use, to keep start-up quick.
 _LAZY = {
+    "_model_file": ("read_model",),
     "diffusion": (),
     "logs": ("analyze", "read_log"),
     "loss": (),
@@ -109,6 +111,7 @@ _LAZY = {
 
 if TYPE_CHECKING:
     from sojourn import diffusion, loss, renewal, report, residual
+    from sojourn._model_file import read_model
     from sojourn.logs import analyze, read_log
     from sojourn.simulation import replay, sensitivity, simulate
     from sojourn.sizing import Target, size, sweep

@@ -127,3 +127,19 @@ def test_bad_input_is_one_line(command, line, words):
 @pytest.mark.parametrize("name", ["", "solve", "simulate", "size"])
 def test_help(command, name):
     assert "examples:" in command.text(f"{name} --help")
+
+
+def test_a_model_file_takes_the_place_of_the_options(command, tmp_path):
+    (tmp_path / "desk.toml").write_text(
+        'interarrival = "exponential(rate=200/h)"\nservice = "exponential(mean=3min)"\n'
+        'servers = 12\n[target]\nwait = "20s"\nprobability = 0.8\n'
+    )
+    solved = command.json("solve desk.toml")
+    assert (solved["servers"], solved["unit"]) == (12, "seconds")
+    assert solved["p_wait"] == pytest.approx(0.449388, abs=1e-6)
+    assert command.json("solve desk.toml --servers 14")["servers"] == 14
+    assert command.json("simulate desk.toml --seed 1")["p_wait"] == pytest.approx(0.449, abs=0.02)
+    assert command.json("size desk.toml")["value"] == 14
+    assert command.json("size desk.toml --utilization 50%")["value"] == 20
+    assert "has none" in command.refusal("size desk.toml --mean-wait 20")
+    assert "nowhere.toml" in command.refusal("solve nowhere.toml")

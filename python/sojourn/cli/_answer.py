@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from sojourn._times import Times
 from sojourn.cli import _output
-from sojourn.cli._times import Times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,9 +2,9 @@
 
 import argparse
 
+from sojourn._times import Times
 from sojourn.cli import _log_options, _options, _output, _report
 from sojourn.cli._parser import Subparsers, add_command
-from sojourn.cli._times import Times
 
 
 def add_parser(subparsers: Subparsers) -> None:

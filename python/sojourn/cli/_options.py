@@ -3,21 +3,10 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from sojourn.cli._times import Times
+from sojourn._times import Times
 
 if TYPE_CHECKING:
-    from sojourn.model import Queue
     from sojourn.sizing import Target
-
-LAWS = """\
-A LAW is a file of observed times ('-' is standard input), or text such as:
-  exponential(mean=3)    exponential(rate=200/h)    deterministic(20s)
-  gamma(mean=3, scv=2)   lognormal(mean=3, scv=2)   weibull(mean=3, scv=2)
-  erlang(k=2, mean=3)    uniform(low=1, high=5)     pareto(shape=2.5, scale=1)
-scv is the variance over the squared mean.
-
-Write every time with a unit (250ms, 20s, 3min, 1.5h) and get seconds, or
-none and get your own unit back. To mix the two, give --unit."""
 
 
 def number(text: str) -> float:
@@ -41,36 +30,6 @@ def share(text: str) -> float:
             f"must be strictly between 0 and 1, written like 0.8 or 80%, got {text!r}"
         )
     return value
-
-
-def add_queue_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the queue").add_argument
-    add("--interarrival", metavar="LAW", required=True, help="the time between arrivals")
-    add("--service", metavar="LAW", required=True, help="the time that one service takes")
-    add("--servers", metavar="N", type=number, default=1, help="default: 1")
-    add(
-        "--capacity",
-        metavar="N",
-        type=number,
-        help="the most present, those in service included (default: no limit)",
-    )
-    add("--patience", metavar="LAW", help="how long they wait before giving up (default: for ever)")
-    add("--unit", help="what times without a unit, and files, are in: ms, s, min, h...")
-
-
-def queue_from(args: argparse.Namespace, times: Times) -> "Queue":
-    """The queue. Read every other time first: see `Times.laws`."""
-    from sojourn.model import Queue
-
-    texts = {f"--{name}": getattr(args, name) for name in ("interarrival", "service", "patience")}
-    laws = times.laws({option: text for option, text in texts.items() if text is not None})
-    return Queue(
-        laws["--interarrival"],
-        laws["--service"],
-        servers=args.servers,
-        capacity=args.capacity,
-        patience=laws.get("--patience"),
-    )
 
 
 def add_solver_options(parser: argparse.ArgumentParser) -> None:

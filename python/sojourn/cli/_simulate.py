@@ -3,10 +3,9 @@
 import argparse
 from typing import Any
 
-from sojourn.cli import _options, _output
+from sojourn.cli import _model_options, _options, _output
 from sojourn.cli._answer import deliver
 from sojourn.cli._parser import Subparsers, add_command
-from sojourn.cli._times import Times
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -14,15 +13,15 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "simulate",
         run,
-        summary="simulate a queue, with confidence intervals",
-        details=_options.LAWS,
+        summary="simulate a model, with confidence intervals",
+        details=_model_options.DETAILS,
         examples=[
             "sojourn simulate --interarrival 'exponential(mean=0.3)' --servers 4 \\\n"
             "      --service 'lognormal(mean=1, scv=3)' --customers 1e7 --seed 1",
             "sojourn simulate --interarrival gaps.txt --service times.txt --precision 1%",
         ],
     )
-    _options.add_queue_options(parser)
+    _model_options.add_options(parser)
     group = parser.add_argument_group("the run")
     length = group.add_mutually_exclusive_group().add_argument
     count: dict[str, Any] = {"metavar": "N", "type": _options.number}
@@ -39,11 +38,12 @@ def run(args: argparse.Namespace) -> None:
     from sojourn.simulation import simulate
 
     _output.check_plot(args.plot)
-    times = Times(args.unit)
-    queue = _options.queue_from(args, times)
+    given = _model_options.ModelOptions(args)
+    times = given.times
+    model = given.model()
     with _output.progress("simulating") as update:
         result = simulate(
-            queue,
+            model,
             customers=args.customers,
             precision=args.precision,
             seed=args.seed,

@@ -1,11 +1,11 @@
 """`sojourn size`."""
 
 import argparse
+from typing import Any
 
-from sojourn.cli import _options, _output
+from sojourn.cli import _model_options, _options, _output
 from sojourn.cli._answer import deliver
 from sojourn.cli._parser import Subparsers, add_command
-from sojourn.cli._times import Times
 
 _VARIED = ("servers", "capacity", "arrival_rate", "service_speed", "service_limit")
 
@@ -16,7 +16,7 @@ def add_parser(subparsers: Subparsers) -> None:
         "size",
         run,
         summary="find the servers, room or speed that a target takes",
-        details=_options.LAWS,
+        details=_model_options.DETAILS,
         examples=[
             "sojourn size --interarrival 'exponential(rate=200/h)' \\\n"
             "      --service 'exponential(mean=3min)' --wait 20s --probability 80%",
@@ -24,7 +24,7 @@ def add_parser(subparsers: Subparsers) -> None:
             "      --sojourn 5 --probability 0.99 --vary arrival_rate",
         ],
     )
-    _options.add_queue_options(parser)
+    _model_options.add_options(parser)
     _options.add_target_options(parser)
     add = parser.add_argument_group("the search").add_argument
     add(
@@ -49,17 +49,18 @@ def run(args: argparse.Namespace) -> None:
     from sojourn.sizing import size
 
     _output.check_plot(args.plot)
-    times = Times(args.unit)
-    target = _options.target_from(args, times)
+    given = _model_options.ModelOptions(args)
+    times = given.times
+    target: Any = _options.target_from(args, times) or given.target()
     if target is None:
         raise ValueError(
             "size needs a target: --wait or --sojourn with --probability, or --mean-wait, "
-            "--p-block, --p-abandon or --utilization"
+            "--p-block, --p-abandon or --utilization; a model file may hold a [target] instead"
         )
     options = _options.solver_options_from(args, times)
-    queue = _options.queue_from(args, times)
+    model = given.model()
     with _output.progress("sizing"):
-        sizing = size(queue, target, args.vary, kind=args.kind, **options)
+        sizing = size(model, target, args.vary, kind=args.kind, **options)
     if args.vary == "arrival_rate" and times.in_seconds and sizing.value < 1:
         sizing.notes += (f"that is {60 * sizing.value:.5g}/min, or {3600 * sizing.value:.5g}/h",)
     deliver(sizing, args, times)

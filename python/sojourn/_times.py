@@ -11,14 +11,15 @@ if TYPE_CHECKING:
 
 
 class Times:
-    """Reads the times of one command.
+    """Reads the times of one command or model file.
 
     Times with units become seconds. Bare times are in `unit` and become seconds too; with no
     `unit` they pass through, and may then not be mixed with times that have one.
     """
 
-    def __init__(self, unit: str | None = None) -> None:
-        self._unit = None if unit is None else parse_unit(unit, "--unit")
+    def __init__(self, unit: str | None = None, *, unit_option: str = "--unit") -> None:
+        self._unit = None if unit is None else parse_unit(unit, unit_option)
+        self._unit_option = unit_option
         self._first: dict[bool, str] = {}
         self._header_unit: float | None = None
 
@@ -56,7 +57,7 @@ class Times:
         if list(texts.values()).count("-") > 1:
             raise ValueError("standard input ('-') can be read for one law only")
         read = {option: _read_law(option, text) for option, text in texts.items()}
-        files = [option for option in texts if _is_file(texts[option])]
+        files = [option for option in texts if names_a_file(texts[option])]
         factors = {
             option: self._scale(option, texts[option], has_unit=unit is not None)
             for option, (_, unit) in read.items()
@@ -83,7 +84,7 @@ class Times:
         if len(self._first) == 2:
             raise ValueError(
                 f"{self._first[True]} has a unit, but {self._first[False]} has none; give every "
-                "time a unit, or say what the others are in with --unit (s, min, ...)"
+                f"time a unit, or say what the others are in with {self._unit_option} (s, min, ...)"
             )
         return 1
 
@@ -96,7 +97,7 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _is_file(text: str) -> bool:
+def names_a_file(text: str) -> bool:
     """Whether the text names a file, or looks as though it was meant to."""
     if text == "-" or os.path.exists(os.path.expanduser(text)):
         return True
@@ -108,7 +109,7 @@ def _read_law(option: str, text: str) -> tuple["Law", float | None]:
     from sojourn.laws import Empirical, parse_law
 
     try:
-        if _is_file(text):
+        if names_a_file(text):
             from sojourn.logs._read import numbers_and_unit
 
             numbers, unit = numbers_and_unit(text)
