@@ -10,7 +10,7 @@ import sojourn as sj
 from field_search import faults
 
 
-@pytest.mark.parametrize("seed", range(27))
+@pytest.mark.parametrize("seed", [*range(27), 389])
 def test_each_field_is_within_the_stated_error(seed):
     assert not faults(seed)
 

@@ -162,7 +162,9 @@ def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tup
     if not far[-1] > tails[-1] / 4:
         return 0.0, math.inf
     scale = float(tails[-1] / far[-1])
-    misfit = 2 * float(np.abs(scale * far - tails[-len(far) :]).max())
+    # A misfit in the rate of decay builds up until the tail has fallen.
+    building = max(1.0, time.isf(far[-1] / math.e) / gap.mean() / len(tails) - 1)
+    misfit = 2 * building * float(np.abs(scale * far - tails[-len(far) :]).max())
 
     def bend(n: Floats) -> float:
         """The second difference of the time's tail, over the spread of the look-back."""
