@@ -1,5 +1,10 @@
 """What the solvers and the simulator return."""
 
+from sojourn.results._bounded import (
+    BoundedDistribution as BoundedDistribution,
+    bounded_amount as bounded_amount,
+    bounded_share as bounded_share,
+)
 from sojourn.results._classes import MultiClassResult as MultiClassResult
 from sojourn.results._day import DayResult as DayResult, DayTotals as DayTotals
 from sojourn.results._display import (
@@ -16,6 +21,7 @@ from sojourn.results._result import (
     Result,
     headline_figures as headline_figures,
     record_options as record_options,
+    standard_errors as standard_errors,
     summarize as summarize,
 )
 

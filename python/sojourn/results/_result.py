@@ -221,6 +221,20 @@ def headline_figures(result: Result[Any]) -> dict[str, float]:
     return result._figures()
 
 
+def standard_errors(result: Result) -> dict[str, Any]:
+    """Those of a result whose figures are Estimates, laid out as `to_dict` lays out the figures."""
+
+    def errors(figures: dict[str, Any]) -> dict[str, float]:
+        return {name: figure.stderr for name, figure in figures.items()}
+
+    return {
+        "wait": errors(summarize(result.wait)),
+        "sojourn": errors(summarize(result.sojourn)),
+        **{name: errors({"mean": mean}) for name, mean in result._mean_counts().items()},
+        **errors(result._figures()),
+    }
+
+
 def record_options(result: Result[Any], **options: Any) -> None:
     """Note what `solve` was given, so that a stored result can be solved again in the same way."""
     result._options = options

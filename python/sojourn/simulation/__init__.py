@@ -4,7 +4,11 @@ from sojourn.simulation._draws import draw as draw, resolve_seed as resolve_seed
 from sojourn.simulation._overflow import simulate_overflow as simulate_overflow
 from sojourn.simulation._replay import replay, replay_waits as replay_waits
 from sojourn.simulation._replay_result import Replay, Sample as Sample
-from sojourn.simulation._result import SimulationResult, doubts_about as doubts_about
+from sojourn.simulation._result import (
+    SimulationResult,
+    doubts_about as doubts_about,
+    infinite_wait_moment as infinite_wait_moment,
+)
 from sojourn.simulation._runs import SIMULATED as SIMULATED
 from sojourn.simulation._sensitivity import sensitivity
 from sojourn.simulation._simulate import simulate, simulate_quietly as simulate_quietly

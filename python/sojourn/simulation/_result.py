@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sojourn._core import simulation as _native
 from sojourn._storage import stored
 from sojourn.model import Queue
-from sojourn.results import Estimate, Result, format_number, summarize
+from sojourn.results import Estimate, Result, format_number, standard_errors, summarize
 from sojourn.simulation._distribution import AMOUNT, SHARE, SimulatedDistribution, estimate
 from sojourn.simulation._runs import Plan, simulator, thread_count
 
@@ -22,6 +22,13 @@ def _infinite_from(queue: Queue, native: _native.Simulator) -> dict[str, float]:
     wait = next(filter(native.wait_moment_is_infinite, orders), math.inf)
     service = next((k for k in orders if math.isinf(queue.service.moment(k))), math.inf)
     return {"wait": wait, "sojourn": min(wait, service)}
+
+
+def infinite_wait_moment(queue: Queue) -> float:
+    """The lowest order of an infinite moment of the wait, if it is a low one."""
+    if math.isfinite(queue.service.moment(_HIGHEST_ORDER_CHECKED + 1)):
+        return math.inf
+    return _infinite_from(queue, simulator(queue, 0))["wait"]
 
 
 @stored(
@@ -127,21 +134,8 @@ class SimulationResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures as plain numbers, with their standard errors under "stderr"."""
-
-        def errors(figures: dict[str, Any]) -> dict[str, float]:
-            return {name: figure.stderr for name, figure in figures.items()}
-
-        return {
-            **super().to_dict(),
-            "seed": self.seed,
-            "customers": self.customers,
-            "warmup": self.warmup,
-            "stderr": {
-                **{name: errors(summarize(time)) for name, time in self._times.items()},
-                **{name: errors({"mean": mean}) for name, mean in self._mean_counts().items()},
-                **errors(self._figures()),
-            },
-        }
+        run = {"seed": self.seed, "customers": self.customers, "warmup": self.warmup}
+        return {**super().to_dict(), **run, "stderr": standard_errors(self)}
 
     def _title(self) -> str:
         return f"{super()._title()}\n{self.customers:,} customers, seed {self.seed}"

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import gammainc
 
 from sojourn._core.chains import linear_recurrence
-from sojourn._numerics import Curve, tabulate
-from sojourn._storage import stored
+from sojourn._numerics import tabulate
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Distribution, Law, structure
 from sojourn.model import Queue
-from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY, Time
+from sojourn.solvers._delayed_time import DelayedTime
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
 from sojourn.solvers._gi_m_c import (
     found_with_finite_room,
     tick_counts,
@@ -151,61 +151,6 @@ class _Tails:
         return span
 
 
-@stored("solvers/M/G/1/K time", "_at_once _p_free _p_wait _curve _mean _service _longest")
-class _Tabulated(Time):
-    """The time `at_once` for those who need not wait, and a curve for those who must."""
-
-    def __init__(
-        self,
-        at_once: Law,
-        shares: tuple[float, float],
-        curve: Curve,
-        mean: float,
-        service: Law,
-        most: int,
-    ) -> None:
-        self._at_once = at_once
-        self._p_free, self._p_wait = shares
-        self._curve = curve
-        self._mean = mean
-        self._service = service
-        self._longest = most * service.support()[1]
-
-    def _support(self) -> tuple[float, float]:
-        return self._at_once.support()[0], self._longest
-
-    def _atoms(self) -> tuple[Floats, Floats]:
-        points, masses = structure.atoms(self._at_once)
-        return points, self._p_free * masses
-
-    def _break_points(self) -> Floats:
-        return np.union1d(super()._break_points(), structure.break_points(self._service))
-
-    def _sf(self, x: Floats) -> Floats:
-        delayed = self._curve(x)
-        end = self._curve.knots[-1:]
-        if (beyond := x > end).any():
-            # So far out, a long time is the work of one long service.
-            delayed[beyond] *= self._service.sf(x[beyond]) / max(self._service.sf(end)[0], 1e-300)
-        tail = np.minimum(self._p_free * self._at_once.sf(x) + self._p_wait * delayed, 1)
-        return np.where(x < self._support()[0], 1.0, np.where(x < self._longest, tail, 0.0))
-
-    def _pdf(self, x: Floats) -> Floats:
-        inside = (x >= 0) & (x < min(self._longest, self._curve.knots[-1]))
-        density = np.where(inside, self._p_wait * self._curve.descent(x), 0.0)
-        if structure.atoms(self._at_once)[1].sum() < 1 - 1e-12:
-            density += self._p_free * self._at_once.pdf(x)
-        return density
-
-    def _pmf(self, x: Floats) -> Floats:
-        return np.asarray(self._p_free * self._at_once.pmf(x))
-
-    def _moment(self, k: int) -> float:
-        if k == 1:
-            return self._mean
-        return super()._moment(k) if math.isfinite(self._service.moment(k)) else math.inf
-
-
 def times_in_line(
     service: Law, rates: Floats, left: Floats, most: int, mean_wait: float, tol: float
 ) -> tuple[tuple[Distribution, Distribution], float]:
@@ -220,9 +165,10 @@ def times_in_line(
     tails = _Tails(service, rates, left)
     curves, _, missed = tabulate(tails, tails.span(sojourn), tol, tails.affordable)
     shares = float(left[0]), p_wait
+    wait, stay = (count * service.support()[1] for count in (most - 1, most))
     times = (
-        _Tabulated(Deterministic(0), shares, curves[0], mean_wait, service, most - 1),
-        _Tabulated(service, shares, curves[1], sojourn, service, most),
+        DelayedTime(Deterministic(0), shares, curves[0], mean_wait, service=service, longest=wait),
+        DelayedTime(service, shares, curves[1], sojourn, service=service, longest=stay),
     )
     # Changes far below the target may have met by chance, so they earn no credit.
     return times, p_wait * max(missed, tol / 2)

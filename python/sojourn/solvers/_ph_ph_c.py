@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from sojourn._errors import warn_accuracy
+from sojourn._numerics import outflow
 from sojourn._typing import Floats
 from sojourn.laws import GPH, Deterministic, Distribution, Law, PhaseType, structure
 from sojourn.model import Queue
@@ -19,7 +20,7 @@ from sojourn.solvers._numerical_result import (
     OutOfReachError,
     sensitivity,
 )
-from sojourn.solvers._ph_ph_c_chain import Phases, Servers, configurations, outflow, steady_state
+from sojourn.solvers._ph_ph_c_chain import Phases, Servers, configurations, steady_state
 
 MOST_STATES = 1000
 """In one level."""
@@ -52,6 +53,17 @@ def _require_within_limits(queue: Queue) -> None:
         raise OutOfReachError(
             f"the squares of its levels' sizes add up to more than {MOST_SQUARED_STATES:,}"
         )
+
+
+def has_exact_chain(queue: Queue) -> bool:
+    if queue.patience is not None or not all(
+        map(structure.phase_count, (queue.interarrival, queue.service))
+    ):
+        return False
+    with suppress(OutOfReachError):
+        _require_within_limits(queue)
+        return True
+    return False
 
 
 def _quicker_form(time: PhaseType, service: Law) -> Distribution:

@@ -12,6 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import binom
 
+from sojourn._numerics import first_passage, kron, outflow
 from sojourn._typing import Floats
 from sojourn.laws import PhaseType
 
@@ -43,19 +44,6 @@ class Phases:
 
     def law(self, unit: float) -> PhaseType:
         return PhaseType(self.start, self.generator / unit)
-
-
-def outflow(moves: Floats, exits: Floats) -> Floats:
-    """Minus the generator. Its diagonal is a sum of rates, so no digits cancel."""
-    matrix = -moves
-    np.fill_diagonal(matrix, 0)
-    np.fill_diagonal(matrix, exits - matrix.sum(axis=1))
-    return matrix
-
-
-def _kron(a: Floats, b: Floats) -> Floats:
-    """np.kron for matrices, without its overhead."""
-    return (a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1)
 
 
 class Servers:
@@ -114,9 +102,9 @@ class _Level:
     def __init__(self, arrivals: Phases, starts: Floats, moves: Floats, ends: Floats) -> None:
         same_arrival = np.eye(len(arrivals.start))
         self.arrival_rates = arrivals.exits[:, None]
-        self.entry = _kron(arrivals.start[None, :], starts)
-        self.moves = _kron(arrivals.moves, np.eye(len(moves))) + _kron(same_arrival, moves)
-        self.down = _kron(same_arrival, ends)
+        self.entry = kron(arrivals.start[None, :], starts)
+        self.moves = kron(arrivals.moves, np.eye(len(moves))) + kron(same_arrival, moves)
+        self.down = kron(same_arrival, ends)
         self.exits = self.down.sum(axis=1)
 
     def stays(self, returns: Floats) -> Floats:
@@ -125,31 +113,14 @@ class _Level:
         `returns[n]` is the law of the state in which the level is next seen, after an arrival
         that finds configuration n. The rows of the result are the configurations found on entry.
         """
-        matrix = outflow(self.moves + _kron(self.arrival_rates, returns), self.exits)
+        matrix = outflow(self.moves + kron(self.arrival_rates, returns), self.exits)
         # The transpose is diagonally dominant by columns, so elimination keeps every sign.
         times: Floats = np.maximum(np.linalg.solve(matrix.T, self.entry.T).T, 0)
         return times
 
     def returns_without_limit(self) -> Floats:
-        """`returns` when this level repeats for ever, by shifted cyclic reduction.
-
-        The shift moves the known eigenvalue 1 of the first-passage matrix to 0, so that neither
-        speed nor accuracy is lost as the load nears 1 (He, Meini and Rhee).
-        """
-        up = _kron(self.arrival_rates, self.entry)
-        size, rising = len(up), up.sum(axis=1)
-        within = outflow(self.moves, self.exits + rising) - rising[:, None] / size
-        first_down = down = self.down - self.exits[:, None] / size
-        reduced = within
-        for _ in range(64):
-            solved = np.linalg.solve(within, np.hstack([down, up]))
-            from_up, from_down = up @ solved, down @ solved
-            reduced = reduced - from_up[:, :size]
-            if (np.abs(from_up[:, :size]).sum(axis=1) <= 1e-17 * np.abs(reduced).sum(axis=1)).all():
-                break
-            within = within - from_up[:, :size] - from_down[:, size:]
-            down, up = from_down[:, :size], from_up[:, size:]
-        passage = np.linalg.solve(reduced, first_down) + 1 / size
+        """`returns` when this level repeats for ever."""
+        passage = first_passage(self.down, self.moves, kron(self.arrival_rates, self.entry))
         returns: Floats = np.maximum(self.entry @ passage, 0)
         returns /= returns.sum(axis=1, keepdims=True)
         return returns

@@ -12,6 +12,7 @@ from sojourn.simulation import SIMULATED
 from sojourn.solvers import _day, _gi_m_c
 from sojourn.solvers._ample_room import solve_with_ample_room
 from sojourn.solvers._gi_d_c import ConstantServiceResult
+from sojourn.solvers._gi_g_c import solve_by_modes, solve_by_modes_or_better
 from sojourn.solvers._gph import is_quick, solve_gph
 from sojourn.solvers._m_g_1_k import OneServerRoomResult
 from sojourn.solvers._m_g_c_c import LossResult
@@ -36,7 +37,8 @@ class Route:
 
     `run` takes the model, and `tol` and `rate` as the user gave them. It may raise
     `OutOfReachError`, and the next route is then tried. A route that `warns` of a missed tolerance
-    itself, because it can say more, is not checked by `solve`.
+    itself, because it can say more, is not checked by `solve`. Where `solve` picks the route
+    itself it calls `unnamed`, if there is one, which may answer by a method that does better.
     """
 
     name: str
@@ -46,6 +48,7 @@ class Route:
     by_default: Callable[[Any], bool] = lambda model: True
     takes_rate: bool = False
     warns: bool = False
+    unnamed: Callable[[Any, float | None], Result] | None = None
 
     def unmet(self, model: Model) -> list[str]:
         """What the route needs and the model lacks. `needs` sees only a model that is supported."""
@@ -63,6 +66,8 @@ def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tu
             and route.by_default(model)
         ):
             with suppress(OutOfReachError):
+                if route.unnamed:
+                    return route, route.unnamed(model, tol)
                 return route, route.run(model, tol, None)
     raise OutOfReachError("no route takes this model")
 
@@ -88,15 +93,18 @@ MEMORYLESS = Need(
 
 
 def _as_if_unlimited(queue: Queue, tol: float | None, rate: float | None) -> Result:
-    numerical = [route for route in ROUTES if route.name != "simulation"]
+    numerical = [route for route in ROUTES if route.name not in ("simulation", "GI/G/c")]
     return solve_with_ample_room(
         queue, tol or DEFAULT_TOL, lambda roomy, tol: first_answer(numerical, roomy, tol)[1]
     )
 
 
 def _worth_a_chain(queue: Queue) -> bool:
-    """With one server and unlimited room, a large chain is slower than the next route."""
-    return queue.servers > 1 or queue.capacity is not None or states_per_level(queue) <= 36
+    """With unlimited room, a large chain is slower than a later route."""
+    if queue.capacity is not None:
+        return True
+    states = states_per_level(queue)
+    return states <= 36 if queue.servers == 1 else states**3 * (queue.servers + 30) <= 6e8
 
 
 ROUTES: tuple[Route, ...] = (
@@ -157,6 +165,21 @@ ROUTES: tuple[Route, ...] = (
         {SERVERS, ROOM, PATIENCE},
         lambda queue, tol, rate: ImpatientResult(queue, tol or DEFAULT_TOL),
         needs=(IMPATIENT,),
+    ),
+    Route(
+        "GI/G/c",
+        {GAPS, SERVICE, SERVERS},
+        lambda queue, tol, rate: solve_by_modes(queue, tol),
+        warns=True,
+        unnamed=solve_by_modes_or_better,
+    ),
+    Route(
+        "GI/G/c+G",
+        {GAPS, SERVICE, SERVERS, PATIENCE},
+        lambda queue, tol, rate: solve_by_modes(queue, tol),
+        needs=(IMPATIENT,),
+        warns=True,
+        unnamed=solve_by_modes_or_better,
     ),
     Route("ample-room", {GAPS, SERVICE, SERVERS, ROOM}, _as_if_unlimited, needs=(FINITE,)),
     Route(

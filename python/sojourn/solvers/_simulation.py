@@ -7,12 +7,12 @@ from sojourn.simulation import simulate_quietly
 from sojourn.solvers._numerical_result import DEFAULT_TOL
 
 _SEED = 0
-_CUSTOMERS = 10_000_000
-_MOST_CUSTOMERS = 200_000_000
+CUSTOMERS = 10_000_000
+MOST_CUSTOMERS = 200_000_000
 
 
 def solve_by_simulation(queue: Queue, tol: float | None) -> Result:
-    most = _CUSTOMERS if tol is None else _MOST_CUSTOMERS
+    most = CUSTOMERS if tol is None else MOST_CUSTOMERS
     result = simulate_quietly(queue, precision=tol or DEFAULT_TOL, most=most, seed=_SEED)
     if tol is not None and not result.error <= tol:
         warn_accuracy(
