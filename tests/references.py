@@ -11,7 +11,7 @@ def load(name):
 
 
 def queue_of(case):
-    """Build the queue of a case in waiting.json."""
+    """Build the queue of a case in waiting.json, or in a file laid out like it."""
 
     def law(described):
         [(name, arguments)] = described.items()
@@ -22,4 +22,5 @@ def queue_of(case):
         law(case["service"]),
         servers=case.get("servers", 1),
         capacity=case.get("capacity"),
+        patience=law(case["patience"]) if "patience" in case else None,
     )

@@ -41,8 +41,9 @@ class _Unused:
         pass
 
 
-# For each module that is gone: the module that holds its classes now, and the exceptions.
-_MOVED: dict[str, tuple[str, dict[str, type]]] = {
+# For each module that is gone: the module that holds its classes now, and the exceptions: a
+# class to stand in, or a new name there.
+_MOVED: dict[str, tuple[str, dict[str, type | str]]] = {
     "_formulas": ("", {}),
     "_formulas.diffusion": ("diffusion._approximations", {}),
     "_formulas.erlang": ("_numerics._erlang", {}),
@@ -55,7 +56,10 @@ _MOVED: dict[str, tuple[str, dict[str, type]]] = {
     ),
     "solvers._little": ("solvers._littles_law", {}),
     "solvers._no_room": ("", {"NoRoom": _OldResult}),
-    "solvers._one_server_room": ("solvers._m_g_1_k", {"OneServerRoom": _OldResult}),
+    "solvers._one_server_room": (
+        "solvers._delayed_time",
+        {"OneServerRoom": _OldResult, "_Tabulated": "DelayedTime"},
+    ),
     "solvers._patience": ("solvers._m_m_c_g", {"Patience": _OldResult}),
     "solvers._phase_chain": (
         "",
@@ -82,11 +86,11 @@ class _OldModules:
         home, renamed = _MOVED[module.__name__.removeprefix("sojourn.")]
 
         def find(name: str) -> Any:
-            if name in renamed:
-                return renamed[name]
+            if not isinstance(now := renamed.get(name, name), str):
+                return now
             if not home or name.startswith("__"):
                 raise AttributeError(f"{module.__name__} had no {name!r} to store")
-            return getattr(importlib.import_module(f"sojourn.{home}"), name)
+            return getattr(importlib.import_module(f"sojourn.{home}"), now)
 
         vars(module)["__getattr__"] = find
 

@@ -22,6 +22,7 @@ ROUTED = {
     "wiener-hopf": sj.Queue(sj.Gamma(mean=1.5, scv=0.7), sj.Uniform(low=0, high=2)),
 }
 GENERAL = sj.Queue(sj.Gamma(mean=0.7, scv=2), sj.Lognormal(mean=1, scv=1), servers=2)
+SIMULATED = sj.Queue(GENERAL.interarrival, GENERAL.service, 2, capacity=6, patience=M)
 
 
 @pytest.mark.parametrize("case", references.load("waiting"), ids=lambda case: case["name"])
@@ -100,7 +101,7 @@ def test_poisson_arrivals_end_idle_periods():
 
 
 def test_other_queues_are_simulated_repeatably_and_quietly():
-    first, second = sj.solve(GENERAL), sj.solve(GENERAL)
+    first, second = sj.solve(SIMULATED), sj.solve(SIMULATED)
     assert first.method == "simulation"
     assert first.wait.mean() == second.wait.mean()
     low, high = first.wait.mean().interval(0.99)
@@ -108,10 +109,10 @@ def test_other_queues_are_simulated_repeatably_and_quietly():
 
 
 def test_a_simulation_warns_only_of_an_explicit_tolerance_that_it_misses(monkeypatch):
-    assert sj.solve(GENERAL, tol=0.05).error <= 0.05
+    assert sj.solve(SIMULATED, tol=0.05).error <= 0.05
     monkeypatch.setattr("sojourn.solvers._simulation.MOST_CUSTOMERS", 1_000_000)
     with pytest.warns(sj.AccuracyWarning, match="simulated.*tol=1e-06"):
-        assert sj.solve(GENERAL, tol=1e-6).error > 1e-6
+        assert sj.solve(SIMULATED, tol=1e-6).error > 1e-6
 
 
 @pytest.mark.parametrize("method", ["M/M/c", "PH/PH/c", "M/M/c+G"])
@@ -120,11 +121,11 @@ def test_a_tolerance_below_rounding_warns(method):
         assert sj.solve(ROUTED[method], tol=1e-17).error > 1e-17
 
 
-def test_a_chain_past_the_state_limit_is_refused_or_simulated():
+def test_a_chain_past_the_state_limit_is_refused_or_passed_on():
     queue = sj.Queue(sj.Erlang(k=10, mean=0.11), sj.Erlang(k=10, mean=1), servers=10)
     with pytest.raises(ValueError, match="more than 1,000 states in a level"):
         sj.solve(queue, method="PH/PH/c")
-    assert sj.solve(queue, tol=0.2).method == "simulation"
+    assert sj.solve(queue, tol=0.2).method == "GI/G/c"
 
 
 @pytest.mark.parametrize(

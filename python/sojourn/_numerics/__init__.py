@@ -30,4 +30,8 @@ from sojourn._numerics._search import (
     least_integer as least_integer,
     least_real as least_real,
 )
-from sojourn._numerics._tabulate import Curve as Curve, tabulate as tabulate
+from sojourn._numerics._tabulate import (
+    Curve as Curve,
+    interpolated as interpolated,
+    tabulate as tabulate,
+)

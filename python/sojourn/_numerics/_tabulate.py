@@ -88,7 +88,7 @@ def _interleaved(values: Floats, midpoints: Floats) -> Floats:
     return merged
 
 
-def _interpolated(values: Floats) -> Floats:
+def interpolated(values: Floats) -> Floats:
     """What a Curve through the values gives on a lattice twice as fine."""
     blocks = np.lib.stride_tricks.sliding_window_view(values, _BLOCK + 1, axis=1)[:, ::_BLOCK]
     return _interleaved(values, (blocks @ _TO_MIDPOINTS.T).reshape(len(values), -1))
@@ -115,7 +115,7 @@ def _refine(
     earlier = np.full(values.shape, np.inf)
     while True:
         cells *= 2
-        rougher, values = _interpolated(values), lattices.add(sample(span / cells, cells))
+        rougher, values = interpolated(values), lattices.add(sample(span / cells, cells))
         change = np.abs(values - rougher) * importance(np.linspace(0, span, cells + 1))
         # Features finer than the lattice add terms of first order, which can offset the others.
         # So a change is not believed to have fallen faster than the fourth order allows.

@@ -25,6 +25,8 @@ class DelayedTime(Time):
     Its moments are infinite where those of the `service` are, or else from `infinite_from` on.
     """
 
+    _infinite_from: float | None = None
+
     def __init__(
         self,
         at_once: Law,

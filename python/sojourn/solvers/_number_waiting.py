@@ -13,92 +13,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn._numerics import Richardson
+from sojourn._numerics import Richardson, interpolated
 from sojourn._typing import Complexes, Floats
-from sojourn.laws import Counts
+from sojourn.laws import Counts, Law
+from sojourn.solvers._lattice import cell_tails
 
-_MOST_WORK = 2**17  # Counts times phases squared.
+_MOST_COUNTS = 2**17  # Times the square of the phases, but never below the next.
 _FEWEST_OF_MOST = 4096
+_MOST_WORK = 2e7
+_STEP_OVERHEAD = 2000
 _ALIASING = 1e-10
 
 
-class Line(NamedTuple):
-    """What the number waiting depends on.
+class Stream(NamedTuple):
+    """Arrivals with phases.
 
     Attributes
     ----------
-    points
-        Times from 0, in blocks of four equal steps.
-    offered
-        The rate of arrivals who would wait past each point, by the phase that they lead to.
-    staying
-        The share who would stay, averaged over each step.
     quiet, arriving
         The rates between phases without an arrival, and with one.
     total
         The column that gives the probability of a vector over the phases.
+    dispersion
+        The variance of the count in a long time, over its mean.
     """
 
-    points: Floats
-    offered: Floats
-    staying: Floats
     quiet: Floats
     arriving: Floats
     total: Floats
+    rate: float
+    dispersion: float
 
 
-def _generated(line: Line, stride: int, z: Complexes) -> Complexes:
-    """The integral at each z, by the box scheme on every `stride`-th point."""
+def _staying(patience: Law | None, points: Floats) -> Floats:
+    return np.ones(len(points) - 1) if patience is None else cell_tails(patience, points)[1]
+
+
+def _generated(
+    stream: Stream, points: Floats, offered: Floats, staying: Floats, z: Complexes
+) -> Complexes:
+    """The integral at each z, by the box scheme."""
     from scipy.linalg import schur
 
-    widths, offered = np.diff(line.points[::stride]), line.offered[::stride]
-    shares = line.staying.reshape(-1, stride).mean(axis=1)
-    same = np.eye(len(line.total))
-    counted, integral = np.outer(line.total, np.ones_like(z)), np.zeros_like(z)
-    for width, share, rates in zip(widths, shares, (offered[1:] + offered[:-1]) / 2, strict=True):
-        damping = np.linalg.inv(same - width / 2 * (line.quiet + (1 - share) * line.arriving))
+    same, halves = np.eye(len(stream.total)), np.diff(points) / 2
+    counted, integral = np.outer(stream.total, np.ones_like(z)), np.zeros_like(z)
+    for half, share, both in zip(halves, staying, offered[1:] + offered[:-1], strict=True):
+        damping = np.linalg.inv(same - half * (stream.quiet + (1 - share) * stream.arriving))
         # One triangular form serves the solve at every z.
-        triangle, basis = schur(width / 2 * share * damping @ line.arriving, output="complex")
+        triangle, basis = schur(half * share * damping @ stream.arriving, output="complex")
         middle = basis.conj().T @ damping @ counted
         for row in reversed(range(len(same))):
             middle[row] += z * (triangle[row, row + 1 :] @ middle[row + 1 :])
             middle[row] /= 1 - z * triangle[row, row]
         middle = basis @ middle
-        integral += width * share * rates @ middle
+        integral += half * share * both @ middle
         counted = 2 * middle - counted
-    return integral
+    return stream.rate * integral
 
 
-def number_waiting(line: Line, rate: float, dispersion: float, mean: float) -> tuple[Counts, float]:
-    """The law and its error. `dispersion` is the variance of a long count over its mean."""
-    present = (line.offered[:-1] @ line.total) * line.staying
-    if not mean > 0:
-        return Counts([1.0]), 0.0
-    steps = 4 * (np.flatnonzero(present > 1e-13 * present[0])[-1] // 4 + 1)
-    line = line._replace(
-        points=line.points[: steps + 1],
-        offered=line.offered[: steps + 1],
-        staying=line.staying[:steps],
-    )
-    behind = rate * float(np.diff(line.points) @ line.staying)
-    needed = behind + 8 * math.sqrt(max(1, dispersion) * behind) + 24
-    most = max(_MOST_WORK // len(line.total) ** 2, _FEWEST_OF_MOST)
-    counts = 2 ** math.ceil(math.log2(min(needed, most)))
+def _tails(
+    stream: Stream, points: Floats, offered: Floats, patience: Law | None, tol: float
+) -> tuple[Floats, float]:
+    """P(more than j) for the first counts j, from steps that are halved until it settles."""
+    behind = stream.rate * float(np.diff(points) @ _staying(patience, points))
+    needed = behind + 8 * math.sqrt(max(1, stream.dispersion) * behind) + 24
+    entries = len(stream.total) ** 2
+    counts = 2 ** math.ceil(math.log2(min(needed, max(_MOST_COUNTS / entries, _FEWEST_OF_MOST))))
     radius = _ALIASING ** (1 / (2 * counts))
     z = radius * np.exp(-1j * np.pi * np.arange(counts + 1) / counts)
-    meshes = Richardson((2, 4))
-    for stride in (4, 2, 1):
-        tails = meshes.add(
-            np.fft.irfft(_generated(line, stride, z))[:counts] / radius ** np.arange(counts)
-        )
-    error = float(np.abs(tails - meshes.row[-2]).max())
+    meshes, stride = Richardson((2, 4)), 4
+    while True:
+        some = points[::stride]
+        values = _generated(stream, some, offered[::stride], _staying(patience, some), z)
+        tails = meshes.add(np.fft.irfft(values)[:counts] / radius ** np.arange(counts))
+        if stride > 1:
+            stride //= 2
+            continue
+        error = float(np.abs(tails - meshes.row[-2]).max())
+        if error <= tol or len(points) * (counts * entries + _STEP_OVERHEAD) > _MOST_WORK:
+            return tails, error
+        points, offered = interpolated(points[None])[0], interpolated(offered.T).T
+
+
+def number_waiting(
+    stream: Stream, points: Floats, offered: Floats, patience: Law | None, mean: float, tol: float
+) -> tuple[Counts, float]:
+    """The law, whose mean is known, and its error.
+
+    `points` run from 0 in blocks of four equal steps. `offered` holds for each the share of
+    arrivals who would wait longer, by the phase that they lead to.
+    """
+    if not mean > 0:
+        return Counts([1.0]), 0.0
+    present = (offered[:-1] @ stream.total) * _staying(patience, points)
+    end = 4 * (np.flatnonzero(present > 1e-13 * present[0])[-1] // 4 + 1) + 1
+    tails, error = _tails(stream, points[:end], offered[:end], patience, tol)
     tails = np.minimum.accumulate(tails.clip(0, 1))
-    tails = tails[: max(2, np.count_nonzero(tails > 1e-10 * tails[0]))]
-    ratio = min(tails[-1] / tails[-2], 1 - 1 / counts / 1e3) if tails[-2] else 0.0
-    if len(tails) == counts:
+    listed = max(2, int(np.count_nonzero(tails > 1e-10 * tails[0])))
+    last = tails[listed - 1]
+    ratio = min(last / tails[listed - 2], 1 - 1e-9) if last else 0.0
+    if listed == len(tails):
         # The rest is taken to be geometric, with what is left of the mean.
         rest = max(mean - tails.sum(), 0)
-        seen, ratio = ratio, rest / (rest + tails[-1])
-        error += tails[-1] * min(1, abs(seen - ratio) / (1 - ratio))
-    pmf = np.append(-np.diff(tails, prepend=1.0), tails[-1] * (1 - ratio))
+        seen, ratio = ratio, rest / (rest + last)
+        error += last * min(1, abs(seen - ratio) / (1 - ratio))
+    pmf = np.append(-np.diff(tails[:listed], prepend=1.0), last * (1 - ratio))
     return Counts(pmf, ratio, mean=mean), error

@@ -7,26 +7,24 @@ from sojourn.laws import Counts, Distribution
 from sojourn.model import Queue
 from sojourn.solvers._gi_g_c._ladder import Climb
 from sojourn.solvers._gi_g_c._rung import Rung
-from sojourn.solvers._lattice import cell_tails
 from sojourn.solvers._littles_law import number_present
-from sojourn.solvers._number_waiting import Line, number_waiting
+from sojourn.solvers._number_waiting import Stream, number_waiting
 
 _MOST_LISTED = 2**17
+_EARLY_STEPS = 64
 
 
-def _waiting(queue: Queue, rung: Rung, mean: float) -> tuple[Counts, float]:
-    rate, arrivals = rung.chain.rate, rung.chain.arrivals
-    points, offered = rung.points, rung.offered
+def _waiting(queue: Queue, rung: Rung, mean: float, tol: float) -> tuple[Counts, float]:
+    rate, arrivals = queue.arrival_rate, rung.chain.arrivals
+    points, offered = queue.service.mean() * rung.points, rung.offered
     if points[0]:  # Everybody would wait that long.
-        steps = 4 * int(np.clip(rate * points[0] / 2, 4, 256))
-        points = np.append(points[0] * np.arange(steps) / steps, points)
-        offered = np.pad(offered, ((steps, 0), (0, 0)), mode="edge")
-    staying = np.ones(len(points) - 1)
-    if queue.patience is not None:
-        staying = cell_tails(queue.patience, points * queue.service.mean())[1]
-    phases = rate * arrivals.quiet, rate * arrivals.arriving, np.eye(len(arrivals.quiet))[0]
-    line = Line(points, rate * offered, staying, *phases)
-    return number_waiting(line, rate, arrivals.dispersion, mean)
+        points = np.append(points[0] * np.arange(_EARLY_STEPS) / _EARLY_STEPS, points)
+        offered = np.pad(offered, ((_EARLY_STEPS, 0), (0, 0)), mode="edge")
+    total = np.eye(len(arrivals.quiet))[0]
+    stream = Stream(
+        rate * arrivals.quiet, rate * arrivals.arriving, total, rate, arrivals.dispersion
+    )
+    return number_waiting(stream, points, offered, queue.patience, mean, tol)
 
 
 def _present(rung: Rung, waiting: Distribution, mean: float) -> Counts:
@@ -54,7 +52,7 @@ def counts_of(
         error = 0.0
     else:
         (line, error), (earlier, _) = (
-            _waiting(queue, rung, means["in_queue"]) for rung in climb[:2]
+            _waiting(queue, rung, means["in_queue"], climb.error / 2) for rung in climb[:2]
         )
         lines = [line, earlier]
     present, before = (
