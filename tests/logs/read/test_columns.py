@@ -90,9 +90,9 @@ def test_a_call_centre(read):
         "2,2024-03-14,8:01:00,,8:02:00,\n"
         "3,2024-03-15,8:00:00,8:00:00,8:01:00,20\n"
     )
-    assert log.arrivals.tolist() == [0, 86400]
-    assert (log.observed_waits.tolist(), log.service.tolist()) == ([10, 0], [180, 60])
-    assert log.unusable[0].lines == (3,)
+    assert log.arrivals.tolist() == [0, 60, 86400]
+    assert (log.observed_waits.tolist(), log.service.tolist()) == ([10, 60, 0], [180, 0, 60])
+    assert (log.abandoned.tolist(), log.unusable) == ([False, True, False], ())
 
 
 def test_time_present_is_not_passed_off_as_service(read):

@@ -178,7 +178,7 @@ def test_the_choice_of_sheet_is_told(read):
 def test_a_missing_extra_names_the_install_command(read, monkeypatch):
     book = workbook(calls=[NAMES, *ROWS])
     monkeypatch.setitem(sys.modules, "fastexcel", None)
-    with pytest.raises(LogError, match=r"pip install 'sojourn\[excel\]'"):
+    with pytest.raises(LogError, match="pip install fastexcel"):
         read(book)
 
 
@@ -200,7 +200,7 @@ def test_w3c_logs(read, between):
     head = "#Version: 1.0\n#Date: 2024-03-14 09:00:00\n#Fields: date time cs-uri time-taken\n"
     rows = ["2024-03-14 09:00:05 /a 120\n", "2024-03-14 09:00:09 /b 15\n"]
     log = read("".join(head + row.replace(" ", between) for row in rows), service_unit="ms")
-    assert (log.arrivals.tolist(), log.service.tolist()) == ([0, 4], [0.12, 0.015])
+    assert (log.arrivals.tolist(), log.service.tolist()) == ([0, 4.105], [0.12, 0.015])
     assert not log.unusable
 
 
