@@ -8,10 +8,12 @@ _GROUPS = {
     "columns (guessed where only one reading is likely)": {
         "arrival": ("COL", "arrival times; DATE+TIME if they are in two columns"),
         "gaps": ("COL", "times since the previous arrival, in place of --arrival"),
-        "service": ("COL", "service times or work; A+B adds columns; or a law, in seconds"),
+        "service": ("COL", "service times or work; a sum, as A+B or A*2ms+B*9ms; or a law"),
         "start": ("COL", "when service began"),
-        "end": ("COL", "when service ended"),
+        "end": ("COL", "when service ended; with --service, it can stand for --arrival"),
         "observed_wait": ("COL", "the waits that were recorded"),
+        "outcome": ("COL", "who hung up; COL=A,B lists the values that mean it"),
+        "priority": ("COL", "serve lower numbers first; COL=A,B,C lists values in order"),
     },
     "units": {
         "service_scale": ("X", "the time that one unit of work takes, as 0.02 or 20ms"),
@@ -26,6 +28,8 @@ _GROUPS = {
         "weekdays": ("DAYS", "keep these days, as mon-fri or sat,sun"),
     },
     "format (detected unless given)": {
+        "format": ("NAME", "a known export, as nginx, k6 or sacct; table takes rows as they are"),
+        "pattern": ("REGEX", "for free text: its named groups are the columns"),
         "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
         "time_format": ("FORMAT", "a strftime pattern, for timestamps that are not recognised"),
         "timezone": ("ZONE", "the zone of the wall clock, as Europe/Zurich"),
@@ -43,7 +47,8 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         "files",
         metavar="FILE",
         nargs="+",
-        help="CSV, JSON, Parquet, xlsx or a known export, compressed or not; - for standard input",
+        help="CSV, JSON, Parquet, xlsx or a known export, compressed or not; "
+        "several are read as one; - for standard input",
     )
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)
@@ -55,7 +60,5 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def log_from(args: argparse.Namespace) -> Log:
-    if len(args.files) > 1:
-        raise ValueError("give one file")
     options = {name: getattr(args, name) for flags in _GROUPS.values() for name in flags}
-    return read_log(args.files[0], **options)
+    return read_log(args.files, **options)

@@ -3,6 +3,12 @@
 from sojourn.logs._analysis import Analysis, analyze
 from sojourn.logs._log import Log, printable as printable
 from sojourn.logs._patience import estimate_patience as estimate_patience
-from sojourn.logs._read import numbers_and_unit as numbers_and_unit, read_log
+from sojourn.logs._read import (
+    numbers_and_unit as numbers_and_unit,
+    read_log,
+    read_plain as read_plain,
+    read_totals as read_totals,
+)
+from sojourn.logs._totals import NotTotals as NotTotals, Totals as Totals
 
 __all__ = ["Analysis", "Log", "analyze", "read_log"]

@@ -30,6 +30,10 @@ class Column(NamedTuple):
     guessed: bool = False
     reading: str = ""
 
+    def __str__(self) -> str:
+        reading = f", {self.reading}" if self.reading else ""
+        return f"{self.role}: column {self.name!r}{' (guessed)' * self.guessed}{reading}"
+
 
 @stored("logs/unusable")
 class Unusable(NamedTuple):
@@ -164,12 +168,7 @@ class Log(Tabular):
 
     def remarks(self) -> list[str]:
         """How the log was read, one printable line each, what matters most coming first."""
-        used = [
-            f"{c.role}: column {c.name!r}"
-            + (" (guessed)" if c.guessed else "")
-            + (f", {c.reading}" if c.reading else "")
-            for c in self.columns
-        ]
+        used = list(map(str, self.columns))
         if self.service_law is not None:
             used.append(f"service: the law {self.service_law!r}")
         if self.filters:

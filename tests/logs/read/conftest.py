@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from sojourn import read_log
@@ -12,6 +14,12 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture
+def samples():
+    """Small made-up files in the shapes of real exports."""
+    return Path(__file__).with_name("samples")
 
 
 @pytest.fixture

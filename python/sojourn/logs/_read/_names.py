@@ -7,18 +7,20 @@ from sojourn._units import SECONDS
 
 # The first role whose words appear in a name is its role: `service_start` is a start.
 _VOCABULARY = {
+    "abandon": "abandon abandoned abandons abandonment aband abn reneged lwbs",
     "gaps": "gap gaps interarrival interarrivals iat between",
     "arrival": "arrival arrivals arrive arrived arrivaltime created received submitted submit "
     "enqueued enqueue queued checkin opened entered entry offered admitted admission "
-    "ankunft eingang arrivee llegada",
+    "submission creation enqueuing ankunft eingang arrivee llegada",
     "start": "start started starttime begin began answered dequeued seen pickup connected "
-    "beginn debut inicio",
+    "starting beginning beginn debut inicio",
     "departure": "departure departed depart leave left exit checkout discharge discharged",
     "end": "end ended endtime finish finished completed completion stop stopped done closed "
-    "resolved hangup disconnect disconnected ende fin",
+    "complete finishing ending resolved hangup disconnect disconnected ende fin",
     "wait": "wait waits waiting waited waittime queue queueing queuing delay ringing "
     "wartezeit attente espera",
-    "presence": "stay sojourn latency response elapsed los turnaround dwell system rt taken",
+    "presence": "stay sojourn latency response elapsed los turnaround dwell system rt taken "
+    "reqtime took",
     "extra": "wrap wrapup acw hold",
     "service": "service servicetime svc duration dur handle handling aht talk talking talktime "
     "processing runtime exec execution consultation consult treatment dauer gesprachsdauer "
@@ -31,6 +33,27 @@ _WORK = {"token", "tokens", "bytes", "size", "length", "len", "pages", "words", 
 _NOT_A_TIME = {"id", "no", "number", "num", "code", "type", "rate", "flag", "status", "level"}
 _NOT_A_TIME |= {"name", "position", "depth", "score", "cost", "fee", "soc", "by", "index"}
 _TALLIES = {"arrivals", "calls", "contacts", "requests", "patients", "customers", "offered"}
+_IN_ALL = {"volume", "vol", "demand", "forecast", "inbound", "incoming", "queued", "received"}
+_COUNTED = {
+    "visits",
+    "visitors",
+    "tickets",
+    "orders",
+    "jobs",
+    "chats",
+    "emails",
+    "messages",
+    "hits",
+}
+_COUNTED |= {"sessions", "transactions", "interactions", "admissions", "attendances", "cases"}
+_COUNTED |= {"rps", "qps", "anrufe", "appels", "llamadas", "anzahl"}
+_SERVED = {"handled", "answered", "completed", "served"}
+_AVERAGES = {"avg", "average", "mean", "aht", "asa", "median", "att"}
+_STAFF = {"agents", "staff", "staffed", "staffing", "servers", "fte", "ftes", "headcount", "seats"}
+_STAFF |= {"operators", "doctors", "nurses", "tellers", "workers", "rostered", "scheduled"}
+_JOBS = {"job", "call", "case", "request", "req", "trace", "ticket", "task", "order", "visit"}
+_JOBS |= {"contact", "interaction", "encounter", "transaction", "message", "unique", "linked"}
+_JOBS |= {"correlation", "conversation", "incident", "build"}
 _QUANTITY = {"time", "duration", "dur"}
 
 
@@ -78,6 +101,69 @@ def is_tally(name: str) -> bool:
     parts = set(words(name))
     timed = parts & _ROLES["time"] or "at" in parts or header_unit(name)
     return bool(parts & _TALLIES) and not timed and role(name) in (None, "arrival")
+
+
+def tally_rank(name: str) -> int:
+    """What a column counts: 3 for all arrivals, 2 likely so, 1 for those served, 0 for none."""
+    parts = set(words(name))
+    other = _ROLES["time"] | _ROLES["abandon"] | _AVERAGES | _STAFF | _QUANTITY | _NOT_A_TIME
+    other = (other | {"at", "percent", "pct", "outbound", "missed"}) - {"no", "number", "num"}
+    if parts & other or "%" in name or header_unit(name):
+        return 0
+    if parts & _SERVED:
+        return 1
+    if parts & (_IN_ALL | {"offered", "arrivals"}):
+        return 3
+    sums = {"count", "cnt", "n", "total", "qty"}
+    counted = {f"{part}s" for part in parts} if parts & sums else set()
+    return 2 * bool((parts | counted) & (_TALLIES | _COUNTED) or (parts and parts <= sums))
+
+
+def is_average(name: str) -> bool:
+    return bool(set(words(name)) & _AVERAGES)
+
+
+def is_staff(name: str) -> bool:
+    """Whether a column counts the servers on duty."""
+    parts = set(words(name))
+    counted = parts & _STAFF or ("agent" in parts and parts & {"count", "num", "n"})
+    return bool(counted) and not parts & (_QUANTITY | {"id", "occupancy"}) and "%" not in name
+
+
+def is_id(name: str) -> bool:
+    return bool(re.search(r"(?:\bid|\bkey|uuid)$", " ".join(words(name)))) or is_job_id(name)
+
+
+def is_job_id(name: str) -> bool:
+    """Whether a column names the job itself, and not its customer or its server."""
+    marks = r"(?:id|idraw|uuid|key|no|number|ref|conceptname)"
+    return bool(re.fullmatch(rf"id|uuid|(?:{'|'.join(_JOBS)}){marks}?", "".join(words(name))))
+
+
+def is_activity(name: str) -> bool:
+    """Whether a column says at which step of its process a case is."""
+    return bool(
+        re.fullmatch(r"(activity|step|station)( name)?|concept name", " ".join(words(name)))
+    )
+
+
+def is_processors(name: str) -> bool:
+    """Whether a column counts the processors, nodes or cards that one job takes."""
+    unit = "(?:cpu|core|proc|processor|node|gpu|slot|resource|task)"
+    some = "(?:n|num|number(?:of)?|alloc(?:ated)?|req(?:uested)?|used|total)"
+    shape = rf"{some}+{unit}s?|{unit}(?:s{some}?|s?(?:count|num|req(?:uested)?|alloc(?:ated)?))"
+    return bool(re.fullmatch(shape, "".join(words(name)))) and words(name) != ["tasks"]
+
+
+def is_priority(name: str) -> bool:
+    known = {"priority", "prio", "triage", "acuity", "urgency", "esi", "ctas", "ktas"}
+    known |= {"prioritat", "priorite", "prioridad"}
+    parts = set(words(name))
+    return bool(parts & known) and not parts & (_QUANTITY | {"nurse", "date", "note", "notes"})
+
+
+def is_date(name: str) -> bool:
+    return bool(set(words(name)) & {"date", "day", "datum", "fecha", "yymmdd"})
 
 
 def is_label(name: str) -> bool:

@@ -43,21 +43,20 @@ def numbers_and_unit(source: object) -> tuple[Floats, float | None]:
     """The numbers in a file, and the seconds in their unit if the file gives it."""
     import polars as pl
 
-    from sojourn.logs._read._open import open_table
+    from sojourn.logs._read._open import Syntax, open_table
     from sojourn.logs._read._rows import Flaw, row_faults, unreadable
     from sojourn.logs._read._tables import FAULT, LINE, TOTALS
     from sojourn.logs._read._values import Conventions, durations
 
-    with open_table(source, Remarks()) as table:
-        if table.sample.height == 1 and table.sample.width > 1:
-            rows = table.load(table.names)
-            cells = [rows[n].cast(pl.String)[0] for n in table.names]
+    with open_table(source, Remarks(), Syntax(format="table")) as (table, _, _):
+        if only_row := table.only_row():
+            line, cells = only_row
             while cells and not (cells[-1] or "").strip():
                 cells.pop()
             labelled = len(cells) > 2 and bool(re.fullmatch(r"[^\W\d]\D{3,}", cells[0] or ""))
             column = pl.Series("the row", cells[labelled:], pl.String)
-            unit = header_unit(cells[0]) if labelled else None
-            lines, flaws = pl.repeat(rows[LINE][0], len(column), eager=True), []
+            unit = header_unit(cells[0] or "") if labelled else None
+            lines, flaws = pl.repeat(line, len(column), eager=True), []
         else:
             name = _the_column(table)
             rows = table.load([name]).filter(pl.col(FAULT).ne_missing(TOTALS))

@@ -1,65 +1,158 @@
 """Opening any source as a table. The format is told by content, never by the file's name."""
 
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._log import printable
-from sojourn.logs._read._remarks import Remarks
-from sojourn.logs._read._source import is_frame, opened, peek, source_name
+from sojourn.logs._read._exports import EXPORTS, FORMATS, Export, free_text
+from sojourn.logs._read._remarks import NoRows, Remarks, option
+from sojourn.logs._read._source import is_frame, opened, peek, source_name, sources
 from sojourn.logs._read._tables import (
+    ACCESS_LINE,
     AccessLog,
     Delimited,
+    Joined,
     Json,
     Table,
+    by_pattern,
+    first_lines,
     frame_table,
-    is_access_log,
     is_json,
+    lines_table,
+    mostly,
     parquet_table,
     sheet_as_csv,
 )
 from sojourn.logs._read._text import Text
 
 
-@contextmanager
-def open_table(
-    source: object,
-    remarks: Remarks,
-    *,
-    expected: Sequence[str] = (),
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-) -> Iterator[Table]:
-    """The table in a source. Errors raised while it is open gain the source's name.
+@dataclass(frozen=True)
+class Syntax:
+    """What the user has said of how a file is written.
 
-    `expected` is text the user has typed, which helps to find the header and the code page.
+    `expected` is other text that they typed, which helps to find the header and the code page.
     """
-    name = source_name(source)
+
+    format: str | None = None
+    pattern: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    expected: Sequence[str] = ()
+
+    def export(self) -> Export | None:
+        if self.format is None:
+            return None
+        if self.pattern is not None:
+            raise LogError(f"give {option('format')} or {option('pattern')}, not both")
+        if (found := FORMATS.get(str(self.format).lower())) is None:
+            raise LogError(
+                f"{option('format')} must be one of {', '.join(FORMATS)}, got {self.format!r}"
+            )
+        return found
+
+
+class Opened(NamedTuple):
+    """A table, the export that it is known to be, and the start of its text."""
+
+    table: Table
+    export: Export | None = None
+    head: str = ""
+
+
+def _from_text(text: Text, syntax: Syntax, remarks: Remarks) -> Opened:
+    head, chosen = text.head(), syntax.export()
+    if syntax.pattern is not None:
+        return Opened(by_pattern(text, syntax.pattern, remarks))
+    table: Table | None = None
+    if syntax.delimiter is None:
+        for export in [chosen] if chosen else EXPORTS:
+            if own := export.split(text, chosen=export is chosen):
+                return Opened(own, export, head)
+        if is_json(head):
+            table = Json(text)
+        elif re.match(r"\s*<(?:\?xml|!DOCTYPE|html)", head):
+            raise LogError("XML and HTML are not read; export the log as CSV")
+        elif mostly(first_lines(text), ACCESS_LINE):
+            table = AccessLog(text)
+        elif not (table := lines_table(text)) and not chosen and (free := free_text(text, remarks)):
+            return Opened(*free)
+    return Opened(table or Delimited(text, syntax.delimiter, syntax.expected, remarks), None, head)
+
+
+@contextmanager
+def _open_one(source: object, syntax: Syntax, remarks: Remarks) -> Iterator[Opened]:
+    if is_frame(source):
+        yield Opened(frame_table(source))
+        return
+    with opened(source) as file:
+        magic = peek(file, 4)
+        if magic == b"PAR1":
+            try:
+                yield Opened(parquet_table(file))
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+                reason = str(error).partition("\n")[0]
+                raise LogError(f"the Parquet file cannot be read ({reason})") from None
+        elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            text = Text(sheet_as_csv(file, syntax.sheet, remarks), None, syntax.expected, remarks)
+            yield Opened(Delimited(text, ",", syntax.expected, remarks), None, text.head())
+        else:
+            yield _from_text(Text(file, syntax.encoding, syntax.expected, remarks), syntax, remarks)
+
+
+@contextmanager
+def _naming(source: object) -> Iterator[None]:
     try:
-        if is_frame(source):
-            yield frame_table(source)
-            return
-        with opened(source) as file:
-            magic = peek(file, 4)
-            if magic == b"PAR1":
-                try:
-                    yield parquet_table(file)
-                except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-                    reason = str(error).partition("\n")[0]
-                    raise LogError(f"the Parquet file cannot be read ({reason})") from None
-            elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-                text = Text(sheet_as_csv(file, sheet, remarks), None, expected, remarks)
-                yield Delimited(text, ",", expected, remarks)
-            else:
-                text = Text(file, encoding, expected, remarks)
-                if delimiter is None and is_json(text.start()):
-                    yield Json(text)
-                elif delimiter is None and is_access_log(text.start()):
-                    yield AccessLog(text, remarks)
-                else:
-                    yield Delimited(text, delimiter, expected, remarks)
+        yield
     except LogError as error:
-        raise LogError(printable(f"{name}: {error}")) from None
+        raise type(error)(printable(f"{source_name(source)}: {error}")) from None
+
+
+@contextmanager
+def _later_part(source: object, syntax: Syntax, remarks: Remarks) -> Iterator[Table]:
+    with _naming(source), _open_one(source, syntax, remarks) as part:
+        yield part.table
+
+
+def _recognised(found: Opened, chosen: Export | None) -> Export | None:
+    table = found.table
+    if found.export or not chosen:
+        return found.export or next((e for e in EXPORTS if e.fits(table, found.head)), None)
+    if chosen.fields and (chosen.fields.keys() - chosen.columns(table).keys()) & {
+        "arrival",
+        "end",
+        "case",
+        "event",
+        "time",
+    }:
+        raise LogError(
+            f"this is not {chosen.title}, as {option('format')} says: its columns are "
+            f"{table.described()}"
+        )
+    return chosen
+
+
+@contextmanager
+def open_table(source: object, remarks: Remarks, syntax: Syntax) -> Iterator[Opened]:
+    """The table in a source, or in a list of them. Errors while it is open gain its name."""
+    parts, chosen = sources(source), syntax.export()
+    with _naming(source), ExitStack() as stack:
+        while True:
+            first = parts.pop(0)
+            try:
+                found = stack.enter_context(_open_one(first, syntax, remarks))
+                break
+            except NoRows:  # The newest file of a rotated log is often empty.
+                if not parts:
+                    raise
+                remarks.notes.append(f"{source_name(first)!r} has no rows")
+        others = [(source_name(p), partial(_later_part, p, syntax, remarks)) for p in parts]
+        table = Joined(found.table, others, remarks) if others else found.table
+        yield Opened(table, None if syntax.pattern else _recognised(found, chosen), found.head)

@@ -3,6 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from sojourn._errors import LogError
+
+
+class NoRows(LogError):
+    """A file with nothing in it, which among several files is no fault."""
+
 
 def option(name: str, value: str = "") -> str:
     """Name an option for Python and for the command line at once."""

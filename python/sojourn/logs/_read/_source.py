@@ -10,6 +10,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -41,18 +42,33 @@ def is_frame(source: object) -> bool:
     return bool(libraries & {"pandas", "polars"})
 
 
+def sources(source: object) -> list[object]:
+    """The parts of a log: one, or each of a list."""
+    parts = list(source) if isinstance(source, list | tuple) else [source]
+    if not parts or not all(
+        is_frame(part) or isinstance(part, str | os.PathLike) or hasattr(part, "read")
+        for part in parts
+    ):
+        raise LogError(
+            "source must be a path, '-' for standard input, an open file, a pandas or polars "
+            f"frame, or a list of those, got {type(source).__name__}"
+        )
+    paths = [os.path.realpath(part) for part in parts if isinstance(part, str | os.PathLike)]
+    if twice := [path for path, count in Counter(paths).items() if count > 1]:
+        raise LogError(f"{twice[0]!r} is given twice, so its rows would count twice")
+    return parts
+
+
 def source_name(source: object) -> str:
+    if isinstance(source, list | tuple):
+        more = f" and {len(source) - 1:,} more" if len(source) > 1 else ""
+        return source_name(source[0]) + more
     if is_frame(source):
         return "data frame"
     if isinstance(source, str | os.PathLike):
         name = Path(os.fsdecode(source)).name or os.fsdecode(source) or "''"
         return "standard input" if source == "-" else name
-    if hasattr(source, "read"):
-        return "stream"
-    raise LogError(
-        "source must be a path, '-' for standard input, an open file, or a pandas or polars "
-        f"frame, got {type(source).__name__}"
-    )
+    return "stream"
 
 
 def peek(file: IO[bytes], size: int) -> bytes:

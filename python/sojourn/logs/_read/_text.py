@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import IO
 
@@ -131,18 +132,18 @@ class Text:
         return self._utf8(block.rstrip(b"\x1a"))
 
     def blocks(self, size: int = 0, *, longest_line: int = _LONGEST_LINE) -> Iterator[bytes]:
-        rest = b""
+        rest = bytearray()
         for piece in self._pieces(size or BLOCK):
             # A final carriage return may be half of a line end, so it waits for the next piece.
             cut = (piece.rfind(b"\n") + 1) or (piece.rfind(b"\r", 0, -1) + 1)
             if cut:
                 yield self._tidy(b"".join([rest, memoryview(piece)[:cut]]))
-                rest = b""
+                rest.clear()
             rest += piece[cut:]
             if len(rest) > longest_line:
                 raise LogError(f"a line is over the limit of {longest_line // 2**20} MiB")
         if rest:
-            yield self._tidy(rest).removesuffix(b"\n") + b"\n"
+            yield self._tidy(bytes(rest)).removesuffix(b"\n") + b"\n"
 
     def numbered_blocks(self) -> Iterator[tuple[int, bytes]]:
         """Each block with the number of its first line."""
@@ -152,6 +153,12 @@ class Text:
             line += count_lines(block)
             _source.check_rows(line - 1)
 
+    def head(self) -> str:
+        """The first characters, however long their line is."""
+        first = next(self._pieces(_SAMPLE), b"").decode(errors="replace")
+        return re.sub("\r\n?", "\n", re.sub("[\0\ufeff]", "", first))
+
+    @cached_property
     def start(self) -> str:
         """The first lines: enough to tell the layout by."""
-        return b"".join(islice(self.blocks(_SAMPLE, longest_line=MAX_DOCUMENT_BYTES), 2)).decode()
+        return b"".join(islice(self.blocks(_SAMPLE), 2)).decode()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,9 @@ from sojourn._errors import LogError
 from sojourn._typing import Floats
 from sojourn.logs._log import Log
 from sojourn.logs._read._remarks import Remarks, option
+from sojourn.logs._read._rows._doubts import warn_of_endless, warn_of_strays
 from sojourn.logs._read._rows._filters import Timetable, bound
+from sojourn.logs._read._rows._flaws import usable
 from sojourn.logs._read._rows._measures import Measures
 from sojourn.logs._read._values import Times
 
@@ -67,34 +70,6 @@ def _clock_changes(
     return tuple((float(arrivals[i]), float(ahead[i] - ahead[0])) for i in changes)
 
 
-def _warn_of_strays(arrivals: Floats, lines: pl.Series, remarks: Remarks) -> None:
-    """A placeholder date, or a slip in the year, would dilute the rate of the whole log."""
-    if len(arrivals) < 20:
-        return
-    edge = max(1, len(arrivals) // 50)
-    core = arrivals[-edge - 1] - arrivals[edge]
-    for row, far, word, setting in (
-        (0, arrivals[edge], "before", "since"),
-        (-1, arrivals[-1] - arrivals[-edge - 1], "after", "until"),
-    ):
-        if far > 3 * core > 0:
-            remarks.cautions.append(
-                f"line {lines[row]} arrives {far:.3g} s {word} the bulk of the log, which spans "
-                f"{core:.3g} s; if its time is a mistake, leave it out with {option(setting)}"
-            )
-
-
-def _warn_of_endless(rows: pl.DataFrame, span: float, remarks: Remarks) -> None:
-    """A placeholder such as 2099-12-31 for an open case would swamp the load of the whole log."""
-    service = rows["service"].to_numpy()
-    longest = int(service.argmax())
-    if service[longest] > 3 * span > 0 and service[longest] > 1000 * np.median(service):
-        remarks.cautions.append(
-            f"the service on line {rows['line'][longest]} takes {service[longest]:.3g} s, far "
-            "longer than the whole log; if that is a placeholder, remove the row"
-        )
-
-
 def assemble(
     measures: Measures,
     lines: pl.Series,
@@ -103,9 +78,10 @@ def assemble(
     filters: list[str],
     remarks: Remarks,
 ) -> Log:
+    """`wanted` are the rows that pass the `filters` on values."""
     times = measures.arrivals
     wanted = period.narrow(wanted, times)
-    keep, unusable = measures.usable(wanted)
+    keep, unusable = usable(measures.flaws, wanted, lines)
     filters = filters + period.words()
     if keep.sum() < 2:
         after = f" after keeping {'; '.join(filters)}" if filters else ""
@@ -113,6 +89,7 @@ def assemble(
         raise LogError(f"a log needs two usable rows, and this has {keep.sum()}{after}{why}")
     columns = {"at": times.values, "offset": times.offsets, "line": lines}
     columns |= {"service": measures.service, "wait": measures.waits}
+    columns |= {"abandoned": measures.abandoned, "priority": measures.priority}
     rows = pl.DataFrame({name: values for name, values in columns.items() if values is not None})
     rows = rows if keep.all() else rows.filter(keep)
     if not rows["at"].is_sorted():
@@ -122,9 +99,9 @@ def assemble(
     arrivals = times.seconds(rows["at"] - first).to_numpy()
     if not np.isfinite(arrivals[-1]):
         raise LogError("the arrival times are too far apart to be computed with")
-    _warn_of_strays(arrivals, rows["line"], remarks)
+    warn_of_strays(arrivals, rows["line"], remarks)
     if "service" in rows:
-        _warn_of_endless(rows, arrivals[-1], remarks)
+        warn_of_endless(rows, arrivals[-1], remarks)
     origin = None
     changes: tuple[tuple[float, float], ...] = ()
     if times.kind != "relative":
@@ -133,15 +110,22 @@ def assemble(
         ahead = timedelta(seconds=rows["offset"][0])
         origin = (origin + ahead).replace(tzinfo=timezone(ahead))
         changes = _clock_changes(arrivals, rows["offset"], remarks)
+
+    def array(name: str) -> Any:
+        return rows[name].to_numpy() if name in rows else None
+
     log = Log(
         arrivals,
-        service=rows["service"].to_numpy() if "service" in rows else None,
-        observed_waits=rows["wait"].to_numpy() if "wait" in rows else None,
+        service=array("service"),
+        observed_waits=array("wait"),
+        abandoned=array("abandoned"),
+        priority=array("priority"),
+        priority_names=measures.priority_names,
         service_includes_wait=measures.includes_wait,
         origin=origin,
         dated=times.kind != "clock",
         clock_changes=changes,
-        columns=tuple(measures.columns),
+        columns=measures.columns,
         cautions=tuple(dict.fromkeys(remarks.cautions)),
         notes=tuple(dict.fromkeys(remarks.notes)),
         unusable=tuple(unusable),

@@ -16,7 +16,7 @@ from sojourn._typing import Floats
 from sojourn._units import parse_duration
 from sojourn.logs._log import Log
 from sojourn.logs._read._remarks import listed, option, quoted
-from sojourn.logs._read._tables import folded
+from sojourn.logs._read._tables import FAULT, as_text, folded
 from sojourn.logs._read._values import (
     DAY,
     SECOND,
@@ -24,7 +24,8 @@ from sojourn.logs._read._values import (
     Conventions,
     Times,
     by_distinct,
-    numbers,
+    durations,
+    form,
 )
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -41,17 +42,42 @@ class Condition:
     def __str__(self) -> str:
         return f"{self.column} {self.relation} {' or '.join(self.values)}"
 
+    def _compared(self, column: pl.Series, style: Conventions) -> pl.Series:
+        """A bare limit is in the column's own unit, which for `h:mm:ss` is the second."""
+        if (
+            form(column.head(500)) in ("stamp", "date")
+            and column.cast(float, strict=False).is_null().all()
+        ) or column.dtype == pl.Datetime:
+            raise LogError(
+                f"{option('where')} compares numbers and durations; for times, use "
+                f"{option('since')} and {option('until')}: {self}"
+            )
+        limit, unit = pl.Series(self.values).cast(pl.Float64, strict=False)[0], 1.0
+        if limit is None:
+            try:
+                limit, unit = (
+                    parse_duration(self.values[0]),
+                    style.service_unit or style.unit_of(column.name) or 1.0,
+                )
+            except ValueError:
+                raise LogError(
+                    f"{option('where')} needs a number or a duration after {self.relation}: {self}"
+                ) from None
+        values = durations(column, style, style.service_unit).seconds(unit)
+        result: pl.Series = _ORDERINGS[self.relation](values, limit)
+        return result.fill_null(False)
+
     def holds(self, column: pl.Series, style: Conventions) -> pl.Series:
         wanted = pl.Series(self.values).cast(pl.Float64, strict=False)
         if self.relation in _ORDERINGS:
-            if wanted[0] is None:
-                raise LogError(f"{option('where')} needs a number after {self.relation}: {self}")
-            result: pl.Series = _ORDERINGS[self.relation](numbers(column, style), wanted[0])
-            return result.fill_null(False)
-        text, spellings = column.cast(pl.String).fill_null(""), set(map(folded, self.values))
+            return self._compared(column, style)
+        text, spellings = as_text(column).fill_null(""), set(map(folded, self.values))
         equal = by_distinct(text, lambda value: folded(value) in spellings, pl.Boolean())
         if small := [x for x in wanted if x is not None and abs(x) < 2**53]:
-            equal |= text.str.strip_chars().cast(pl.Float64, strict=False).is_in(small)
+            if form(column.head(500)) in ("duration", "clock"):
+                equal |= durations(column, style, 1).seconds(1).is_in(small)
+            else:
+                equal |= text.str.strip_chars().cast(pl.Float64, strict=False).is_in(small)
         equal = equal.fill_null(False)
         if not equal.any():
             seen = listed(text.unique(maintain_order=True).head(1000))
@@ -60,6 +86,14 @@ class Condition:
                 raise LogError(f"{option('where')}: {message}")
             style.remarks.notes.append(message)
         return equal if self.relation == "=" else ~equal
+
+
+def passing(tests: Iterable[Condition], rows: pl.DataFrame, style: Conventions) -> pl.Series:
+    """The rows that pass every test. A faulty row passes, so that it is counted."""
+    wanted = pl.repeat(True, rows.height, eager=True)
+    for test in tests:
+        wanted &= test.holds(rows[test.column], style) | rows[FAULT].is_not_null()
+    return wanted
 
 
 def conditions(where: Mapping[str, Any] | Iterable[str] | str | None) -> list[Condition]:

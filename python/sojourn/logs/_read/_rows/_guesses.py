@@ -1,41 +1,20 @@
-"""Which columns mean what: those the user names, and guesses where only one reading is likely."""
+"""Guessing which columns mean what, by name and value, where only one reading is likely."""
 
-import re
-from dataclasses import dataclass
+import polars as pl
 
 from sojourn._errors import LogError
 from sojourn.logs._read import _names
 from sojourn.logs._read._remarks import Remarks, listed, option, quoted
-from sojourn.logs._read._tables import Table
+from sojourn.logs._read._rows._picks import Pick
+from sojourn.logs._read._tables import Table, as_text
 from sojourn.logs._read._values import form
 
+_FLAG = r"^\s*[01](\.0)?\s*$"
 _POINTS = ("stamp", "clock", "date", "number", "duration")
-_SPANS = ("number", "duration", "clock")
+SPANS = ("number", "duration", "clock")
 
 
-@dataclass(frozen=True)
-class Pick:
-    """One column, or a date and a time of day, or several durations to be added."""
-
-    names: tuple[str, ...]
-    guessed: bool = False
-
-    @property
-    def label(self) -> str:
-        return " + ".join(self.names)
-
-
-def named(table: Table, given: object, role: str) -> Pick:
-    parts = list(given) if isinstance(given, tuple | list) else [given]
-    if isinstance(given, str) and table.find(given) is None:
-        split = re.split(r"[+,]", given)
-        parts = split if all(table.find(part) for part in split) else parts
-    if not 1 <= len(parts) <= (2 if role in ("arrival", "start", "end") else 20):
-        raise LogError(f"{option(role)} takes one column, or a date and a time, got {given!r}")
-    return Pick(tuple(table.column(part, role) for part in parts))
-
-
-class _Guesser:
+class Guesser:
     def __init__(self, table: Table, picks: dict[str, Pick], remarks: Remarks) -> None:
         self.table, self.picks, self.remarks = table, picks, remarks
         self.roles = {name: _names.role(name) for name in table.names}
@@ -44,8 +23,18 @@ class _Guesser:
             name: form(table.sample[name]) if self.roles[name] or not wide else None
             for name in table.names
         }
+        # Beside a column of dates, a duration under a name such as `time` is a time of day.
+        for name in self.free(("duration",), "time", "arrival", "start", "end"):
+            if self.dates() and (
+                table.sample[name].dtype == pl.Duration
+                or self.text(name).str.starts_with("0 days ").all()
+            ):
+                self.forms[name] = "clock"
 
-    def free(self, forms: tuple[str, ...], *roles: str | None) -> list[str]:
+    def text(self, name: str) -> pl.Series:
+        return as_text(self.table.sample[name])
+
+    def free(self, forms: tuple[str | None, ...], *roles: str | None) -> list[str]:
         taken = {name for pick in self.picks.values() for name in pick.names}
         return [
             name
@@ -58,7 +47,7 @@ class _Guesser:
     def paired(self, name: str, anywhere: bool) -> tuple[str, ...]:
         """A date with its time of day, or a time of day with its date."""
         mine = self.forms[name]
-        if mine == "stamp" and self.table.sample[name].cast(str).str.contains(" 00:00:00").all():
+        if mine == "stamp" and self.text(name).str.contains(" 00:00:00").all():
             mine = "date"
         if mine == "number" and "date" in _names.words(name):
             mine = "date"
@@ -81,7 +70,7 @@ class _Guesser:
 
     def _is_clock_of(self, name: str, date: str) -> bool:
         shape = r"^([0-2]?\d\.?[0-5]\d(\.0)?|0[.,]\d{4,})$"
-        digits = self.table.sample[name].cast(str).str.contains(shape)
+        digits = self.text(name).str.contains(shape)
         alike = _names.stem(name) == _names.stem(date) and "time" in _names.words(name)
         return alike and not _names.header_unit(name) and 2 * digits.sum() >= digits.count() > 0
 
@@ -91,23 +80,24 @@ class _Guesser:
             name
             for name in self.free(("stamp", "number"))
             if {"date", "day"} & set(_names.words(name))
-            and (
-                self.table.sample[name]
-                .cast(str)
-                .str.contains(r" 00:00:00|^[345]\d{4}(\.0)?$")
-                .all()
-            )
+            and (self.text(name).str.contains(r" 00:00:00|^[345]\d{4}(\.0)?$").all())
         ]
+
+    def is_first(self, role: str) -> bool:
+        """Whether the other times of a row hang on this one, so that it needs the row's date."""
+        return role == "arrival" or not {"arrival", "gaps", "start"} & self.picks.keys()
 
     def point(self, role: str, names: list[str], *, needed: bool) -> bool:
         """Take the only candidate for a point in time. Timestamps outrank bare numbers."""
         names = [n for n in names if self.forms[n] in ("stamp", "clock")] or names
-        found = list(dict.fromkeys(self.paired(name, role == "arrival") for name in names))
+        found = list(dict.fromkeys(self.paired(name, self.is_first(role)) for name in names))
         found = [f for f in found if not any(set(f) < set(other) for other in found)]
         if len(found) == 1:
             self.picks[role] = Pick(found[0], guessed=True)
         elif found and needed:
-            raise LogError(f"the {role} could be any of {listed(names)}; set {option(role)}")
+            raise LogError(
+                f"the {role} could be any of {self.table.described(names)}; set {option(role)}"
+            )
         return len(found) == 1
 
     def span(self, role: str, names: list[str]) -> bool:
@@ -117,26 +107,13 @@ class _Guesser:
             self.picks[role] = Pick((names[0],), guessed=True)
         return bool(names)
 
-    def _refuse_tallies(self) -> None:
-        """A report with a row for each half hour would pass for a log of punctual arrivals."""
-        for name in filter(_names.is_tally, self.free(("number",))):
-            counts = self.table.sample[name].cast(float, strict=False).drop_nulls()
-            if not len(counts) or (counts % 1 != 0).any() or (counts <= 1).all():
-                continue
-            if not counts.is_sorted() or _names.words(name) != ["arrivals"]:
-                raise LogError(
-                    f"{quoted(name)} seems to count arrivals, and a log needs one row for each; "
-                    f"if the rows are single arrivals, set {option('arrival')}"
-                )
-
-    def arrival(self) -> None:
-        self._refuse_tallies()
+    def arrival(self, has_law: bool) -> None:
         named_time = self.free(("stamp", "clock", "date"), "time")
         bare = [n for n in self.free(_POINTS, "time") if self._is_plain_time(n)]
         starts = self.free(_POINTS, "start")
         if self.point("arrival", self.free(_POINTS, "arrival"), needed=True):
             return
-        if not self.free(("stamp",), "time") and self.span("gaps", self.free(_SPANS, "gaps")):
+        if not self.free(("stamp",), "time") and self.span("gaps", self.free(SPANS, "gaps")):
             return
         timed = [name for name in named_time if self.forms[name] != "date"]
         timed = [n for n in timed if self.forms[n] == "stamp" or self._is_plain_time(n)] or timed
@@ -159,12 +136,21 @@ class _Guesser:
                 "if that is when service began, any queue has already smoothed these arrivals"
             )
             return
+        if not has_law and self._ends_alone():
+            return
         unnamed = self.free(("stamp",), None) or self.free(("clock",), None)
         if not self.point("arrival", unnamed or named_time, needed=True):
             raise LogError(
                 f"cannot tell which column holds the arrivals; set {option('arrival')} or "
-                f"{option('gaps')} to one of {listed(self.table.names, 30)}"
+                f"{option('gaps')} to one of {self.table.described()}"
             )
+
+    def _ends_alone(self) -> bool:
+        """Take the end, if a duration leads back from it to the arrival."""
+        if "service" not in self.picks and not self.free(SPANS, "service", "presence"):
+            return False
+        ends = self.free(_POINTS, "end") or self.free(_POINTS, "departure")
+        return "end" in self.picks or self.point("end", ends, needed=False)
 
     def _is_plain_time(self, name: str) -> bool:
         """`time` and `timestamp_ms` are points in time; `cpu_time` is not."""
@@ -181,19 +167,18 @@ class _Guesser:
         numeric = self.forms[self.picks["arrival"].names[-1]] in ("number", "duration")
         names = self.free(("number", "duration") if numeric else ("stamp", "clock"), *roles)
         # A flag such as `answered`, all ones and zeros, is no time.
-        return [
-            name
-            for name in names
-            if not self.table.sample[name].cast(str).str.contains(r"^\s*[01](\.0)?\s*$").all()
-        ]
+        return [name for name in names if not self.text(name).str.contains(_FLAG).all()]
 
     def service(self, scaled: bool) -> None:
         ends = self.like_arrival("end") or self.like_arrival("departure")
-        if "end" in self.picks or ("start" in self.picks and self.point("end", ends, needed=True)):
+        has_first = "arrival" in self.picks or "gaps" in self.picks
+        if has_first and "end" in self.picks:
             return
-        if scaled and self.span("service", [n for n in self.free(_SPANS) if _names.is_output(n)]):
+        if "start" in self.picks and self.point("end", ends, needed=True):
             return
-        spans = self.free(_SPANS, "service") or self.free(_SPANS, "presence")
+        if scaled and self.span("service", [n for n in self.free(SPANS) if _names.is_output(n)]):
+            return
+        spans = self.free(SPANS, "service") or self.free(SPANS, "presence")
         if "service" not in map(self.roles.get, spans):
             spans += [n for n in self.free(("number",)) if _names.words(n) == ["request", "time"]]
         sure = [n for n in spans if _names.header_unit(n) or self.forms[n] != "number"]
@@ -201,45 +186,25 @@ class _Guesser:
         if not sure and (dated or not spans) and self.point("end", ends, needed=not spans):
             return
         if not spans:
-            spans = [n for n in self.free(_SPANS, None) if _names.header_unit(n)]
+            spans = [n for n in self.free(SPANS, None) if _names.header_unit(n)]
             others = [n for n in self.free(("number",)) if not _names.is_label(n)]
             spans = spans or (others if scaled else [])
             spans = spans if len(spans) == 1 else []
-        if self.span("service", spans) and (extra := self.free(_SPANS, "extra")):
+        if self.span("service", spans) and (extra := self.free(SPANS, "extra")):
             both = "+".join([spans[0], *extra])
             self.remarks.cautions.append(
                 f"{listed(extra)} is not counted as service; if it keeps a server busy, set "
                 f"{option('service')} to {quoted(both)}"
             )
 
-
-def choose_columns(
-    table: Table, given: dict[str, object], *, has_law: bool, scaled: bool, remarks: Remarks
-) -> dict[str, Pick]:
-    """The columns by role: arrival or gaps, and any of service, start, end and observed_wait."""
-    picks = {role: named(table, name, role) for role, name in given.items() if name is not None}
-    if "arrival" in picks and "gaps" in picks:
-        raise LogError(f"give {option('arrival')} or {option('gaps')}, not both")
-    guess = _Guesser(table, picks, remarks)
-    for role in ("arrival", "start", "end"):
-        if role in picks and len(picks[role].names) == 1:
-            both = guess.paired(picks[role].names[0], role == "arrival")
-            picks[role] = Pick(both, guessed=len(both) > 1)
-    if "arrival" not in picks and "gaps" not in picks:
-        guess.arrival()
-    if "gaps" in picks and ("start" in picks) != ("end" in picks):
-        raise LogError(f"with {option('gaps')}, give both {option('start')} and {option('end')}")
-    arrival = picks["arrival"].names if "arrival" in picks else ()
-    if len(arrival) == 1 and guess.forms[arrival[0]] == "clock" and (dates := guess.dates()):
-        remarks.cautions.append(
-            f"{quoted(arrival[0])} was read without a date; if one of {listed(dates)} is its "
-            f"date, set {option('arrival', 'DATE+TIME')}"
-        )
-    if "start" not in picks:
-        guess.point("start", guess.like_arrival("start"), needed=False)
-    if "service" not in picks and not has_law:
-        guess.service(scaled)
-    if "start" not in picks and "observed_wait" not in picks:
-        waits = guess.free(_SPANS, "wait")
-        guess.span("observed_wait", waits if len(waits) == 1 else [])
-    return picks
+    def leaving(self) -> None:
+        """The column that says when those who hung up left, where their wait may be missing."""
+        own = [
+            name
+            for name in self.free((*SPANS, "stamp"), "abandon")
+            if self.forms[name] != "number" or not self.text(name).str.contains(_FLAG).all()
+        ]
+        if "start" in self.picks and "observed_wait" not in self.picks:
+            own += self.free(SPANS, "wait") or self.like_arrival("end", "departure")
+        if own:
+            self.picks["leaving"] = Pick(self.paired(own[0], False), guessed=True)

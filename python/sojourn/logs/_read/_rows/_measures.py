@@ -1,267 +1,250 @@
-"""From the chosen columns to arrival, service and waiting times, one entry a row."""
+"""From the chosen columns to each row's arrival, service, wait, outcome and priority."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import reduce
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._log import Column, Unusable
+from sojourn.logs._log import Column
 from sojourn.logs._read import _names
-from sojourn.logs._read._remarks import option, quoted
-from sojourn.logs._read._rows._columns import Pick
-from sojourn.logs._read._tables import FAULT, LINE, MISSING
-from sojourn.logs._read._values import (
-    Conventions,
-    Times,
-    durations,
-    elapsed,
-    finite,
-    in_seconds,
-    joined,
-    over_midnight,
-    read_times,
-)
-
-_SHOWN_LINES = 10
-
-
-@dataclass(frozen=True)
-class Flaw:
-    """Why some rows cannot be used. `advice` is the way out if that is so of most rows."""
-
-    rows: pl.Series
-    reason: str
-    values: pl.Series | None = None
-    advice: str = ""
-
-    def among(self, rows: pl.Series, lines: pl.Series) -> Unusable | None:
-        hit = (self.rows & rows).arg_true()
-        if hit.is_empty():
-            return None
-        example = "" if self.values is None else quoted(self.values[hit[0]] or "")[1:-1]
-        return Unusable(self.reason, len(hit), tuple(lines.gather(hit[:_SHOWN_LINES])), example)
-
-
-def unreadable(column: pl.Series, parsed: pl.Series, wanted: str, advice: str) -> list[Flaw]:
-    """The rows of a column that are empty, and those that hold something else than is wanted."""
-    if not parsed.has_nulls():
-        return []
-    bad = parsed.is_null()
-    shown = column.dt.to_string() if column.dtype == pl.Duration else column.cast(pl.String)
-    at = bad.arg_true()
-    blank = shown.gather(at).fill_null("").str.strip_chars().str.to_lowercase().is_in(MISSING)
-    empty = bad.clone().scatter(at, blank)
-    name = quoted(column.name)
-    return [
-        Flaw(empty, f"{name} has no value"),
-        Flaw(bad & ~empty, f"{name} is not {wanted}", shown, advice),
-    ]
-
-
-def row_faults(rows: pl.DataFrame) -> list[Flaw]:
-    faults = rows[FAULT]
-    advice = f"check the quoting, or set {option('delimiter')}"
-    return [
-        Flaw((faults == reason).fill_null(False), reason, None, advice)
-        for reason in faults.drop_nulls().unique().sort()
-    ]
+from sojourn.logs._read._remarks import listed, option, quoted
+from sojourn.logs._read._rows._flaws import Flaw, unreadable
+from sojourn.logs._read._rows._outcomes import Signs, hang_ups
+from sojourn.logs._read._rows._priorities import priorities
+from sojourn.logs._read._rows._reader import Reader
+from sojourn.logs._read._tables import FAULT, as_text
+from sojourn.logs._read._values import Times, earlier, elapsed, finite, form, only, over_midnight
 
 
 class Measures:
-    """The times that a table's rows stand for, with the flaws found on the way."""
+    """What a table's rows stand for, null where the `reader` has a flaw to show for it.
 
-    def __init__(
-        self,
-        rows: pl.DataFrame,
-        picks: dict[str, Pick],
-        style: Conventions,
-        unit: float | None,
-        scale: float | None,
-    ) -> None:
-        self._rows, self._picks, self._style, self._unit = rows, picks, style, unit
-        self._uses = Counter(name for pick in picks.values() for name in pick.names)
-        self.flaws = row_faults(rows)
-        self.columns: list[Column] = []
+    `left` is the pattern of the outcomes that the format counts as leaving unserved.
+    """
+
+    def __init__(self, reader: Reader, scale: float | None, left: str = "") -> None:
+        self._read, self._picks, self._remarks = reader, reader.picks, reader.style.remarks
         self.includes_wait = False
-        self._fallback = 1.0
-        self.arrivals = self._arrivals()
-        self._fallback = self.arrivals.unit
         self._start: Times | None = None
+        self._end: Times | None = None
+        self._present: pl.Series | None = None
+        self._first = next(role for role in ("gaps", "arrival", "end") if role in self._picks)
+        self.arrivals = self._gaps() if self._first == "gaps" else self._first_times()
+        reader.fallback = self.arrivals.unit
         self.waits = self._waits()
         self.service = self._service(scale)
+        self.abandoned = self._hang_ups(left)
         self._settle_guessed_waits()
+        if self._first == "end":
+            self._step_back()
+        self.priority, self.priority_names = self._priorities()
 
-    def _take(self, name: str) -> pl.Series:
-        """A column, which leaves the rows at its last use: text is most of the memory."""
-        self._uses[name] -= 1
-        return self._rows[name] if self._uses[name] else self._rows.drop_in_place(name)
+    @property
+    def flaws(self) -> list[Flaw]:
+        return list(chain.from_iterable(self._read.flaws.values()))
 
-    def _note(self, role: str, reading: str) -> None:
-        pick = self._picks[role]
-        self.columns.append(Column(role.replace("_", " "), pick.label, pick.guessed, reading))
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(self._read.columns.values())
 
-    def _times(self, role: str) -> Times:
-        first, *second = map(self._take, self._picks[role].names)
-        style = replace(self._style, timezone=None) if second else self._style
-        times = read_times(first, style, self._fallback)
-        self._style.date_order = style.date_order
-        advice = f"choose another with {option(role)}, or set {option('time_format')}"
-        self.flaws += unreadable(first, times.values, "a time", advice)
-        if second:
-            times = joined(times, second[0], self._style)
-            self.flaws += unreadable(second[0], times.values, "a time of day", advice)
-        self._note(role, times.reading)
-        return times
-
-    def _durations(self, role: str, scale: float | None = None) -> pl.Series:
-        given, setting = self._unit, "service_unit"
-        if role == "gaps":
-            given = None if self._style.time_unit == "excel" else self._style.time_unit
-            setting = "time_unit"
-        parts, readings = [], []
-        for name in self._picks[role].names:
-            column = self._take(name)
-            found = durations(column, self._style, self._unit)
-            if scale is not None and given is None and found.bare.count():
-                seconds, reading = found.seconds(scale), f"times {scale:g} s"
-                if (unit := _names.header_unit(name)) not in (None, 1, scale):
-                    self._style.remarks.cautions.append(
-                        f"the scale replaces the unit in the name {quoted(name)}: 1 there is "
-                        f"{scale:g} s, not {unit:g} s; to apply both, set {option(setting)}"
-                    )
-            elif role == "service" and given is None and _names.is_work(name) and scale is None:
-                raise LogError(
-                    f"{quoted(name)} counts work, not time; give the seconds that one unit takes "
-                    f"with {option('service_scale')}, or if it is a time, set {option(setting)}"
-                )
-            else:
-                # A unit given for the service yields to the one in a waiting column's own name.
-                own = _names.header_unit(name) if role == "observed_wait" else None
-                remarks = self._style.remarks
-                seconds, reading = in_seconds(found, own or given, self._fallback, setting, remarks)
-                if scale is not None:
-                    seconds, reading = finite(seconds * scale), f"{reading}, times {scale:g}"
-            advice = f"choose another with {option(role)}"
-            self.flaws += unreadable(column, seconds, "a number or a duration", advice)
-            self._forbid_negative(seconds, f"{quoted(name)} is negative", column)
-            parts.append(seconds)
-            readings.append(reading)
-            if role == "gaps":
-                self._fallback = given or _names.header_unit(name) or 1.0
-        self._note(role, " and ".join(dict.fromkeys(readings)))
-        return sum(parts[1:], parts[0])
-
-    def _forbid_negative(self, values: pl.Series, reason: str, shown: pl.Series | None) -> None:
-        if (negative := (values < 0).fill_null(False)).any():
-            self.flaws.append(Flaw(negative, reason, shown, "check the choice of columns"))
+    def _label(self, role: str) -> str:
+        return quoted(self._picks[role].label)
 
     def _between(self, since: Times, until: Times, first: str, second: str) -> pl.Series:
-        early, late = (quoted(self._picks[role].label) for role in (first, second))
+        early, late = self._label(first), self._label(second)
         seconds = elapsed(since, until, f"{early} and {late}")
-        self._forbid_negative(seconds, f"{late} is before {early}", None)
+        self._read.forbid_negative(second, seconds, f"{late} is before {early}")
         return seconds
 
-    def _arrivals(self) -> Times:
-        remarks = self._style.remarks
-        if "gaps" in self._picks:
-            gaps = self._durations("gaps")
-            if gaps[0] is None and gaps.count():  # Nothing comes before the first arrival.
-                later = pl.int_range(len(gaps), eager=True) > 0
-                self.flaws = [
-                    replace(flaw, rows=flaw.rows & later) if "no value" in flaw.reason else flaw
-                    for flaw in self.flaws
-                ]
-            steps = gaps.fill_null(0).clip(lower_bound=0).set(self._rows[FAULT].is_not_null(), 0)
-            return Times(
-                pl.Series(np.cumsum(steps.to_numpy())), "relative", "", unit=self._fallback
-            )
-        times, name = self._times("arrival"), self._picks["arrival"].label
+    def _later(self, role: str) -> Times:
+        since = self.arrivals if self._first == "arrival" else None
+        if self._start and not (since and self._start.values.has_nulls()):
+            since = self._start
+        return self._read.times(role, since)
+
+    def _gaps(self) -> Times:
+        read = self._read
+        gaps = read.durations("gaps")
+        if gaps[0] is None and gaps.count():  # Nothing comes before the first arrival.
+            read.excuse("gaps", read.blank("gaps") & (pl.int_range(len(gaps), eager=True) == 0))
+        steps = finite(gaps).fill_null(0).clip(lower_bound=0).set(read.rows[FAULT].is_not_null(), 0)
+        return Times(pl.Series(np.cumsum(steps.to_numpy())), "relative", "", unit=read.fallback)
+
+    def _first_times(self) -> Times:
+        times, name = self._read.times(self._first), self._picks[self._first].label
         if times.kind == "date":
-            remarks.cautions.append(
+            self._remarks.cautions.append(
                 f"{quoted(name)} has dates alone, so each day's arrivals come at once; if another "
-                f"column has the time of day, set {option('arrival', 'DATE+TIME')}"
+                f"column has the time of day, set {option(self._first, 'DATE+TIME')}"
             )
-        return over_midnight(times, name, self._style) if times.kind == "clock" else times
+        return over_midnight(times, name, self._read.style) if times.kind == "clock" else times
 
     def _waits(self) -> pl.Series | None:
-        before, waits = len(self.flaws), None
+        waits = None
         if "start" in self._picks:
-            self._start = self._times("start")
-            if "arrival" in self._picks:
+            self._start = self._later("start")
+            if self._first == "arrival":
                 waits = self._between(self.arrivals, self._start, "arrival", "start")
-        if "observed_wait" in self._picks:
-            waits = self._durations("observed_wait")
-        self._wait_flaws = self.flaws[before:]
-        return waits
+        return self._read.durations("observed_wait") if "observed_wait" in self._picks else waits
 
     def _service(self, scale: float | None) -> pl.Series | None:
-        picks, service = self._picks, None
+        picks, read = self._picks, self._read
         if "service" in picks:
-            service = self._durations("service", scale)
-            self.includes_wait = any(_names.role(n) == "presence" for n in picks["service"].names)
-            if "end" in picks and self.waits is None and "arrival" in picks:
-                present = self._between(self.arrivals, self._times("end"), "arrival", "end")
-                self.waits = (present - service).round(9)
-                self._forbid_negative(self.waits, "the service outlasts the time present", None)
+            service = read.durations("service", scale)
+            self.includes_wait = picks["service"].is_presence
+            self._present = service / read.speed if self.includes_wait else None
+            if "end" in picks and self.waits is None and self._first == "arrival":
+                self._end = self._later("end")
+                self.waits = (
+                    self._between(self.arrivals, self._end, "arrival", "end") - service
+                ).round(9)
+                read.forbid_negative("end", self.waits, "the service outlasts the time present")
             if not picks["service"].guessed or scale is not None:
                 return self._warned(service)
-        elif "end" in picks:
+        elif "end" in picks and self._first != "end":
             first = "arrival" if self._start is None else "start"
-            service = self._between(self._start or self.arrivals, self._times("end"), first, "end")
+            self._end = self._later("end")
+            service = self._between(self._start or self.arrivals, self._end, first, "end")
             # A start that stands in for the arrival is still a start.
             self.includes_wait = first == "arrival" and _names.role(picks[first].label) != "start"
-        if service is not None and self.includes_wait and self.waits is not None:
+        else:
+            return None
+        if self.includes_wait and self.waits is not None:
             service, self.includes_wait = (service - self.waits).round(9), False
-            self._forbid_negative(service, "the wait outlasts the time present", None)
-            self._style.remarks.notes.append("service is the time present less the observed wait")
-        if service is not None and scale is not None:
+            read.forbid_negative("service", service, "the wait outlasts the time present")
+            self._remarks.notes.append("service is the time present less the observed wait")
+        if scale is not None:
             service = service * scale
-            self._style.remarks.notes.append(f"service times were multiplied by {scale:g}")
+            self._remarks.notes.append(f"service times were multiplied by {scale:g}")
         return self._warned(service)
 
-    def _warned(self, service: pl.Series | None) -> pl.Series | None:
+    def _warned(self, service: pl.Series) -> pl.Series:
         if self.includes_wait:
-            pick = self._picks.get("service")
-            what = quoted(pick.label) if pick else f"the time to {quoted(self._picks['end'].label)}"
-            self._style.remarks.cautions.append(
+            what = (
+                self._label("service")
+                if "service" in self._picks
+                else f"the time to {self._label('end')}"
+            )
+            self._remarks.cautions.append(
                 f"{what} is taken as service but reads as the time present; if it includes "
                 "waiting, the load and the waits are overstated"
             )
         return service
 
+    def _unserved(self) -> pl.Series | None:
+        """The rows that have no start of service, or if the log has no starts, no service."""
+        if "start" in self._picks:
+            unstarted = self._read.blank("start")
+            return (
+                unstarted if self.service is None else unstarted & (self.service.fill_null(0) <= 0)
+            )
+        if "service" in self._picks:
+            return self._read.blank("service")
+        return None if self.service is None else pl.repeat(False, len(self.service), eager=True)
+
+    def _until_leaving(self) -> pl.Series | None:
+        """How long each row waited, were it one who hung up."""
+        read, arrivals = self._read, self.arrivals
+        own = None
+        if pick := self._picks.get("leaving"):
+            shape = form(read.rows[pick.names[-1]].drop_nulls().head(500))
+            is_point = _names.role(pick.names[-1]) in ("end", "departure") or shape == "stamp"
+            if not is_point:
+                own = read.durations("leaving")
+            elif self._first == "arrival":
+                own = elapsed(arrivals, read.times("leaving", arrivals), self._label("leaving"))
+            read.flaws.pop("leaving", None)
+        ended = None
+        if self._end is not None and self._first == "arrival":
+            ended = elapsed(arrivals, self._end, self._label("end"))
+        waits = self.waits
+        if waits is not None and own is not None:
+            waits = only(waits, (waits > 0) | own.is_null())
+        known = [only(x, x >= 0) for x in (waits, own, ended, self._present) if x is not None]
+        return reduce(pl.Series.fill_null, known) if known else None
+
+    def _hang_ups(self, left: str) -> pl.Series | None:
+        """Find who hung up. They need no service, and their wait is the time until they left."""
+        read, pick = self._read, self._picks.get("outcome")
+        signs = Signs(self.service, self._unserved(), None)
+        if pick is None and (signs.idle is None or not signs.idle.any()):
+            return None
+        column = read.take(pick.names[0]) if pick else None
+        waits = self._until_leaving()
+        # Without a wait of any kind, the time present is the service itself.
+        has_waits = self.waits is not None or "leaving" in self._picks
+        gone = hang_ups(
+            replace(signs, waits=waits if has_waits else None), column, pick, left, self._remarks
+        )
+        if gone is None:
+            read.forget("leaving")
+            return None
+        if pick and column is not None:
+            kinds = as_text(column).filter(gone).drop_nulls().unique(maintain_order=True).head(99)
+            read.note(
+                "outcome", f"hang-ups are {listed(kinds, 5)}" if len(kinds) else "no hang-ups"
+            )
+        for role in {"start", "end", "service", "observed_wait"} - {self._first}:
+            read.excuse(role, gone)
+        if self.service is not None:
+            self.service = self.service.set(gone, 0.0)
+        if self.waits is not None and waits is not None:
+            self.waits = waits.zip_with(gone, self.waits)
+            unknown = gone & waits.is_null()
+            if 2 * unknown.sum() > gone.sum():
+                self.waits = None
+                self._remarks.cautions.append(
+                    f"the log does not say how long {unknown.sum():,} who hung up had waited, so "
+                    "its waits were not used and nothing is known of patience"
+                )
+            elif unknown.any():
+                read.flaws["leaving"] = [Flaw(unknown, "a hang-up with no wait")]
+        return gone
+
     def _settle_guessed_waits(self) -> None:
         """A column that nobody asked for must not cost rows: it is set aside if it has holes."""
         role = "observed_wait" if "observed_wait" in self._picks else "start"
-        pick = self._picks.get(role)
-        if pick is None or not pick.guessed or not self._wait_flaws:
+        pick, flaws = self._picks.get(role), self._read.flaws
+        if pick is None or not pick.guessed or not flaws.get(role):
             return
-        mine = {id(flaw) for flaw in self._wait_flaws}
-        others = [flaw for flaw in self.flaws if id(flaw) not in mine]
-        lost = pl.any_horizontal(flaw.rows.alias(f"w{id(flaw)}") for flaw in self._wait_flaws)
-        for flaw in others:
+        lost = reduce(pl.Series.__or__, (flaw.rows for flaw in flaws[role]))
+        for flaw in chain.from_iterable(flaws[other] for other in flaws if other != role):
             lost &= ~flaw.rows
-        count = pl.select(lost.sum()).item()
-        feeds_service = self.service is not None and (
-            "service" not in self._picks or _names.role(self._picks["service"].label) == "presence"
-        )
-        if count and not feeds_service:
-            self.flaws, self.waits = others, None
-            self.columns = [c for c in self.columns if c.role != role.replace("_", " ")]
-            self._style.remarks.notes.append(
-                f"{quoted(pick.label)} gives no wait for {count:,} rows, so it was not used; "
+        service = self._picks.get("service")
+        feeds_service = self.service is not None and (service is None or service.is_presence)
+        # Patience rests on the waits, and is worth more than a few rows.
+        needed = self.abandoned is not None and 10 * lost.sum() <= len(lost)
+        if lost.any() and not feeds_service and not needed:
+            self.waits = None
+            self._read.forget(role)
+            self._remarks.notes.append(
+                f"{quoted(pick.label)} gives no wait for {lost.sum():,} rows, so it was not used; "
                 f"name it with {option(role)} to use it and leave those rows out"
             )
 
-    def usable(self, wanted: pl.Series) -> tuple[pl.Series, list[Unusable]]:
-        """Which of the wanted rows can be used, and why the others cannot."""
-        keep, report = wanted, []
-        for flaw in self.flaws:
-            if found := flaw.among(keep, self._rows[LINE]):
-                keep = keep & ~flaw.rows
-                most = flaw.advice and 2 * found.rows > wanted.sum()
-                if most or not keep.any():
-                    raise LogError(f"{found}; {flaw.advice or 'check the choice of columns'}")
-                report.append(found)
-        return keep, report
+    def _step_back(self) -> None:
+        """From stamps that mark the end to the arrivals."""
+        if self.service is None:
+            raise LogError(f"with {option('end')} and no arrival, set {option('service')} too")
+        present = self.service / self._read.speed
+        if self._present is not None:
+            present = self._present.fill_null(0 if self.waits is None else self.waits)
+        elif self.waits is not None:
+            present = present + self.waits
+        ends, self.arrivals = self.arrivals.values, earlier(self.arrivals, present)
+        lost = ends.is_not_null() & self.arrivals.values.is_null()
+        self._read.flaws["arrival"] = [Flaw(lost, "the arrival cannot be worked out")]
+        less = "the service" if self.waits is None else "the service and the wait"
+        self._remarks.notes.append(f"each arrival is {self._label('end')} less {less}")
+
+    def _priorities(self) -> tuple[pl.Series | None, tuple[str, ...]]:
+        if (pick := self._picks.get("priority")) is None:
+            return None, ()
+        column = self._read.take(pick.names[0])
+        ranks, names = priorities(column, pick.values)
+        reading = f"in the order {listed(names)}" if names else "lower numbers first"
+        self._read.note("priority", reading, unreadable(column, ranks, "a priority", ""))
+        return ranks, names

@@ -2,61 +2,102 @@
 
 import re
 from collections.abc import Sequence
+from functools import reduce
 
+import numpy as np
 import polars as pl
 
-from sojourn.logs._read._remarks import Remarks
-from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, NOT_ACCESS, SAMPLE_ROWS, Table
-from sojourn.logs._read._text import Text
+from sojourn.logs._read._tables._lines import Lines, first_lines
+from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, SAMPLE_ROWS
+from sojourn.logs._read._text import Text, count_lines
 
-_REQUEST = (
-    r'^(?:\S+ )*?(?P<host>\S+) \S+ (?P<user>\S+) \[(?P<time>[^\]]+)\] "(?P<method>[^ "]*) ?'
-    r'(?P<path>(?:[^ "\\]|\\.)*)(?:[^"\\]|\\.)*" (?P<status>\d{3}) (?P<bytes>\S+)'
-    r'(?: "(?P<referer>(?:[^"\\]|\\.)*)" "(?P<agent>(?:[^"\\]|\\.)*)")?(?P<rest>.*)$'
+_QUOTED = r'(?:[^"\\]|\\.)*'
+_BEFORE = r"^(?:\S+ )*?(?P<host>\S+) \S+ (?P<user>\S+) \[(?P<time>[^\]]+)\] "
+_REQUEST = rf'"(?P<method>[^ "]*) ?(?P<path>(?:[^ "\\]|\\.)*){_QUOTED}"'
+_AFTER = (
+    rf' (?P<status>\d{{3}}) (?P<bytes>\S+)(?: "(?P<referer>{_QUOTED})" "(?P<agent>{_QUOTED})")?'
 )
 _FIELD = r'(?:[^\s"]|"[^"]*")+'
+_STAMP_WIDTH = len("14/Mar/2024:09:00:11 +0100")
+
+ACCESS_LINE = r'\S \[\d\d/\w{3}/\d{4}:[^\]]{8,30}\] ".*" \d{3} '
 
 
-def is_access_log(start: str) -> bool:
-    lines = [line[:4000] for line in start.split("\n")[:20] if line.strip()]
-    shape = re.compile(r'\S \[\d\d/\w{3}/\d{4}:[^\]]{8,30}\] ".*" \d{3} ')
-    return 2 * sum(bool(shape.search(line)) for line in lines) > len(lines)
-
-
-def _fields(lines: pl.Series) -> pl.DataFrame:
-    return lines.str.extract_groups(_REQUEST).struct.unnest()
-
-
-class AccessLog(Table):
+class AccessLog(Lines):
     """Fields after the standard ones are named by their key, as in `rt=0.12`, or by their place."""
 
-    decimal = "."
-
-    def __init__(self, text: Text, remarks: Remarks) -> None:
-        self._text = text
-        rows = _fields(pl.Series(text.start().split("\n")[:SAMPLE_ROWS])).drop_nulls("time")
-        self._columns = {name: pl.col(name) for name in rows.columns if name != "rest"}
-        for i, field in enumerate(re.findall(_FIELD, rows["rest"][0] if len(rows) else "")[:50]):
-            if keyed := re.match(r"([A-Za-z_]\w*)=", field, re.ASCII):
-                name, value = keyed[1], pl.col("rest").str.extract(rf"\s{keyed[0]}({_FIELD})")
+    def __init__(self, text: Text) -> None:
+        standard = _BEFORE + _REQUEST + _AFTER
+        lines = first_lines(text)
+        lines = lines.filter(lines.str.contains(standard))
+        rest = lines.head(1).str.replace(standard, "").str.join()[0]
+        self._quotes = lines.head(1).str.join()[0].count('"')
+        self._quotes_in_rest = rest.count('"')
+        self._extra: dict[str, str] = {}
+        for i, cell in enumerate(re.findall(_FIELD, rest)[:50]):
+            if keyed := re.match(r"([A-Za-z_]\w*)=", cell, re.ASCII):
+                self._extra.setdefault(keyed[1], rf"\s{keyed[0]}({_FIELD})")
             else:
-                name = f"field {i + 1}"
-                value = pl.col("rest").str.extract_all(_FIELD).list.get(i, null_on_oob=True)
-            self._columns.setdefault(name, value.str.strip_chars('"'))
-        self.sample = rows.select(**self._columns)
-        remarks.cautions.append(
-            "the time in an access log is taken as the arrival; nginx writes the time at which "
-            "the request ended, which matters if requests are long beside the gaps between them"
-        )
+                self._extra[f"field {i + 1}"] = rf"^(?:\s+{_FIELD}){{{i}}}\s+({_FIELD})"
+        super().__init__(text, standard + "(?P<rest>.*)$")
+        self._extra = {name: p for name, p in self._extra.items() if name not in self._groups}
+        self.sample = self._cells(lines.head(SAMPLE_ROWS), [*self._groups[:-1], *self._extra])
 
-    def load(self, names: Sequence[str]) -> pl.DataFrame:
-        parts = []
-        for first, block in self._text.numbered_blocks():
-            lines = pl.Series(block.decode().split("\n"))
-            rows = _fields(lines).select(
-                *(self._columns[name].alias(name) for name in names),
-                (pl.int_range(pl.len(), dtype=pl.Int32) + first).alias(LINE),
-                pl.when(pl.col("time").is_null()).then(pl.lit(NOT_ACCESS, FAULTS)).alias(FAULT),
+    def _cells(self, lines: pl.Series, names: Sequence[str]) -> pl.DataFrame:
+        cells = super()._cells(lines, [n for n in self._groups if n in names or n == "rest"])
+        rest = " " + cells["rest"]
+        extra = {n: self._from_rest(rest, n) for n in names if n not in self._groups}
+        return cells.with_columns(**extra).select(names)
+
+    def _quickly(self, block: bytes, names: Sequence[str]) -> pl.DataFrame | None:
+        """The usual columns, of the lines that splitting at quotes suffices for.
+
+        A pattern that captures across a whole line is ten times slower.
+        """
+        last = self._quotes
+        if last - self._quotes_in_rest not in (2, 6) or {*names} - {"time", "status", *self._extra}:
+            return None
+        rest = range(last - self._quotes_in_rest, last + 1)
+        try:
+            pieces = pl.read_csv(
+                '"'.join(map(str, range(last + 2))).encode() + b"\n" + block,
+                separator='"',
+                quote_char=None,
+                columns=sorted({0, 2, *rest, last + 1}),
+                infer_schema=False,
+                truncate_ragged_lines=True,
             )
-            parts.append(rows.filter(lines.str.strip_chars() != ""))
-        return pl.concat(parts, rechunk=False)
+        except pl.exceptions.PolarsError:
+            return None
+        if pieces.height != count_lines(block):
+            return None
+        bracketed = pieces["0"].str.tail(_STAMP_WIDTH + 3)
+        sound = bracketed.str.starts_with("[") & pieces[str(last + 1)].is_null()
+        sound &= pieces["2"].str.starts_with(" ")
+        tail = reduce(lambda a, b: a + '"' + b, (pieces[str(i)].fill_null("") for i in rest))
+        if rest[0] == 2:  # The status and the size stand before it.
+            tail = tail.str.replace(r"^ \S+ \S+", "")
+        cells = {name: self._from_rest(tail, name) for name in names if name in self._extra}
+        cells["time"] = bracketed.str.slice(1, _STAMP_WIDTH)
+        if "status" in names:
+            cells["status"] = pieces["2"].str.slice(1, 3)
+        for name in cells.keys() & self._extra.keys():
+            sound &= cells[name].is_not_null()
+        lines = pl.Series(np.arange(pieces.height, dtype=np.int32))
+        faults = pl.Series([None], dtype=FAULTS).new_from_index(0, pieces.height)
+        rows = pl.DataFrame({**{name: cells[name] for name in names}, LINE: lines, FAULT: faults})
+        return rows if sound.all(ignore_nulls=False) else rows.filter(sound)
+
+    def _rows(self, block: bytes, names: Sequence[str]) -> pl.DataFrame:
+        if (rows := self._quickly(block, names)) is None:
+            return super()._rows(block, names)
+        if rows.height == (height := count_lines(block)):
+            return rows
+        odd = np.setdiff1d(np.arange(height, dtype=np.int32), rows[LINE], assume_unique=True)
+        lines = block.split(b"\n")
+        others = super()._rows(b"".join(lines[i] + b"\n" for i in odd), names)
+        others = others.with_columns(pl.Series(LINE, odd).gather(others[LINE]))
+        return pl.concat([rows, others]).sort(LINE)
+
+    def _from_rest(self, rest: pl.Series, name: str) -> pl.Series:
+        return rest.str.extract(self._extra[name]).str.strip_chars('"')

@@ -1,19 +1,26 @@
 """Sources whose columns have types: pandas and polars frames, and Parquet."""
 
+import base64
+import re
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from typing import IO, Any
 
 import polars as pl
 
 from sojourn._errors import LogError
+from sojourn.logs._read._remarks import NoRows
 from sojourn.logs._read._source import check_rows
 from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, SAMPLE_ROWS, Table, unique_names
+
+_ARROW_SCHEMA = re.compile(rb"(?s)ARROW:schema.{2,6}?(/////[\w+/]{3}(?:[A-Za-z0-9+/=]{4})+)")
+_ODD_ZONE = re.compile(rb"(?<=\x06\0\0\0)[-+][01]\d:(?!00)[0-5]\d")
 
 
 def _plain(column: pl.Series) -> pl.Series:
     """A column as numbers, date-times, durations or text: the four kinds that are parsed."""
     kind = column.dtype
-    if kind.is_nested() or kind in (pl.Object, pl.Binary):
+    if hasattr(kind, "ext_storage") or kind.is_nested() or kind in (pl.Object, pl.Binary):
         return pl.repeat(None, len(column), dtype=pl.String, eager=True)
     if kind == pl.Time:
         return column.dt.to_string("%H:%M:%S%.f")
@@ -32,7 +39,7 @@ class Typed(Table):
     ) -> None:
         check_rows(height)
         if not height or not len(names):
-            raise LogError("there are no rows")
+            raise NoRows("there are no rows")
         self._height, self._fetch = height, fetch
         labels = unique_names([str(name) for name in names])
         self.sample = pl.DataFrame({n: _plain(fetch(i, SAMPLE_ROWS)) for i, n in enumerate(labels)})
@@ -48,7 +55,7 @@ class Typed(Table):
 def _from_pandas(column: Any) -> pl.Series:
     """Convert through NumPy, since polars' own conversion needs pyarrow."""
     if zone := getattr(column.dtype, "tz", None):
-        utc = pl.Series(column.dt.tz_convert("UTC").dt.tz_localize(None).to_numpy())
+        utc = _from_pandas(column.dt.tz_convert("UTC").dt.tz_localize(None))
         try:
             return utc.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
         except pl.exceptions.PolarsError:
@@ -76,11 +83,34 @@ def frame_table(frame: Any) -> Table:
     return Typed(frame.columns, len(frame), lambda i, rows: _from_pandas(frame.iloc[:rows, i]))
 
 
+def _without_odd_zones(data: bytes) -> tuple[bytes, list[str]]:
+    """A Parquet file with UTC for each zone such as +05:30, and those zones.
+
+    Polars knows whole hours only, and panics at any other offset in the Arrow schema. Each is
+    swapped for a name of the same length, so nothing else in the file moves.
+    """
+    footer = max(0, len(data) - 8 - int.from_bytes(data[-8:-4], "little"))
+    found = _ARROW_SCHEMA.search(data, footer)
+    if not found:
+        return data, []
+    schema = base64.b64decode(found[1])
+    zones = list(dict.fromkeys(_ODD_ZONE.findall(schema)))
+    if not zones:
+        return data, []
+    swapped = base64.b64encode(_ODD_ZONE.sub(b"+00:00", schema))
+    return data[: found.start(1)] + swapped + data[found.end(1) :], [z.decode() for z in zones]
+
+
 def parquet_table(file: IO[bytes]) -> Table:
     file.seek(0)
-    scan = pl.scan_parquet(file.read())
+    data, zones = _without_odd_zones(file.read())
+    scan = pl.scan_parquet(data)
 
     def fetch(position: int, rows: int) -> pl.Series:
-        return scan.select(pl.nth(position)).head(rows).collect().to_series()
+        column = scan.select(pl.nth(position)).head(rows).collect().to_series()
+        if len(zones) == 1 and getattr(column.dtype, "time_zone", "") in ("UTC", "Etc/GMT"):
+            ahead = datetime.strptime(zones[0], "%z").utcoffset()
+            return (column + ahead).dt.to_string("%Y-%m-%dT%H:%M:%S%.f" + zones[0])
+        return column
 
     return Typed(scan.collect_schema().names(), scan.select(pl.len()).collect().item(), fetch)

@@ -1,27 +1,25 @@
 """The layout of delimited text: its delimiter, its header, and where its rows begin."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from sojourn._errors import LogError
-from sojourn._units import SECONDS
-from sojourn.logs._read._names import is_familiar
-from sojourn.logs._read._remarks import Remarks, option, quoted
+from sojourn._units import SECONDS, unit_name
+from sojourn.logs._read._names import header_unit, is_familiar
+from sojourn.logs._read._remarks import NoRows, Remarks, option, quoted
+from sojourn.logs._read._tables._cells import (
+    EMPTY_CELL,
+    MISSING,
+    SPACES,
+    is_remark,
+    is_value,
+    records,
+)
 from sojourn.logs._read._tables._table import SAMPLE_ROWS, folded, key, unique_names
 
-MISSING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
-SPACES = " "
-"""As a delimiter, any run of white space."""
-
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_VALUE = re.compile(
-    rf"(?:(?:about|approx|ca|circa)\.? ?)?[-+\u2212~<>\[(']?[.,]?\d|(?:\w+,? )?{_MONTH}\W+\d"
-    r"|[a-z]{3,9},? \d+ " + _MONTH + r"|pt?\d+[.\d]*[dhms]|[-+]?inf(?:inity)?$|#[a-z/0]+[!?]$"
-)
 _COMMA_NUMBER = re.compile(r"[-+]?\d[\d.]*(?:,\d+)*(?:\.\d+)?(?:[eE][-+]?\d+)?")
 _COMMA_FRACTION = re.compile(r"(?<=:\d\d),(?=\d)")
 
@@ -30,64 +28,20 @@ _COMMA_FRACTION = re.compile(r"(?<=:\d\d),(?=\d)")
 class Layout:
     delimiter: str
     names: list[str]
+    header: list[str]
+    """The cells of the header as they stand, by which it is known if it comes again."""
     first_line: int
     """The number, from 1, of the first line below the header."""
     sample: list[list[str]]
 
 
-def is_remark(line: str) -> bool:
-    """Whether a line is a comment or a code fence. A spreadsheet's `#REF!` is neither."""
-    return bool(re.match(r"```|// |#(?:\s|#|$|[A-Z][a-zA-Z-]+: )", line))
-
-
-def records(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the index of its first line. A stray quote spoils its own line only."""
-    start = 0
-    while start < len(lines):
-        rest = (lines[i].strip(" ") + "\n" for i in range(start, len(lines)))
-        reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
-        done = 0
-        try:
-            for cells in reader:
-                if reader.line_num - done > 1 and _swallows_rows(cells, delimiter):
-                    break
-                yield start + done, cells
-                done = reader.line_num
-            else:
-                return
-        except csv.Error:
-            pass
-        line = lines[start + done]
-        try:
-            if line.count('"') % 2:
-                raise csv.Error
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [cell.strip('"') for cell in line.split(delimiter)]
-        yield start + done, cells
-        start += done + 1
-
-
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    """Whether a field of several lines is really whole rows between two stray quotes."""
-    return len(cells) > 1 and any(
-        "\n" in cell and cell.count(delimiter) == cell.count("\n") * (len(cells) - 1)
-        and any(_is_value(part) for part in cell.split(delimiter)[1:])
-        for cell in cells
-    )  # fmt: skip
-
-
-def _is_value(cell: str) -> bool:
-    return bool(_VALUE.match(folded(cell[:40])))
-
-
 def _is_one_column(lines: list[str]) -> bool:
     """Whether the commas of these lines are all inside numbers, as in `1,5` or `1,234.5`."""
-    body = [line.strip() for line in lines if _is_value(line)]
+    body = [line.strip() for line in lines if is_value(line)]
     whole = [_COMMA_NUMBER.fullmatch(line) or _COMMA_FRACTION.search(line) for line in body]
     if not body or sum(map(bool, whole)) < 0.9 * len(body):
         return False
-    above = lines[: next(i for i, line in enumerate(lines) if _is_value(line))]
+    above = lines[: next(i for i, line in enumerate(lines) if is_value(line))]
     if above and "," in above[-1]:
         return False
     if above and is_familiar(above[-1]) and len(above[-1].split()) < 4:
@@ -113,7 +67,7 @@ def _delimiter(lines: list[str]) -> str:
         several = sum(delimiter in line for line in lines) > 0.3 * len(lines)
         if several and not (delimiter == "," and _is_one_column(lines)):
             return delimiter
-    body = [line.split() for line in lines if any(map(_is_value, line.split()))]
+    body = [line.split() for line in lines if any(map(is_value, line.split()))]
     numbers = [
         sum(bool(re.fullmatch(r"[-+.,\deE]+|\S+T\S+", cell)) for cell in cells) for cells in body
     ]
@@ -144,7 +98,7 @@ def _is_missing(cells: list[str]) -> bool:
 
 def _header(rows: list[list[str]], expected: Sequence[str]) -> tuple[int | None, int]:
     """The positions of the header, if there is one, and of the first row of data."""
-    later = [[_is_value(cell) for cell in cells] for cells in rows[:200]]
+    later = [[is_value(cell) for cell in cells] for cells in rows[:200]]
     later = [flags for flags in later if any(flags)]
     later = later[len(later) // 2 :]
     counts = Counter(i for flags in later for i, flag in enumerate(flags) if flag)
@@ -156,24 +110,66 @@ def _header(rows: list[list[str]], expected: Sequence[str]) -> tuple[int | None,
     data_rows: list[int] = []
     for position, cells in enumerate(rows[:100]):
         held = [cells[i] for i in valued if i < len(cells)] if valued else cells
-        words = [cell for cell in cells if folded(cell) not in MISSING and not _is_value(cell)]
+        words = [cell for cell in cells if not is_value(cell) and folded(cell) not in MISSING]
         known = sum(2 * (key(cell) in typed) + is_familiar(cell) for cell in words)
-        values = sum(map(_is_value, held))
+        values = sum(map(is_value, held))
         if valued and values == len(valued):
             data_rows.append(position)
             if len(data_rows) > 3:
                 break
         elif words and (values == 0 or known > values) and (known > 1 or not data_rows):
-            named = sum(cell in words for cell in held)
+            named = sum(map(set(words).__contains__, held))
             title = len(words) == 1 and bool(re.search(r":(?!mm|ss)|(\S+ +){2}\w", words[0]))
             if named and not (scores and _is_units(cells)):
                 scores[position] = (named, len(set(words)), not title, known, -position)
     if not scores:
-        first = next((i for i, cells in enumerate(rows) if any(map(_is_value, cells))), 0)
+        first = next((i for i, cells in enumerate(rows) if any(map(is_value, cells))), 0)
         lone = all(len([c for c in cells if c.strip()]) == 1 for cells in rows[:first])
         return None, first if lone and len(rows[first]) > 1 else 0
     header = max(scores, key=scores.__getitem__)
     return header, header + 1
+
+
+def _is_upper_header(upper: list[str], lower: list[str]) -> bool:
+    """Whether two rows are one header whose cells were merged, as `Duration` over `Wait, Talk`."""
+    pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
+    groups = [a for a, _ in pairs if a]
+    if len(groups) < 2 or any(map(is_value, upper + lower)) or _is_units(lower):
+        return False
+    spans_columns = any(b and not a for a, b in pairs)
+    return spans_columns and (any(a and not b for a, b in pairs) or all(map(is_familiar, groups)))
+
+
+def _merged(upper: list[str], lower: list[str]) -> list[str]:
+    """Each name with the unit of its group, or with the group's name if it needs that."""
+    names, group, uses = [], "", Counter(lower)
+    for above, name in zip_longest(upper, lower, fillvalue=""):
+        group = above.strip() or group
+        if not name.strip():
+            name = above
+        elif uses[name] > 1:
+            name = f"{group} {name}"
+        elif (unit := header_unit(group)) and not header_unit(name):
+            name = f"{name} ({unit_name(unit)})"
+        names.append(name)
+    return names
+
+
+def _named(rows: list[list[str]], header: int) -> tuple[list[str], int, int]:
+    """The names of the columns, and the positions of their first row and of the row below them."""
+    names, top, body = rows[header], header, header + 1
+    if body < len(rows) - 1 and _is_upper_header(names, rows[body]):
+        names, body = _merged(names, rows[body]), body + 1
+    elif header and _is_upper_header(rows[header - 1], names):
+        names, top = _merged(rows[header - 1], names), header - 1
+    if body < len(rows) and _is_units(rows[body]) and not _is_missing(rows[body]):
+        units = rows[body] + [""] * len(names)
+        names = [
+            f"{name} ({_unit(unit)})" if _unit(unit) and _unit(unit) not in name else name
+            for name, unit in zip(names, units, strict=False)
+        ]
+        body += 1
+    return names, top, body
 
 
 def find_layout(
@@ -199,31 +195,30 @@ def find_layout(
     if first and lines[first - 1].startswith("# ") and is_familiar(lines[first - 1]):
         cells = lines[first].split(delimiter)
         comment = lines[first - 1][2:]
-        if _is_value(cells[0]) and len(comment.split(delimiter)) == len(cells):
+        valued = cells[:1] if delimiter == SPACES else cells
+        if any(map(is_value, valued)) and len(comment.split(delimiter)) == len(cells):
             lines[first - 1] = comment
-    lines = ["" if is_remark(line) else line for line in lines]
-    found = ((i, cells) for i, cells in records(lines, delimiter) if "".join(cells).strip())
+    widths = Counter(line.count(delimiter) + 1 for line in lines if line and not is_remark(line))
+    width = max(widths, key=widths.__getitem__, default=0)
+    found = (row for row in records(lines, delimiter, width) if "".join(row[1]).strip())
     numbered = list(islice(found, SAMPLE_ROWS))
     if not numbered:
-        raise LogError("the file is empty")
+        raise NoRows("the file is empty")
     rows = [cells for _, cells in numbered]
     header, body = (0, 1) if numbered[0][0] == fields - 1 else _header(rows, expected)
-    if top := body if header is None else header:
+    if header is None:
+        names, top = [""] * Counter(map(len, rows[body:])).most_common(1)[0][0], body
+    else:
+        names, top, body = _named(rows, header)
+    if top:
         remarks.notes.append(
             f"skipped what stands above line {numbered[top][0] + 1}, "
             f"starting {quoted(' '.join(rows[0]).strip())}"
         )
-    if header is None:
-        names = [""] * Counter(map(len, rows[body:])).most_common(1)[0][0]
-    else:
-        names = rows[header]
-        if body < len(rows) and _is_units(rows[body]) and not _is_missing(rows[body]):
-            units = rows[body] + [""] * len(names)
-            names = [
-                f"{name} ({_unit(unit)})" if _unit(unit) and _unit(unit) not in name else name
-                for name, unit in zip(names, units, strict=False)
-            ]
-            body += 1
     if body == len(rows):
-        raise LogError(f"there are no rows below the header {quoted(delimiter.join(names))}")
-    return Layout(delimiter, unique_names(names), numbered[body][0] + 1, rows[body:])
+        raise NoRows(f"there are no rows below the header {quoted(delimiter.join(names))}")
+    first_line = numbered[body][0] + 1
+    while len(names) == 1 and first_line > 1 and lines[first_line - 2] == EMPTY_CELL:
+        first_line -= 1
+    raw = [] if header is None else rows[header]
+    return Layout(delimiter, unique_names(names), raw, first_line, rows[body:])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from sojourn._errors import LogError
-from sojourn.logs._read._remarks import listed, option, quoted
+from sojourn.logs._read._remarks import clipped, option, quoted
 
 LINE = "\0line"
 """The column of loaded rows that holds each row's line number."""
@@ -18,8 +18,8 @@ FAULT = "\0fault"
 RAGGED = "more fields than the header has"
 TOTALS = "a row of totals"
 NOT_JSON = "not a JSON object"
-NOT_ACCESS = "not a line of an access log"
-FAULTS = pl.Enum([RAGGED, TOTALS, NOT_JSON, NOT_ACCESS])
+UNLIKE = "not in the form of the other lines"
+FAULTS = pl.Enum([RAGGED, TOTALS, NOT_JSON, UNLIKE])
 SAMPLE_ROWS = 500
 
 
@@ -36,6 +36,11 @@ def key(name: str) -> str:
 def literal(name: str) -> str:
     """A name that polars will not take for a pattern of names."""
     return f"`{name}`" if name == "*" or (name[:1], name[-1:]) == ("^", "$") else name
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """A column of any kind as text. Polars will not cast durations."""
+    return column.dt.to_string() if column.dtype == pl.Duration else column.cast(pl.String)
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
@@ -65,6 +70,25 @@ class Table(ABC):
     def load(self, names: Sequence[str]) -> pl.DataFrame:
         """Every row that is not blank: these columns, `LINE` and `FAULT`."""
 
+    def only_row(self) -> tuple[int, list[str | None]] | None:
+        """The line and the cells of the one row of a table that has several columns."""
+        if self.sample.height > 1 or self.sample.width < 2:
+            return None
+        return 1, [as_text(column)[0] for column in self.sample]
+
+    def described(self, names: Sequence[str] = ()) -> str:
+        """The columns for an error message. Those with no name are shown by their first value."""
+
+        def shown(name: str) -> str:
+            values = as_text(self.sample[name]).drop_nulls()
+            if re.fullmatch(r"(column|field) \d+", name) and len(values):
+                return f"{name!r} (such as {clipped(values[0], 30)!r})"
+            return quoted(name)
+
+        names = names or self.names
+        more = f" and {len(names) - 30} more" if len(names) > 30 else ""
+        return ", ".join(map(shown, names[:30])) + more
+
     def find(self, name: object) -> str | None:
         """The column a user means: by its name, the name less its unit, or its position."""
         wanted = literal(str(name))
@@ -81,6 +105,6 @@ class Table(ABC):
         if (found := self.find(name)) is None:
             raise LogError(
                 f"{option(role)} names no column: got {quoted(name)}, and the columns are "
-                f"{listed(self.names, 30)}"
+                f"{self.described()}"
             )
         return found

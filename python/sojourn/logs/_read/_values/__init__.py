@@ -1,23 +1,26 @@
 """From one column to numbers, durations or points in time, however they are spelled."""
 
-from sojourn.logs._read._values._calendar import ORDERS, WEEKDAYS
+from sojourn.logs._read._values._calendar import DAY, ORDERS, SECOND, WEEKDAYS
+from sojourn.logs._read._values._forms import form
 from sojourn.logs._read._values._quantities import (
     Conventions,
+    Durations,
+    as_clock,
     by_distinct,
     durations,
     finite,
     in_seconds,
     numbers,
+    only,
 )
-from sojourn.logs._read._values._stamps import DAY, SECOND
-from sojourn.logs._read._values._times import (
-    Times,
+from sojourn.logs._read._values._relations import (
+    earlier,
     elapsed,
-    form,
-    joined,
+    on_the_day_of,
     over_midnight,
-    read_times,
+    read_moments,
 )
+from sojourn.logs._read._values._times import Times
 
 __all__ = [
     "DAY",
@@ -25,15 +28,19 @@ __all__ = [
     "SECOND",
     "WEEKDAYS",
     "Conventions",
+    "Durations",
     "Times",
+    "as_clock",
     "by_distinct",
     "durations",
+    "earlier",
     "elapsed",
     "finite",
     "form",
     "in_seconds",
-    "joined",
     "numbers",
+    "on_the_day_of",
+    "only",
     "over_midnight",
-    "read_times",
+    "read_moments",
 ]

@@ -1,7 +1,7 @@
 """Columns of numbers and of durations, as people write them. A bad value becomes null."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from sojourn._errors import LogError
 from sojourn._units import parse_duration, unit_name
-from sojourn.logs._read._names import header_unit
+from sojourn.logs._read import _names
 from sojourn.logs._read._remarks import Remarks, option, quoted
 from sojourn.logs._read._tables import Table
 
@@ -33,6 +33,18 @@ class Conventions:
     time_format: str | None = None
     time_unit: float | Literal["excel"] | None = None
     timezone: str | None = None
+    service_unit: float | None = None
+    units: Mapping[str, float] = field(default_factory=dict)
+    """The seconds in the unit of each column for which the format fixes one."""
+    in_utc: bool = False
+    """Whether the format writes UTC without saying so."""
+    epoch: int | None = None
+    """The instant, in seconds since 1970, from which the format counts its times."""
+    since: pl.Series | None = None
+    """Each row's arrival in UTC, once it is read: no other time of the row comes before it."""
+
+    def unit_of(self, name: str) -> float | None:
+        return self.units.get(name) or _names.header_unit(name)
 
 
 def tidy(text: pl.Series) -> pl.Series:
@@ -144,6 +156,13 @@ def numbers(column: pl.Series, style: Conventions) -> pl.Series:
     return plain_numbers(column, style)[1]
 
 
+def as_clock(column: pl.Series, style: Conventions) -> pl.Series:
+    """Durations since midnight, which is how pandas holds a time of day, as `hh:mm:ss`."""
+    seconds = durations(column, style).seconds(1)
+    micros = (only(seconds, (seconds >= 0) & (seconds < 86400)) * 1e6).round().cast(pl.Int64)
+    return micros.cast(pl.Datetime("us")).dt.to_string("%H:%M:%S%.f").alias(column.name)
+
+
 def _spelled(text: str) -> float | None:
     """The seconds in `5 min`, `1h 30m` or ISO 8601's `PT1M30S`."""
     text = text.lower().replace(",", ".").removesuffix(".")
@@ -211,7 +230,7 @@ def _durations(column: pl.Series, style: Conventions, unit: float | None) -> Dur
         return Durations(column.name, bare)
     rest = bare.is_null().arg_true()
     text = tidy(column.gather(rest))
-    timed = _clock_seconds(text, column.name, unit or header_unit(column.name))
+    timed = _clock_seconds(text, column.name, unit or style.unit_of(column.name))
     spelled = text.str.contains(r"^(?i:pt?)?[\d.,]+ ?\pL[\pL\d., ]{0,30}$").fill_null(False)
     if spelled.any():
         timed = timed.fill_null(by_distinct(text.set(~spelled, None), _spelled, pl.Float64()))
@@ -220,13 +239,13 @@ def _durations(column: pl.Series, style: Conventions, unit: float | None) -> Dur
 
 
 def in_seconds(
-    found: Durations, given: float | None, fallback: float, setting: str, remarks: Remarks
+    found: Durations, given: float | None, fallback: float, setting: str, style: Conventions
 ) -> tuple[pl.Series, str]:
     """Apply the unit that was given, or else the header's, or else assume one and say so."""
     if not found.bare.count():
         return found.seconds(1), "as durations"
-    unit = given or header_unit(found.name)
+    unit = given or style.unit_of(found.name)
     if unit is None:
-        remarks.assume(unit_name(fallback), found.name, setting)
+        style.remarks.assume(unit_name(fallback), found.name, setting)
     reading = f"in {unit_name(unit or fallback)}" + ("" if unit else " (assumed)")
     return found.seconds(unit or fallback), reading
