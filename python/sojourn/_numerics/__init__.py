@@ -8,6 +8,7 @@ from sojourn._numerics._blocks import (
     outflow as outflow,
     over as over,
 )
+from sojourn._numerics._corners import Corners as Corners, Grain as Grain
 from sojourn._numerics._erlang import (
     erlang_b as erlang_b,
     erlang_c as erlang_c,
@@ -15,6 +16,11 @@ from sojourn._numerics._erlang import (
     fewest_servers as fewest_servers,
     overloaded as overloaded,
     servers_for as servers_for,
+)
+from sojourn._numerics._inversion import (
+    Inverse as Inverse,
+    Inversion as Inversion,
+    series_at as series_at,
 )
 from sojourn._numerics._quadrature import (
     integrals as integrals,

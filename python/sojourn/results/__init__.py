@@ -16,6 +16,7 @@ from sojourn.results._display import (
 )
 from sojourn.results._estimate import Estimate, with_uneven_intervals as with_uneven_intervals
 from sojourn.results._network import NetworkResult as NetworkResult
+from sojourn.results._parts import Extended as Extended, cell as cell, unextended as unextended
 from sojourn.results._result import (
     PERCENTILES as PERCENTILES,
     Result,

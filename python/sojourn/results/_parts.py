@@ -17,15 +17,18 @@ class Extended(Result[Any]):
     """Another result, solved or simulated, with something added."""
 
     def __init__(self, inner: Result[Any]) -> None:
-        shares = {name: getattr(inner, name) for name in ("p_wait", "p_abandon", "p_block")}
-        super().__init__(inner.queue, method=inner.method, error=inner.error, **shares)
         self._inner = inner
 
     def __getattr__(self, name: str) -> Any:
-        """What only that kind of result has, such as a simulation's `seed`."""
+        """The model and the shares, and what only its kind has, such as a simulation's `seed`."""
         if name == "_inner" or name.startswith("__"):
             raise AttributeError(name)
         return getattr(self._inner, name)
+
+    @property
+    def exact(self) -> tuple[str, ...]:
+        """The names of the distributions and the means that were not simulated."""
+        return getattr(self._inner, "exact", ())
 
     def _wait(self) -> Distribution:
         return self._inner.wait
@@ -91,6 +94,10 @@ class WithParts(Extended):
     def items(self) -> list[tuple[str, Result[Any]]]:
         """Each name, with its result."""
         return list(self._parts.items())
+
+
+def unextended(result: Extended) -> Result[Any]:
+    return result._inner
 
 
 def printable(name: str) -> str:

@@ -1,5 +1,6 @@
 """Simulation of a queue, and the replay of recorded customers."""
 
+from sojourn.simulation._distribution import with_exact_mean as with_exact_mean
 from sojourn.simulation._draws import draw as draw, resolve_seed as resolve_seed
 from sojourn.simulation._overflow import simulate_overflow as simulate_overflow
 from sojourn.simulation._replay import replay, replay_waits as replay_waits

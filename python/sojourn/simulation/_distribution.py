@@ -131,6 +131,13 @@ class SimulatedDistribution(Distribution):
         return _with_interval(shares, x, self._histogram.offered_within, SHARE)
 
 
+def with_exact_mean(simulated: Distribution, mean: float) -> Distribution:
+    """The same distribution, with a mean that is known in place of the estimate."""
+    assert isinstance(simulated, SimulatedDistribution)
+    state = {**simulated._state, "mean": (mean, 0.0, mean, mean, mean, mean)}
+    return SimulatedDistribution(state, simulated._infinite_from)
+
+
 def _with_interval(
     values: Any,
     given: ArrayLike,

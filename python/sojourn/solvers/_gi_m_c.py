@@ -59,8 +59,11 @@ def found_with_finite_room(pmf: Floats, tail: Floats, servers: int, capacity: in
     return weights / float(weights.sum())
 
 
-def birth_and_death(erlangs: float, servers: int, top: int) -> Floats:
-    """Weights of 0 to `top` present with Poisson arrivals; the largest is 1."""
+def birth_and_death(erlangs: float | Floats, servers: int, top: int) -> Floats:
+    """Weights of 0 to `top` present with Poisson arrivals; the largest is 1.
+
+    The work offered may fall with the number present.
+    """
     ratios = erlangs / np.minimum(np.arange(1, top + 1), servers)
     mode = np.count_nonzero(ratios > 1)
     return np.concatenate(

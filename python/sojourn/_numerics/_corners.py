@@ -1,0 +1,144 @@
+"""The corners of a measure on the times: its atoms, and the jumps of its density.
+
+They are what makes a Fourier series converge slowly. They obey the algebra of the measures that
+they belong to, so they can be worked out exactly, and taken out before a transform is inverted.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._core.chains import linear_recurrence
+from sojourn._core.convolution import convolve
+from sojourn._storage import stored
+from sojourn._typing import Complexes, Floats
+
+_MOST_PAIRS = 1_500_000
+_TAYLOR_TERMS = 16
+_SAME = 1e-12  # Sums of the same times in another order differ by no more than this share.
+
+
+class Grain(NamedTuple):
+    """Which corners are worth keeping, and a unit that divides all their times, or 0.
+
+    A corner's size is its mass, plus its jump of density times `width`.
+    """
+
+    least: float
+    width: float
+    unit: float
+
+
+@stored("_numerics/corners", "at masses bends")
+class Corners:
+    """At each of the ascending times `at`, a mass and a jump of the density."""
+
+    def __init__(self, at: Floats, masses: Floats, bends: Floats) -> None:
+        """Corners at the same time are added up."""
+        if len(at) > 1:
+            order = np.argsort(at, kind="stable")
+            at = at[order]
+            firsts = np.flatnonzero(np.diff(at, prepend=-1.0) > _SAME * at)
+            masses, bends = (np.add.reduceat(each[order], firsts) for each in (masses, bends))
+            at = at[firsts]
+        self.at, self.masses, self.bends = at, masses, bends
+
+    @classmethod
+    def total(cls, parts: "list[Corners]") -> "Corners":
+        columns = ([part.at, part.masses, part.bends] for part in parts)
+        return cls(*np.hstack([np.empty((3, 0)), *map(np.array, columns)]))
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def times(self, factors: Floats | float) -> "Corners":
+        """Those of the measure multiplied by a smooth function, given at these times."""
+        return Corners(self.at, self.masses * factors, self.bends * factors)
+
+    def where(self, kept: np.ndarray) -> "Corners":
+        return Corners(self.at[kept], self.masses[kept], self.bends[kept])
+
+    def sizes(self, grain: Grain) -> Floats:
+        return np.abs(self.masses) + grain.width * np.abs(self.bends)
+
+    def plus(self, other: "Corners", grain: Grain) -> "Corners":
+        """Those of the sum of two independent times, less the smallest."""
+        if not len(self) or not len(other):
+            return Corners.total([])
+        cells = (self.at[-1] + other.at[-1]) / grain.unit if grain.unit else math.inf
+        if cells < min(len(self) * len(other), _MOST_PAIRS):
+            (m, b), (n, c) = self._on_lattice(grain.unit), other._on_lattice(grain.unit)
+            masses = convolve(m, n)
+            at: Floats = grain.unit * np.arange(len(masses), dtype=float)
+            bends = convolve(m, c) + convolve(b, n)
+        else:
+            i, j = _largest_pairs(self.sizes(grain), other.sizes(grain), grain.least)
+            at, masses = self.at[i] + other.at[j], self.masses[i] * other.masses[j]
+            bends = self.masses[i] * other.bends[j] + self.bends[i] * other.masses[j]
+        both = Corners(at, masses, bends)
+        return both.where(both.sizes(grain) > grain.least)
+
+    def _on_lattice(self, unit: float) -> list[Floats]:
+        cell = np.rint(self.at / unit).astype(np.intp)
+        return [np.bincount(cell, each).astype(float) for each in (self.masses, self.bends)]
+
+    # The rest is about a function that falls to 0 and has just these corners, as a tail: it drops
+    # by each mass, and for each bend it stays level until then, and dies away exponentially after.
+
+    @cached_property
+    def _decay(self) -> float:
+        sizes = np.abs(self.bends)
+        total = float(sizes.sum())
+        return max(total / float(sizes @ self.at), total / 100) if total else 1.0
+
+    @cached_property
+    def _sums(self) -> tuple[Floats, Floats]:
+        """Between corners: the height of what is still level, and the slope that is dying away."""
+        heights = self.masses + self.bends / self._decay
+        fading = np.exp(-self._decay * np.diff(self.at, prepend=0.0))
+        slopes = linear_recurrence(fading, self.bends)
+        return np.append(np.cumsum(heights[::-1])[::-1], 0), np.append(0, slopes)
+
+    def passed(self, t: Floats) -> np.ndarray:
+        """How many corners are at t or before, rounding aside."""
+        return np.searchsorted(self.at, t * (1 + _SAME), side="right")
+
+    def tail_and_descent(self, t: Floats) -> tuple[Floats, Floats]:
+        passed, (level, slopes) = self.passed(t), self._sums
+        since = np.where(passed > 0, t - self.at[passed - 1], 0)
+        descent = slopes[passed] * np.exp(-self._decay * since)
+        return level[passed] + descent / self._decay, descent
+
+    def tail_transform(self, s: Complexes) -> Complexes:
+        """At points that rise from the real axis in equal steps."""
+        damping, period = s[0].real, 2 * math.pi / s[1].imag
+        near = slice(np.searchsorted(self.at, 40 / damping))
+        weights = np.array([self.masses[near], self.bends[near]]) * np.exp(-damping * self.at[near])
+        masses, bends = _harmonics(self.at[near] / period, weights, len(s))
+        transform: Complexes = (self._sums[0][0] - masses - bends / (s + self._decay)) / s
+        return transform
+
+
+def _largest_pairs(a: Floats, b: Floats, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the products that reach `least`, or a higher bar if those are too many."""
+    order = np.argsort(-b)
+    with np.errstate(divide="ignore", over="ignore"):
+        while (counts := np.searchsorted(-b[order], -least / a)).sum() > _MOST_PAIRS:
+            least *= 2
+    first = np.repeat(np.arange(len(a)), counts)
+    return first, order[np.arange(len(first)) - (np.cumsum(counts) - counts)[first]]
+
+
+def _harmonics(turns: Floats, weights: Floats, count: int) -> Complexes:
+    """Each row's sums of weight * exp(-2 pi i j turn), for j < count, by FFTs of Taylor terms."""
+    cells = 4 * count
+    nearest = np.rint(turns * cells)
+    cell, offset = nearest.astype(np.intp) % cells, turns * cells - nearest
+    sums = np.zeros((len(weights), count), dtype=complex)
+    factor, step = np.ones(count, dtype=complex), -2j * math.pi * np.arange(count) / cells
+    for power in range(1, _TAYLOR_TERMS + 1):
+        sums += factor * np.fft.rfft([np.bincount(cell, row, cells) for row in weights])[:, :count]
+        weights, factor = weights * offset, factor * step / power
+    return sums

@@ -1,0 +1,168 @@
+"""The tail of a time, from its Laplace transform.
+
+The damped Fourier series (Abate and Whitt's method) is summed by FFT under a smooth filter, in
+zones that are each four times as long as the last. The filter makes it converge exponentially
+wherever the tail is smooth. Jumps and kinks would not be resolved, so they are taken out first.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erfc
+
+from sojourn._numerics._corners import Corners
+from sojourn._numerics._tabulate import Curve
+from sojourn._storage import stored
+from sojourn._typing import Complexes, Floats
+
+Transform = Callable[[Complexes], Complexes]
+
+# Over one period. It makes the aliasing 2e-9 of the tail, and magnifies rounding 1,000 times.
+_DAMPING = 20.0
+_ZOOM = 4
+_FEWEST_TERMS, _MOST_TERMS = 256, 2**17
+_CHEAP_TERMS = 1024
+_MOST_ZONES = 200
+_SMALLEST_TAIL = 1e-9
+
+# A zone is known from 3/16 of its length on. Five points from there must foresee the value at 0.
+_PLACES = 3 * np.arange(1, 6)
+_TO_ZERO = np.linalg.inv(np.vander(_PLACES, increasing=True))[0]
+_TO_FIRST_BLOCK = np.vander(np.arange(4), 6, increasing=True) @ np.linalg.inv(
+    np.vander(np.append(0, _PLACES), increasing=True)
+)
+
+
+@stored("_numerics/wave", "knots values")
+class Wave(Curve):
+    """A curve that may rise as well as fall."""
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        self.knots, self.values = knots, values
+
+    def height_and_descent(self, x: Floats) -> tuple[Floats, Floats]:
+        _, (a, b, c, d, e), u, width = self._locate(x)
+        height = a + u * (b + u * (c + u * (d + u * e)))
+        return height, -(b + u * (2 * c + u * (3 * d + u * 4 * e))) / width
+
+
+class Inverse(NamedTuple):
+    """The tail is the wave plus that of the corners. `tail` has it at the knots, never rising."""
+
+    wave: Wave
+    tail: Floats
+    error: float
+
+
+@cache
+def _filters(terms: int) -> Floats:
+    """The weights of so many terms, and those of a series half as long."""
+    filters: Floats = erfc(10 * (np.outer([1, 2], np.arange(terms) / terms) - 0.5)) / 2
+    return filters
+
+
+def series_at(times: Floats, terms: int) -> tuple[Complexes, Floats]:
+    """For a smooth complex f: points and weights, a row for each time t, to sum up to f(t)."""
+    turn = np.arange(1 - terms, terms)
+    weights = (-1.0) ** turn * _filters(terms)[0, np.abs(turn)] * math.exp(_DAMPING / 2) / 2
+    points = np.outer(1 / times, _DAMPING / 2 + 1j * math.pi * turn).astype(complex)
+    return points, np.outer(1 / times, weights)
+
+
+class _Zone(NamedTuple):
+    """The wave at equal steps from 0 to `span`, and the whole tail, both good from 3/16 of it."""
+
+    span: float
+    wave: Floats
+    tail: Floats
+    error: float
+
+    def sixteenths(self, places: np.ndarray) -> Floats:
+        return self.wave.take(places * (len(self.wave) // 16))
+
+
+class Inversion(NamedTuple):
+    """One time's transform, as `complement`, which is 1 minus it, and what else is known of it.
+
+    `above_zero` is the tail at 0, and `corners` are all after 0. `noise` is the error that rounding
+    in the transform leaves, as a share of `above_zero`.
+    """
+
+    complement: Transform
+    above_zero: float
+    corners: Corners
+    noise: float = 1e-11
+    fewest_terms: int = _FEWEST_TERMS
+    most_terms: int = _MOST_TERMS
+
+    def _with_corners(self, t: Floats, wave: Floats) -> Floats:
+        return wave + self.corners.tail_and_descent(t)[0] if len(self.corners) else wave
+
+    def _summed(self, span: float, terms: int) -> Floats:
+        """The wave by the whole series and by half of it, over half a period."""
+        s: Complexes = (_DAMPING + 2j * math.pi * np.arange(terms, dtype=complex)) / (2 * span)
+        transform = self.complement(s) / s
+        if len(self.corners):
+            transform = transform - self.corners.tail_transform(s)
+        points = terms * (8 if terms <= _CHEAP_TERMS else 4)
+        waves = np.fft.irfft(transform * _filters(terms), points)[:, : points // 2 + 1]
+        growth = np.exp(np.arange(points // 2 + 1) * (_DAMPING / points))
+        return np.asarray(waves * (growth * (points / (2 * span))))
+
+    def _zone(self, span: float, tol: float, below: _Zone | None) -> _Zone:
+        terms, noise = self.fewest_terms, self.noise * self.above_zero
+        while True:
+            wave, rougher = self._summed(span, terms)
+            cells = len(wave) - 1
+            tail = self._with_corners(np.linspace(0, span, cells + 1), wave)
+            good = slice(3 * cells // 16, None)
+            errors = 2 * np.abs(wave - rougher)[good]
+            if below is not None:
+                # Both series may miss a fine ripple, which the shorter zone has seen.
+                ours, theirs = wave[good][: cells // 16 + 1], below.wave[-len(below.wave) // 4 :]
+                fewer = min(len(ours), len(theirs)) - 1
+                apart = ours[:: (len(ours) - 1) // fewer] - theirs[:: (len(theirs) - 1) // fewer]
+                errors[0] = max(errors[0], 2 * (np.abs(apart).max() - below.error))
+            # Small values are refined to a few digits too, but only while that is cheap.
+            allowed: Floats | float = max(tol, noise)
+            if terms < _CHEAP_TERMS:
+                allowed = np.minimum(allowed, 1e-3 * np.abs(tail[good]) + 10 * noise)
+            excess = float((errors / allowed).max())
+            if not excess > 1 or terms >= self.most_terms:
+                return _Zone(span, wave, tail, float(errors.max()))
+            terms = min(terms * (2 if excess < 5 else 4), self.most_terms)
+
+    def tabulate(self, scale: float, tol: float) -> Inverse:
+        """Work outwards from a time `scale`, down to 0 and up to where the tail has gone."""
+        start = self.above_zero - float(self._with_corners(np.zeros(1), np.zeros(1))[0])
+        zones = [self._zone(scale, tol, None)]
+        for _ in range(_MOST_ZONES):
+            # Errors on the way to 0 may offset each other, so a small miss earns little credit.
+            near_zero = 20 * abs(float(_TO_ZERO @ zones[0].sixteenths(_PLACES)) - start)
+            if near_zero <= max(max(tol, 100 * self.noise) * self.above_zero, zones[0].error):
+                break
+            zones.insert(0, self._zone(zones[0].span / _ZOOM, max(tol, zones[0].error), None))
+        smallest = max(min(_SMALLEST_TAIL, tol / 10), 10 * self.noise) * self.above_zero
+        for _ in range(_MOST_ZONES):
+            if not zones[-1].tail[-1] > smallest:
+                break
+            worst = max(tol, *(zone.error for zone in zones))
+            zones.append(self._zone(zones[-1].span * _ZOOM, worst, zones[-1]))
+
+        first = _TO_FIRST_BLOCK @ np.append(start, zones[0].sixteenths(_PLACES))
+        knots, waves = [np.arange(4) * (zones[0].span / 16)], [first]
+        for zone in zones:
+            cells = len(zone.wave) - 1
+            kept = np.arange(cells // _ZOOM, cells + (zone is zones[-1]))
+            knots.append(kept * (zone.span / cells))
+            waves.append(zone.wave[kept])
+        t, wave = np.concatenate(knots, dtype=float), np.concatenate(waves)
+        tail = np.minimum.accumulate(np.minimum(self._with_corners(t, wave), self.above_zero))
+        end = min(max(4, (int(np.count_nonzero(tail > smallest)) + 3) // 4 * 4) + 1, len(t))
+        errors = [near_zero, tail[end - 1], *(zone.error for zone in zones)]
+        error = float(np.max(errors)) + (self.noise + math.exp(-_DAMPING)) * self.above_zero
+        error = error if error < 1 and np.isfinite(wave).all() else 1.0
+        return Inverse(Wave(t[:end], wave[:end]), np.maximum(tail[:end], 0), error)

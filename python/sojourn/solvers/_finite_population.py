@@ -1,0 +1,100 @@
+"""A fixed number of users, first come, first served: M/M/c//N and M/G/1//N."""
+
+from typing import Any
+
+import numpy as np
+
+from sojourn._core.chains import linear_recurrence
+from sojourn._core.gph import most_phases
+from sojourn._typing import Floats
+from sojourn.laws import Counts, Law
+from sojourn.model import ClosedQueue, Queue
+from sojourn.results import Result
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
+from sojourn.solvers._gi_m_c import FiniteRoom, tick_counts
+from sojourn.solvers._m_g_1_k import times_in_line
+from sojourn.solvers._numerical_result import QUADRATURE, ROUNDING, OutOfReachError
+from sojourn.solvers._pieced import Piece, PiecedResult, pieces_of
+from sojourn.solvers._tagged_chain import Crowd
+
+_MOST_WORK = 5e8
+_MOST_USERS_ONE_BY_ONE = 200_000
+
+
+def _result(
+    queue: ClosedQueue, crowd: Crowd, times: dict[str, Piece], method: str, error: float
+) -> PiecedResult:
+    counts: dict[str, Piece] = {
+        "in_system": lambda: Counts(crowd.present),
+        "in_queue": lambda: Counts(crowd.waiting(queue.servers)),
+    }
+    return PiecedResult(
+        queue,
+        method=method,
+        error=error,
+        p_wait=float(crowd.found[queue.servers :].sum()),
+        throughput=crowd.throughput,
+        utilization=min(crowd.throughput * queue.service.mean() / queue.servers, 1.0),
+        pieces=times | counts,
+    )
+
+
+def solve_exponential_service(queue: ClosedQueue) -> Result[Any]:
+    """Whatever the law of thinking, an arrival sees the steady state of one user fewer."""
+    crowd = Crowd.of(queue)
+    found = np.trim_zeros(crowd.found, "b")
+    if len(found) - queue.servers >= most_phases - 1:
+        raise OutOfReachError(f"more than {most_phases:,} may be waiting")
+    error = 10 * ROUNDING * (1 + queue.population**0.5)
+    # Given what arrivals find, the times are those of any line before exponential servers.
+    line = FiniteRoom(
+        Queue(queue.service, queue.service, queue.servers), np.append(found, 0), error
+    )
+    return _result(queue, crowd, pieces_of(line, ("wait", "sojourn")), "M/M/c//N", error)
+
+
+def _left_behind(service: Law, births: Floats) -> Floats:
+    """The law of the number that a departure leaves, which is also what an arrival finds.
+
+    During a service, arrivals are thinned from the ticks of a Poisson clock. `at[m]` is the weight
+    of the services that have reached the level in hand after m ticks.
+    """
+    users, fastest = len(births) - 1, births[1]
+    if users == 1:
+        return np.ones(1)
+    needed = int(NEGLIGIBLE_DECAY * users)
+    ticks = tick_counts(service, fastest, min(needed, int(_MOST_WORK / users)))[1]
+    if users > _MOST_USERS_ONE_BY_ONE or needed > len(ticks) == int(_MOST_WORK / users):
+        raise OutOfReachError(f"{users:,} users are too many for this service law")
+    undisturbed = np.maximum(service.lst(births), 1e-100)
+    logs, scale = np.full(users, -np.inf), 0.0
+    logs[0], passing = 0.0, np.eye(1, len(ticks))[0]
+    for level in range(1, users):
+        chance = births[level] / fastest
+        at = linear_recurrence(np.full(len(ticks), 1 - chance), passing)
+        # As many departures leave this number as arrivals find it, and each starts a service here.
+        left = chance * float(ticks @ at) / undisturbed[level]
+        if not left:
+            break
+        scale += np.log(left)
+        logs[level] = scale
+        at = at / left + (1 - chance) ** np.arange(len(ticks))
+        passing = np.append(0, chance * at[:-1])
+    weights = np.exp(logs - logs.max())
+    return np.asarray(weights / weights.sum())
+
+
+def solve_one_server(queue: ClosedQueue, tol: float) -> Result[Any]:
+    users, service, think = queue.population, queue.service, queue.think.mean()
+    births = np.arange(users, -1, -1) / think
+    left = _left_behind(service, births) if service.mean() else np.eye(1, users)[0]
+    throughput = 1 / (service.mean() + left[0] / births[0])
+    present = throughput * left / births[:-1]
+    crowd = Crowd(births, np.append(present, max(0.0, 1 - present.sum())))
+    # Takács's formula for the mean subtracts, which costs digits where few wait.
+    mean = (users - 1) * service.mean() - float(left[1:].sum()) * think
+    error = QUADRATURE * users
+    if mean > 0:
+        error += ROUNDING * 10 * users * service.mean() / mean
+    (wait, sojourn), missed = times_in_line(service, births, left, users, max(mean, 0), tol - error)
+    return _result(queue, crowd, {"wait": wait, "sojourn": sojourn}, "M/G/1//N", error + missed)

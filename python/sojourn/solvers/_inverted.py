@@ -1,0 +1,272 @@
+"""Times that are known by their transforms, and sums and blends of times."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sojourn._errors import warn_accuracy
+from sojourn._numerics import Corners, Grain, Inverse, Inversion
+from sojourn._storage import State, stored
+from sojourn._typing import Complexes, Floats
+from sojourn.laws import Deterministic, Distribution, structure
+from sojourn.solvers._exponential_waits import Time
+from sojourn.solvers._lattice import common_unit
+
+NO_CORNERS = Corners.total([])
+_MOMENTS_STORED = 4
+
+
+def corners_of(time: Distribution) -> Corners:
+    """A density that is unbounded has no jump to take out, so it is left to the series."""
+    points, masses = structure.atoms(time)
+    breaks = bends = np.empty(0)
+    if masses.sum() < 1 - 1e-12:
+        breaks = np.append(0, structure.break_points(time))
+        gaps = np.outer([1e-12, 1e-9], np.where(breaks > 0, breaks, time.median() or 1.0))
+        with np.errstate(all="ignore"):
+            near, far = time.pdf(breaks + gaps) - time.pdf(breaks - gaps)
+            bends = np.where(np.abs(near - far) < 1e-3 * np.abs(near), near, 0.0)
+    return Corners(
+        np.append(points, breaks),
+        np.append(masses, np.zeros(len(breaks))),
+        np.append(np.zeros(len(points)), bends),
+    )
+
+
+def rough_points(times: Sequence[Distribution]) -> Floats:
+    """The times above 0 at which any of these has an atom, or its density is not smooth."""
+    every = [np.append(structure.atoms(time)[0], structure.break_points(time)) for time in times]
+    points = np.concatenate(every)
+    return points[points > 0]
+
+
+def grain_for(times: Sequence[Distribution], scale: float, tol: float) -> Grain:
+    return Grain(tol / 100, scale / 300, common_unit(rough_points(times)))
+
+
+def _less(x: Floats, offset: float) -> Floats:
+    """x - offset, such that its rounding alone never falls short of an atom."""
+    return np.where(x == offset, 0.0, x - offset * (1 - 1e-15))
+
+
+def _mass_at(x: Floats, points: Floats, masses: Floats) -> Floats:
+    after = np.searchsorted(points, x * (1 - 1e-12))
+    hit = np.append(points, math.nan)[after] <= x * (1 + 1e-12)
+    return np.where(hit, np.append(masses, 0)[after], 0.0)
+
+
+@stored("solvers/inverted time")
+class InvertedTime(Time):
+    """A time of `offset` or more. The transform of what lies beyond that is inverted on first use.
+
+    `moments` gives the exact moments, or None for those that must come from the tail.
+    """
+
+    def __init__(
+        self,
+        inversion: Inversion,
+        moments: Callable[[int], float | None],
+        scale: float,
+        tol: float,
+        offset: float = 0.0,
+    ) -> None:
+        self._invert = partial(inversion.tabulate, scale, tol)
+        self._corners, self._above = inversion.corners, inversion.above_zero
+        self._moments, self._scale, self._tol, self._offset = moments, scale, tol, offset
+
+    def _state(self) -> State:
+        wave, tail, error = self._inverse
+        moments = [self._moments(k) for k in range(1, _MOMENTS_STORED + 1)]
+        plain = {name: vars(self)[f"_{name}"] for name in ("corners", "above", "scale", "offset")}
+        return {"wave": wave, "tail": tail, "error": error, "moments": moments, **plain}
+
+    @classmethod
+    def _restored(cls, state: State) -> "InvertedTime":
+        made, moments = cls.__new__(cls), state.pop("moments")
+        inverse = Inverse(state.pop("wave"), state.pop("tail"), state.pop("error"))
+        beyond = math.inf if moments[-1] == math.inf else None
+        vars(made).update({f"_{name}": value for name, value in state.items()}, _inverse=inverse)
+        made._moments = lambda k: moments[k - 1] if k <= len(moments) else beyond
+        return made
+
+    @cached_property
+    def _inverse(self) -> Inverse:
+        inverse = self._invert()
+        if inverse.error > 2 * self._tol:
+            warn_accuracy(
+                f"this distribution has an error of {inverse.error:.1e}, not tol={2 * self._tol:g}"
+            )
+        return inverse
+
+    def settle(self) -> float:
+        """Invert now and give the error, for a route that reports it itself."""
+        if "_inverse" not in vars(self):
+            self._inverse = self._invert()
+        return self._inverse.error
+
+    def _typical_size(self) -> float:
+        return self._scale
+
+    def _support(self) -> tuple[float, float]:
+        return self._offset, math.inf
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        at, masses = (
+            np.append(0, self._corners.at),
+            np.append(1 - self._above, self._corners.masses),
+        )
+        return self._offset + at[masses > 1e-15], masses[masses > 1e-15]
+
+    def _break_points(self) -> Floats:
+        return np.union1d(
+            super()._break_points(), self._offset + self._corners.at[self._corners.bends != 0]
+        )
+
+    @cached_property
+    def _far(self) -> tuple[float, float]:
+        """Past the table, log sf falls by slope * (r^power - 1) / power at r times its end."""
+        knots, tail = self._inverse.wave.knots, self._inverse.tail
+        if not 0 < 1e3 * tail[-1] < tail[1]:
+            return 20.0, 1.0
+        near, middle = np.searchsorted(-tail, -tail[-1] * np.array([1e3, 30])) - 1
+        lengths = np.diff(np.log(knots[[near, middle, -1]]))
+        if not lengths.all():
+            return 20.0, 1.0
+        early, late = -np.diff(np.log(tail[[near, middle, -1]])) / lengths
+        power = min(max(math.log(late / early) / lengths.mean(), 1e-9), 1.0)
+        return late * math.exp(power * lengths[1] / 2), power
+
+    def _tail_and_density(self, x: Floats) -> tuple[Floats, Floats]:
+        wave, at_knots, _ = self._inverse
+        t = _less(x, self._offset)
+        inside = np.clip(t, 0, end := wave.knots[-1])
+        tail, density = wave.height_and_descent(inside)
+        if len(self._corners):
+            tail, density = np.add((tail, density), self._corners.tail_and_descent(inside))
+        cell = np.searchsorted(wave.knots[:-1], inside, side="right")
+        tail = np.clip(tail, at_knots[cell], at_knots[cell - 1])
+        if (far := t > end).any():
+            (slope, power), logs = self._far, np.log(np.minimum(t[far], 1e300)) - math.log(end)
+            logs = power * np.minimum(logs, 600)
+            tail[far] = at_knots[-1] * np.exp(-slope * np.expm1(logs) / power) * (t[far] < math.inf)
+            density[far] = tail[far] * slope * np.exp(logs) / t[far]
+        return np.where(t < 0, 1.0, tail), np.where(t < 0, 0.0, np.maximum(density, 0))
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._tail_and_density(x)[0]
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._tail_and_density(x)[1]
+
+    def _pmf(self, x: Floats) -> Floats:
+        return _mass_at(x, *self._atoms())
+
+    def _moment(self, k: int) -> float:
+        exact = self._moments(k)
+        return super()._moment(k) if exact is None else exact
+
+
+def above_zero(wait: Distribution) -> float:
+    """P(wait > 0), without inverting anything."""
+    return wait._above if isinstance(wait, InvertedTime) else wait.sf(0)
+
+
+def settled_error(times: Sequence[object]) -> float:
+    """Invert those that have to be inverted, and give the largest error."""
+    return max((time.settle() for time in times if isinstance(time, InvertedTime)), default=0.0)
+
+
+def beyond(corners: Corners, offset: float) -> tuple[float, Corners]:
+    """The probability of passing the least time, `offset`, and the corners as seen from there."""
+    later = corners.at > offset * (1 + 1e-12)
+    moved = Corners(corners.at[later] - offset, corners.masses[later], corners.bends[later])
+    return max(0.0, 1 - float(corners.masses[~later].sum())), moved
+
+
+def moment_of_sum(times: Sequence[Distribution], k: int) -> float:
+    if any(math.isinf(time.moment(k)) for time in times):
+        return math.inf
+    scales = np.cumprod(np.append(1.0, np.arange(1, k + 1)))
+    series = np.ones(1)
+    for time in times:
+        series = np.convolve(series, [time.moment(i) for i in range(k + 1)] / scales)[: k + 1]
+    return float(series[k] * scales[k])
+
+
+def independent_sum(times: Sequence[Distribution], tol: float) -> Distribution:
+    """The sum of independent times."""
+    times = [time for time in times if time.support()[1] > 0] or times[:1]
+    if len(times) == 1:
+        return times[0]
+    scale = min(time.mean() if time.mean() < math.inf else time.isf(0.01) for time in times)
+    scale = scale if scale > 1e-3 * (typical := max(time.median() for time in times)) else typical
+    corners = NO_CORNERS
+    above = 1 - math.prod(float(time.pmf(0)) for time in times)
+    if rough_points(times).size:
+        grain, corners = grain_for(times, scale, tol), corners_of(times[0])
+        for time in times[1:]:
+            corners = corners.plus(corners_of(time), grain)
+        corners = beyond(corners, 0.0)[1]
+
+    def complement(s: Complexes) -> Complexes:
+        rest: Any = 0
+        for time in times:
+            value, own = structure.transform(time, s)
+            rest = own + value * rest
+        return np.asarray(rest)
+
+    inversion = Inversion(complement, above, corners, noise=1e-10)
+    return InvertedTime(inversion, lambda k: moment_of_sum(times, k), scale, tol)
+
+
+@stored("solvers/blend", "_times _shares _shift")
+class Blend(Time):
+    """One of several times, chosen at random in proportion to the weights, plus a constant."""
+
+    def __init__(
+        self, times: Sequence[Distribution], weights: Sequence[float], shift: float = 0.0
+    ) -> None:
+        self._times, self._shares = list(times), np.array(weights) / sum(weights)
+        self._shift = shift
+
+    def _mixed(self, figure: Callable[[Distribution], Any]) -> Any:
+        return sum(p * figure(time) for p, time in zip(self._shares, self._times, strict=True))
+
+    def _typical_size(self) -> float:
+        return float(self._mixed(lambda time: time.isf(time.sf(0) / 2))) or 1.0
+
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(time.support() for time in self._times), strict=True)
+        return self._shift + min(lows), self._shift + max(highs)
+
+    @cached_property
+    def _all_atoms(self) -> Corners:
+        atoms = zip(self._shares, map(structure.atoms, self._times), strict=True)
+        return Corners.total([Corners(at, p * masses, 0 * at) for p, (at, masses) in atoms])
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._shift + self._all_atoms.at, self._all_atoms.masses
+
+    def _break_points(self) -> Floats:
+        every = np.concatenate([structure.break_points(time) for time in self._times])
+        return np.union1d(super()._break_points(), self._shift + every)
+
+    def _sf(self, x: Floats) -> Floats:
+        tail = np.minimum(self._mixed(lambda time: time.sf(_less(x, self._shift))), 1)
+        return np.where(x < self._support()[0] * (1 - 1e-15), 1.0, tail)
+
+    def _pdf(self, x: Floats) -> Floats:
+        def density(time: Distribution) -> Floats:
+            continuous = structure.atoms(time)[1].sum() < 1 - 1e-12
+            return time.pdf(x - self._shift) if continuous else np.zeros(len(x))
+
+        return np.asarray(self._mixed(density))
+
+    def _pmf(self, x: Floats) -> Floats:
+        return _mass_at(x, *self._atoms())
+
+    def _moment(self, k: int) -> float:
+        return float(self._mixed(lambda time: moment_of_sum([time, Deterministic(self._shift)], k)))

@@ -1,0 +1,42 @@
+"""Classes that are served first come, first served wait as one class with the mixed service."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sojourn.laws import Exponential
+from sojourn.model import Feature, Model, MultiClassQueue, Queue, features
+from sojourn.results import Result
+from sojourn.solvers._inverted import independent_sum, settled_error
+from sojourn.solvers._pieced import PiecedResult, over_classes, pieces_of
+
+
+def can_merge(queue: Model) -> bool:
+    """Only Poisson streams merge into a renewal stream."""
+    if not isinstance(queue, MultiClassQueue):
+        return False
+    first, *others = queue.classes.values()
+    return not others or (
+        queue.discipline == "fcfs"
+        and Feature.RENEWAL_ARRIVALS not in features(queue)
+        and all(each.patience == first.patience for each in others)
+    )
+
+
+def solve_merged(
+    queue: MultiClassQueue, tol: float, solve_queue: Callable[[Queue, float], Result]
+) -> Result[Any]:
+    first, *others = queue.classes.values()
+    gaps = Exponential(rate=queue.arrival_rate) if others else first.interarrival
+    merged = Queue(gaps, queue.service, queue.servers, queue.capacity, first.patience)
+    together, results = solve_queue(merged, tol / 2), []
+    for part in queue.parts.values():
+        pieces = pieces_of(together, ("wait", "sojourn")) if others else pieces_of(together)
+        error = together.error
+        if part.service != queue.service:
+            pieces["sojourn"] = independent_sum([together.wait, part.service], tol / 4)
+            error += settled_error([pieces["sojourn"]])
+        shares = {name: getattr(together, name) for name in ("p_wait", "p_abandon", "p_block")}
+        results.append(
+            PiecedResult(part, method="merged-classes", error=error, pieces=pieces, **shares)
+        )
+    return over_classes(queue, results, pieces_of(together))

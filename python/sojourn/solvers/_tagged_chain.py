@@ -1,0 +1,97 @@
+"""Exponential service: one customer's times, from a chain of the number of others."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn._core import chains
+from sojourn._numerics import Inversion
+from sojourn._typing import Complexes, Floats
+from sojourn.laws import Deterministic, Distribution
+from sojourn.model import ClosedQueue, MultiClassQueue, Queue
+from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
+from sojourn.solvers._gi_m_c import birth_and_death
+from sojourn.solvers._inverted import NO_CORNERS, InvertedTime
+from sojourn.solvers._numerical_result import OutOfReachError
+
+_MOST_LEVELS = 100_000
+_MOST_PRESENT = 10_000_000
+
+
+class Crowd(NamedTuple):
+    """For each number present: the rate of admissions, and the share of time."""
+
+    births: Floats
+    present: Floats
+
+    @classmethod
+    def of_open(cls, rate: float, mean: float, servers: int, capacity: int | None) -> "Crowd":
+        load = rate * mean / servers
+        top = math.inf if capacity is None else capacity
+        if load < 1:
+            top = min(top, servers + 2 + math.ceil(NEGLIGIBLE_DECAY / -math.log(load or 1e-300)))
+        if top > _MOST_PRESENT:
+            raise OutOfReachError(f"more than {_MOST_PRESENT:,} may be present")
+        weights = birth_and_death(rate * mean, servers, int(top))
+        return cls(np.append(np.full(int(top), rate), 0), weights / weights.sum())
+
+    @classmethod
+    def of(cls, model: Queue | MultiClassQueue | ClosedQueue) -> "Crowd":
+        """With exponential service; with sharing, for any service; and for any law of thinking."""
+        mean = model.service.mean()
+        if not isinstance(model, ClosedQueue):
+            return cls.of_open(model.arrival_rate, mean, model.servers, model.capacity)
+        births = np.arange(model.population, -1, -1) / max(model.think.mean(), 1e-30 * mean)
+        weights = birth_and_death(births[:-1] * mean, model.servers, model.population)
+        return cls(births, weights / weights.sum())
+
+    @property
+    def throughput(self) -> float:
+        return float(self.births @ self.present)
+
+    @property
+    def found(self) -> Floats:
+        """The law of the number that an admitted arrival finds."""
+        return (self.births * self.present)[:-1] / self.throughput
+
+    def waiting(self, servers: int) -> Floats:
+        """The law of the number beyond the servers."""
+        return np.append(self.present[: servers + 1].sum(), self.present[servers + 1 :])
+
+
+class TaggedChain(NamedTuple):
+    """For each number of others: the chance to start, and the rates of more, fewer and leaving."""
+
+    start: Floats
+    up: Floats
+    down: Floats
+    out: Floats
+
+    def time(self, clock: Floats, scale: float, tol: float) -> Distribution:
+        """What a clock reads when the customer leaves, if it runs at these speeds."""
+        levels = int(np.flatnonzero(self.start > 1e-300)[-1]) + 1
+        if levels > _MOST_LEVELS:
+            raise OutOfReachError(
+                f"the number present ranges over more than {_MOST_LEVELS:,} values"
+            )
+        start, up, down, out, clock = (np.array(each[:levels]) for each in (*self, clock))
+        up[-1] = 0
+
+        def complement(s: Complexes) -> Complexes:
+            return chains.tagged_complement(start, up, down, out, clock, s)
+
+        def moment(k: int) -> float:
+            from scipy.linalg import solve_banded
+
+            bands = np.array([-np.roll(up, 1), up + down + out, -np.roll(down, -1)])
+            moments = np.ones(levels)
+            for order in range(1, k + 1):
+                moments = solve_banded((1, 1), bands, order * clock * moments, check_finite=False)
+            return float(np.nan_to_num(start @ moments, nan=math.inf, posinf=math.inf))
+
+        above = 1.0 if clock.all() else float(complement(np.array([1e40 / scale + 0j]))[0].real)
+        if above < 1e-200:
+            return Deterministic(0)
+        inversion = Inversion(complement, min(above, 1.0), NO_CORNERS, 1e-11 + 1e-14 * levels)
+        return InvertedTime(inversion, moment, scale, tol)
