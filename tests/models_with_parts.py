@@ -28,7 +28,11 @@ def model_of(case):
     stations = {}
     for one in case["stations"]:
         given = {key: one[key] for key in ("servers", "copies", "dispatch", "next") if key in one}
-        node = sj.Fork(one["fork"], **given) if "fork" in one else sj.Station(law(one["service"]), **given)
+        node = (
+            sj.Fork(one["fork"], **given)
+            if "fork" in one
+            else sj.Station(law(one["service"]), **given)
+        )
         stations[one["name"]] = node
     return sj.Network(law(case["interarrival"]), stations)
 

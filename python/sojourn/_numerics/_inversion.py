@@ -81,7 +81,7 @@ class _Zone(NamedTuple):
     error: float
 
     def sixteenths(self, places: np.ndarray) -> Floats:
-        return self.wave.take(places * (len(self.wave) // 16))
+        return np.asarray(self.wave[places * (len(self.wave) // 16)])
 
 
 class Inversion(NamedTuple):

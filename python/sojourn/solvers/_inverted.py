@@ -218,7 +218,7 @@ def independent_sum(times: Sequence[Distribution], tol: float) -> Distribution:
             rest = own + value * rest
         return np.asarray(rest)
 
-    inversion = Inversion(complement, above, corners, noise=1e-10)
+    inversion = Inversion(complement, above, corners)
     return InvertedTime(inversion, lambda k: moment_of_sum(times, k), scale, tol)
 
 

@@ -7,6 +7,7 @@ is found by inversion at a few x, and interpolated to the many at which exp(x y)
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,12 @@ class SharedServer:
     def _masses(self, x: Floats, weights: Floats) -> Floats:
         return np.array([service.pdf(x) * x * weights for service in self._services])
 
-    def _smooth_part(self, s: Complexes, y: Complexes, growing: Complexes) -> Complexes:
-        """R at the nodes, a row for each node."""
-        rows = []
-        for p, g, weights in zip(self._points, self._exponents, self._weights, strict=True):
+    def _smooth_part(self, panel: int, s: Complexes, y: Complexes, growing: Complexes) -> Complexes:
+        """R at the nodes of a panel, a row for each node."""
+        rows, nodes = [], slice(panel * _ORDER, (panel + 1) * _ORDER)
+        for p, g, weights in zip(
+            self._points[nodes], self._exponents[nodes], self._weights[nodes], strict=True
+        ):
             f = (p - g)[:, None]
             factors = weights * (p - g) / ((1 - self._work.load) * p * p)
             rows.append(
@@ -85,11 +88,13 @@ class SharedServer:
         around = self._work.exponent(y[:, None] + radius[:, None] * _CIRCLE)
         slope = 1 - (around / _CIRCLE).mean(axis=1) / radius
         growing = (s / y) ** 2 / ((1 - self._work.load) * slope)
-        smooth = self._smooth_part(s, y, growing).reshape(-1, _ORDER, len(s))
 
         totals = np.zeros((2, len(self._services), len(s)), dtype=complex)
         span = math.pi / s[1].imag
-        for low, high, values in zip(self._edges, self._edges[1:], smooth, strict=False):
+        for panel, (low, high) in enumerate(pairwise(self._edges)):
+            shorter = max(service.cdf(math.exp(high)) for service in self._services)
+            if shorter * math.exp(high) < 1e-9 * span * (1 - self._work.load):
+                continue  # Too few are this short to last as long as this span.
             # Given x there are atoms at its multiples, and k times x has about load^k of the mass.
             likely = max(service.sf(math.exp(low)) for service in self._services)
             multiple = span / 6 / math.exp(high)
@@ -101,7 +106,9 @@ class SharedServer:
             u = ((2 * np.arange(parts)[:, None] + 1 + _NODES) / parts - 1).ravel()
             x = np.exp(low + (high - low) * (u + 1) / 2)
             masses = self._masses(x, np.tile(_WEIGHTS, parts) * (high - low) / 2 / parts)
-            rest = legendre.legvander(u, _ORDER - 1) @ (_FROM_NODES @ values)
+            rest = legendre.legvander(u, _ORDER - 1) @ (
+                _FROM_NODES @ self._smooth_part(panel, s, y, growing)
+            )
             whole = np.exp(-x[:, None] * y)
             share = 1 / (growing + rest * whole)
             totals[0] += masses @ (1 - np.exp(-x[:, None] * stretch) * share)

@@ -23,17 +23,17 @@ def can_merge(queue: Model) -> bool:
 
 
 def solve_merged(
-    queue: MultiClassQueue, tol: float, solve_queue: Callable[[Queue, float], Result]
+    queue: MultiClassQueue, tol: float, solve_queue: Callable[[Queue], Result]
 ) -> Result[Any]:
     first, *others = queue.classes.values()
     gaps = Exponential(rate=queue.arrival_rate) if others else first.interarrival
     merged = Queue(gaps, queue.service, queue.servers, queue.capacity, first.patience)
-    together, results = solve_queue(merged, tol / 2), []
+    together, results = solve_queue(merged), []
     for part in queue.parts.values():
         pieces = pieces_of(together, ("wait", "sojourn")) if others else pieces_of(together)
         error = together.error
         if part.service != queue.service:
-            pieces["sojourn"] = independent_sum([together.wait, part.service], tol / 4)
+            pieces["sojourn"] = independent_sum([together.wait, part.service], max(tol, error) / 4)
             error += settled_error([pieces["sojourn"]])
         shares = {name: getattr(together, name) for name in ("p_wait", "p_abandon", "p_block")}
         results.append(

@@ -11,11 +11,11 @@ from sojourn.results import NetworkResult, Result, unextended
 from sojourn.solvers._exact_means import WithExactMeans
 from sojourn.solvers._gi_m_c import solve_poisson_arrivals
 from sojourn.solvers._inverted import Blend, independent_sum, settled_error
-from sojourn.solvers._numerical_result import OutOfReachError
+from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
 from sojourn.solvers._pieced import FIELDS, Piece, PiecedResult, pieces_of
 
-SolveQueue: TypeAlias = Callable[[Queue, float], Result]
-"""Solves one queue to a tolerance, without simulation."""
+SolveQueue: TypeAlias = Callable[[Queue], Result]
+"""Solves one queue without simulation."""
 
 _PRODUCT_FORM = {Feature.NETWORK, Feature.SEVERAL_SERVERS}
 _MOST_IN_TURN = 200
@@ -121,7 +121,7 @@ def entry_visit(network: Network, tol: float, solve_queue: SolveQueue) -> Pieced
             error *= gaps_in_wait
         else:
             raise OutOfReachError(f"dispatch={station.dispatch!r} ties the copies together")
-    line = solve_queue(Queue(gaps, station.service, station.servers), tol / 2)
+    line = solve_queue(Queue(gaps, station.service, station.servers))
     return _visit(network, name, line, error)
 
 
@@ -168,7 +168,7 @@ def solve_constant_stages(network: Network, tol: float, solve_queue: SolveQueue)
     for name in series(network):
         part, before = network.parts[name], slowest
         if before is None or part.service.mean() > before.queue.service.mean():
-            slowest = solve_queue(Queue(network.interarrival, part.service), tol / 2)
+            slowest = solve_queue(Queue(network.interarrival, part.service))
         assert slowest is not None
         if before is None or (slowest is not before and not before.p_wait):
             visits[name] = _visit(network, name, slowest)
@@ -189,9 +189,7 @@ def solve_constant_stages(network: Network, tol: float, solve_queue: SolveQueue)
     return _whole(network, visits, "constant-series", slowest.error, slowest.p_wait, pieces)
 
 
-def with_exact_stations(
-    network: Network, simulated: Any, tol: float, solve_queue: SolveQueue
-) -> Result[Any]:
+def with_exact_stations(network: Network, simulated: Any, solve_queue: SolveQueue) -> Result[Any]:
     """A simulated network, with the stations and the means that are known exactly."""
     overall = unextended(simulated)
     visits: dict[str, Result[Any]] = {name: unextended(each) for name, each in simulated.items()}
@@ -200,6 +198,6 @@ def with_exact_stations(
         wait, sojourn = (_total(network, exact, time) for time in FIELDS[:2])
         return NetworkResult(WithExactMeans(overall, wait, sojourn, network.arrival_rate), exact)
     with suppress(OutOfReachError):
-        entry = entry_visit(network, tol, solve_queue)
+        entry = entry_visit(network, DEFAULT_TOL, solve_queue)
         visits[entry.queue.name] = entry
     return NetworkResult(overall, visits)

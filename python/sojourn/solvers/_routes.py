@@ -1,16 +1,15 @@
 """The table of routes. To add one, write its solver and give it a row in `ROUTES`."""
 
-from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
 
+from sojourn._errors import hold_accuracy_warnings
 from sojourn.laws import structure
-from sojourn.model import ANY_LAWS, Day, Feature, Model, Queue, features, unsupported
+from sojourn.model import ANY_LAWS, Day, Feature, Queue, features
 from sojourn.results import Result
 from sojourn.simulation import SIMULATED
 from sojourn.solvers import _day, _gi_m_c
 from sojourn.solvers._ample_room import solve_with_ample_room
+from sojourn.solvers._further_routes import further_routes, simulate_the_rest
 from sojourn.solvers._gi_d_c import ConstantServiceResult
 from sojourn.solvers._gi_g_c import solve_by_modes, solve_by_modes_or_better
 from sojourn.solvers._gph import is_quick, solve_gph
@@ -19,61 +18,8 @@ from sojourn.solvers._m_g_c_c import LossResult
 from sojourn.solvers._m_m_c_g import ImpatientResult
 from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
 from sojourn.solvers._ph_ph_c import PhaseTypeResult, states_per_level
-from sojourn.solvers._simulation import solve_by_simulation
+from sojourn.solvers._route import GAPS, PATIENCE, ROOM, SERVERS, SERVICE, Need, Route, first_answer
 from sojourn.solvers._wiener_hopf import solve_single_server
-
-
-@dataclass(frozen=True)
-class Need:
-    """A further condition on a model, and the words that follow "needs" when it is not met."""
-
-    text: str
-    met: Callable[[Any], bool]
-
-
-@dataclass(frozen=True)
-class Route:
-    """A way to solve the models that have no feature beyond `supports`, and meet its `needs`.
-
-    `run` takes the model, and `tol` and `rate` as the user gave them. It may raise
-    `OutOfReachError`, and the next route is then tried. A route that `warns` of a missed tolerance
-    itself, because it can say more, is not checked by `solve`. Where `solve` picks the route
-    itself it calls `unnamed`, if there is one, which may answer by a method that does better.
-    """
-
-    name: str
-    supports: Set[Feature]
-    run: Callable[[Any, float | None, float | None], Any]
-    needs: tuple[Need, ...] = ()
-    by_default: Callable[[Any], bool] = lambda model: True
-    takes_rate: bool = False
-    warns: bool = False
-    unnamed: Callable[[Any, float | None], Result] | None = None
-
-    def unmet(self, model: Model) -> list[str]:
-        """What the route needs and the model lacks. `needs` sees only a model that is supported."""
-        extra = [feature.needed_without for feature in unsupported(model, self.supports)]
-        return extra or [need.text for need in self.needs if not need.met(model)]
-
-
-def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tuple[Route, Any]:
-    """The first route that applies and has the model within its limits, and its result."""
-    present = features(model)
-    for route in routes:
-        if (
-            present <= route.supports
-            and all(need.met(model) for need in route.needs)
-            and route.by_default(model)
-        ):
-            with suppress(OutOfReachError):
-                if route.unnamed:
-                    return route, route.unnamed(model, tol)
-                return route, route.run(model, tol, None)
-    raise OutOfReachError("no route takes this model")
-
-
-GAPS, SERVICE = Feature.RENEWAL_ARRIVALS, Feature.GENERAL_SERVICE
-SERVERS, ROOM, PATIENCE = Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE
 
 CONSTANT = Need("constant service", lambda q: len(set(q.service.support())) == 1)
 PHASE_TYPE = Need(
@@ -97,6 +43,19 @@ def _as_if_unlimited(queue: Queue, tol: float | None, rate: float | None) -> Res
     return solve_with_ample_room(
         queue, tol or DEFAULT_TOL, lambda roomy, tol: first_answer(numerical, roomy, tol)[1]
     )
+
+
+def _one_queue(queue: Queue, tol: float | None) -> Result:
+    """Half of the tolerance goes to the queue, unless its route has a lower aim by default."""
+    aiming_low = [route for route in ROUTES if route.name.startswith("GI/G/c")]
+    others = [route for route in ROUTES if route not in aiming_low and route.name != "simulation"]
+    with hold_accuracy_warnings():
+        with suppress(OutOfReachError):
+            return first_answer(others, queue, (tol or DEFAULT_TOL) / 2)[1]  # type: ignore[no-any-return]
+        result: Result = first_answer(aiming_low, queue, tol and tol / 2)[1]
+    if result.method == "simulation":
+        raise OutOfReachError("the queue has to be simulated")
+    return result
 
 
 def _worth_a_chain(queue: Queue) -> bool:
@@ -188,10 +147,11 @@ ROUTES: tuple[Route, ...] = (
         lambda day, tol, rate: _day.solve_day(day, tol or DEFAULT_TOL),
         needs=(Need("a Day", lambda model: isinstance(model, Day)), MEMORYLESS),
     ),
+    *further_routes(_one_queue),
     Route(
         "simulation",
         SIMULATED,
-        lambda model, tol, rate: solve_by_simulation(model, tol),
+        lambda model, tol, rate: simulate_the_rest(model, tol, _one_queue),
         warns=True,
     ),
 )

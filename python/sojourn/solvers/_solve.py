@@ -7,7 +7,8 @@ from sojourn._errors import warn_accuracy
 from sojourn.model import Day, Model, Queue, require_model, require_steady_state
 from sojourn.results import DayResult, Result, record_options
 from sojourn.solvers._numerical_result import DEFAULT_TOL, NumericalResult, OutOfReachError
-from sojourn.solvers._routes import ROUTES, Route, first_answer
+from sojourn.solvers._route import Route, first_answer
+from sojourn.solvers._routes import ROUTES
 
 
 def _named(method: object, queue: Model) -> Route:

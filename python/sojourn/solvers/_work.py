@@ -144,7 +144,9 @@ class Work:
             start = start.where(large | (n <= lead + self.rate * start.at))
             if not len(start) or (count := count + len(start)) > _MOST_CORNERS:
                 break
-        return parts, start.times(1 / np.sqrt(2 * math.pi * np.maximum(n, lead + self.rate * start.at)))
+        return parts, start.times(
+            1 / np.sqrt(2 * math.pi * np.maximum(n, lead + self.rate * start.at))
+        )
 
     def stretched(self, backlog: Corners, grain: Grain) -> tuple[Corners, float]:
         """The corners of the time to clear a backlog, by Kendall's identity; and any missed."""

@@ -1,0 +1,184 @@
+"""The exact routes for classes, sharing and closed queues, against independent truth."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+from scipy import special, stats
+
+import sojourn as sj
+from models_with_parts import CLASS_CASES, classes, model_of
+
+UNIT, ONE = sj.Exponential(mean=1), sj.Deterministic(1)
+LOGNORMAL = sj.Lognormal(mean=1, scv=1)
+SOLVED = [case for case in CLASS_CASES if "means" not in case["name"]]
+
+
+def apart(a, b, end):
+    t = np.append(np.linspace(0, end, 801), np.geomspace(1e-6, end, 200))
+    return np.abs(a.sf(t) - b.sf(t)).max()
+
+
+@pytest.mark.parametrize("case", SOLVED, ids=lambda case: case["name"])
+def test_reference_values(case):
+    result = sj.solve(model_of(case))
+    assert result.error <= 1e-6
+    allowed = result.error + 1e-8
+    for one in case.get("classes", [case]):
+        part, expected = result[one["name"]] if "classes" in case else result, one["expected"]
+        for name in ("wait", "sojourn"):
+            time, (t, tail) = getattr(part, name), np.transpose(expected[f"{name}_sf"])
+            assert time.mean() == pytest.approx(expected[f"{name}_mean"], rel=allowed)
+            assert time.sf(t) == pytest.approx(tail, abs=allowed)
+        assert part.throughput == pytest.approx(expected.get("throughput", part.queue.arrival_rate))
+
+
+def test_constant_service_at_its_kinks_against_erlangs_formula():
+    wait = sj.solve(classes((0.7, ONE), (0.2, UNIT), discipline="preemptive"))["0"].wait
+    for t in (0, 0.999, 1, 1.001, 2, 3, 5.5):
+        terms = [
+            (0.7 * (k - t)) ** k / math.factorial(k) * math.exp(0.7 * (t - k))
+            for k in range(int(t) + 1)
+        ]
+        assert wait.cdf(t) == pytest.approx(0.3 * sum(terms), abs=5e-7)
+
+
+def test_a_preempted_customer_has_borels_atoms():
+    result = sj.solve(classes((0.5, ONE), (1e-12, ONE), discipline="preemptive"))["1"]
+    n = np.arange(1, 30)
+    borel = stats.poisson.pmf(n - 1, 0.5 * n) / n
+    assert result.sojourn.pmf(n) == pytest.approx(0.5 * borel, abs=2e-8)
+    assert result.wait.pmf(n - 1) == pytest.approx(0.5 * borel, abs=2e-8)
+    assert result.sojourn.cdf(n) - result.sojourn.cdf(n - 1e-9) == pytest.approx(
+        0.5 * borel, abs=1e-7
+    )
+    assert result.sojourn.ppf(0.2) == 1
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        sj.Empirical(np.random.default_rng(1).lognormal(-0.3, 0.7, 300)),
+        sj.Discrete([1, math.sqrt(2)], [0.5, 0.5]),
+        sj.Uniform(low=0.5, high=1.5),
+        sj.Pareto(shape=2.5, scale=0.6),
+        sj.Gamma(mean=1, scv=3).capped(4),
+    ],
+    ids=["measured", "two values", "uniform", "pareto", "capped"],
+)
+def test_one_class_agrees_with_the_lattice_route(service):
+    ours = sj.solve(classes((0.6, service)))
+    theirs = sj.solve(sj.Queue(sj.Exponential(rate=0.6), service), method="wiener-hopf")
+    assert (ours.method, ours.error) == ("delay-cycles", 5e-7)
+    assert apart(ours.wait, theirs.wait, 12) <= ours.error + theirs.error
+    assert apart(ours.sojourn, theirs.sojourn, 12) <= ours.error + theirs.error
+
+
+@pytest.mark.parametrize("discipline", ["priority", "preemptive"])
+def test_the_two_priority_routes_agree_on_moments_and_tails(discipline):
+    queue = classes((0.3, UNIT), (0.3, UNIT), (0.2, UNIT), discipline=discipline)
+    a, b = (sj.solve(queue, method=name)["2"] for name in ("delay-cycles", "M/M/c-priority"))
+    for x, y in ((a.wait, b.wait), (a.sojourn, b.sojourn)):
+        assert apart(x, y, 200) < 1e-6
+        assert [x.moment(k) for k in (1, 2, 3)] == pytest.approx([y.moment(k) for k in (1, 2, 3)])
+
+
+laws = st.sampled_from([UNIT, ONE, sj.Erlang(k=3, mean=0.5), sj.Uniform(low=0, high=3)])
+
+
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(laws, laws, st.floats(0.05, 0.45), st.floats(0.05, 0.45), st.booleans())
+def test_the_tail_adds_up_to_the_exact_moments(high, low, first, second, preemptive):
+    streams = (first / high.mean(), high), (second / low.mean(), low)
+    result = sj.solve(classes(*streams, discipline="preemptive" if preemptive else "priority"))
+    for time in (result["1"].wait, result["1"].sojourn, result.sojourn):
+        t = np.linspace(0, 1, 50_001) ** 2 * time.isf(1e-10)
+        tail, middle = time.sf(middles := (t[1:] + t[:-1]) / 2), np.diff(t)
+        assert np.diff(tail).max() < 1e-7
+        assert tail @ middle == pytest.approx(time.mean(), rel=1e-4)
+        assert 2 * middles * tail @ middle == pytest.approx(time.moment(2), rel=1e-4)
+
+
+def test_a_low_class_with_infinite_variance_spoils_every_mean_unless_it_is_preempted():
+    streams = (0.3, UNIT), (0.3, sj.Pareto(shape=1.5, scale=0.4))
+    patient = sj.solve(classes(*streams))["0"].wait
+    assert patient.mean() == math.inf
+    # Far out, it is the rest of one long service, stretched by the class's own arrivals.
+    assert patient.sf(1e8) == pytest.approx(0.3 / 0.7 * 2 * 0.4**1.5 / 1e4, rel=1e-3)
+    assert sj.solve(classes(*streams, discipline="preemptive"))["0"].wait.mean() == pytest.approx(
+        3 / 7
+    )
+
+
+def test_corners_too_many_to_take_out_give_a_warning_and_a_wider_error():
+    queue = classes((400, sj.Deterministic(0.001)), (5e-4, sj.Deterministic(1000)))
+    with pytest.warns(sj.AccuracyWarning, match="reached an error"):
+        assert 1e-6 < sj.solve(queue).error < 1e-3
+
+
+def test_classes_first_come_first_served_on_several_servers():
+    result = sj.solve(
+        classes((1, UNIT), (0.4, sj.Exponential(mean=3)), servers=3, discipline="fcfs")
+    )
+    mixed = sj.solve(sj.Queue(sj.Exponential(rate=1.4), result.queue.service, 3))
+    assert result.method == "merged-classes"
+    assert apart(result["1"].wait, mixed.wait, 30) < 1e-6
+    t = np.linspace(0, 40, 50)
+    blend = (result["0"].sojourn.sf(t) + 0.4 * result["1"].sojourn.sf(t)) / 1.4
+    assert blend == pytest.approx(mixed.sojourn.sf(t), abs=1e-6)
+
+
+def test_sharing_for_any_law_agrees_with_the_chain():
+    queue = sj.Queue(sj.Exponential(rate=0.8), UNIT, discipline="sharing")
+    chain, general = sj.solve(queue), sj.solve(queue, method="M/G/1-sharing")
+    assert apart(chain.wait, general.wait, 100) < 1e-7
+    assert apart(chain.sojourn, general.sojourn, 100) < 1e-7
+    # Coffman, Muntz and Trotter's variance, averaged over the service.
+    assert chain.sojourn.var() == pytest.approx(25 * 2.8 / 1.2)
+    assert chain.in_system.pmf([0, 3]) == pytest.approx([0.2, 0.2 * 0.8**3])
+
+
+def test_sharing_slows_every_class_alike():
+    streams = (0.5, sj.Erlang(k=6, mean=0.6)), (0.2, sj.Lognormal(mean=2, scv=0.3))
+    result = sj.solve(classes(*streams, discipline="sharing"))
+    assert result.method == "M/G/1-sharing"
+    t = np.linspace(0, 1, 40_001) ** 2 * 2000
+    for name, (_, service) in zip("01", streams, strict=True):
+        tail = result[name].sojourn.sf((t[1:] + t[:-1]) / 2)
+        assert tail @ np.diff(t) == pytest.approx(service.mean() / 0.3, rel=1e-5)
+
+
+def test_closed_routes_agree_with_each_other():
+    queue = sj.ClosedQueue(15, sj.Exponential(mean=12), UNIT)
+    chain, general = sj.solve(queue), sj.solve(queue, method="M/G/1//N")
+    shared = sj.solve(sj.ClosedQueue(15, sj.Exponential(mean=12), UNIT, discipline="sharing"))
+    idle = 12**15 / special.factorial(15) / math.exp(12) / stats.poisson.cdf(15, 12)
+    for result in (chain, general, shared):
+        assert result.throughput == pytest.approx(1 - idle) == result.utilization
+        assert result.sojourn.mean() == pytest.approx(15 / (1 - idle) - 12)
+        assert result.in_system.pmf(0) == pytest.approx(idle)
+    assert apart(chain.sojourn, general.sojourn, 30) < general.error
+
+
+def test_users_who_never_think_wait_for_all_the_others():
+    wait = sj.solve(sj.ClosedQueue(20, sj.Deterministic(0), UNIT, servers=4)).wait
+    assert wait.sf([2, 5]) == pytest.approx(stats.gamma.sf([2, 5], 16, scale=1 / 4))
+
+
+def test_the_numbers_present_of_a_class():
+    result = sj.solve(classes((0.5, UNIT), (0.3, UNIT), discipline="preemptive"))
+    assert result["0"].in_system.pmf([0, 2]) == pytest.approx([0.5, 0.125], abs=1e-6)
+
+
+def test_a_result_prints_plots_and_pickles():
+    result = sj.solve(classes((0.3, ONE), (0.4, LOGNORMAL)))
+    again = pickle.loads(pickle.dumps(result))
+    assert (repr(again), again.to_dict()) == (repr(result), result.to_dict())
+    assert list(again) == list(result.to_dict()["classes"]) == ["0", "1"]
+    assert again["1"].wait.var() == result["1"].wait.var()
+    assert again["0"].in_queue.mean() == pytest.approx(0.3 * result["0"].wait.mean())
+    assert result.utilization == pytest.approx(0.7)
+    with pytest.raises(KeyError, match="choose from '0', '1'"):
+        result["2"]
