@@ -10,8 +10,6 @@
 #include <utility>
 #include <vector>
 
-#include "simulation/sampling/feed.hpp"
-
 namespace sojourn::detail {
 namespace {
 
@@ -23,42 +21,28 @@ void check_range(const char* name, std::int64_t value, std::int64_t least) {
                               " to 1e15, got " + std::to_string(value));
 }
 
-/// `report` is told of every block's counted customers, and stops the stream by returning false.
-template <typename Report>
-void run_stream(const Model& model, const Plan& plan, std::size_t stream, Observer& observer,
-                Batches& batches, Report report) {
-  const auto feed = [&](Stretch stretch, std::int64_t customers) {
-    Feed blocks(model, stretch, customers);
-    while (const Block* block = blocks.next()) {
-      observer.see(*block);
-      if (!report(stretch.purpose == Stretch::counted ? block->size : 0)) return false;
-    }
-    return true;
-  };
-  const auto before = [&](std::size_t batch) {
-    return plan.customers * static_cast<std::int64_t>(batch) / static_cast<std::int64_t>(kBatches);
-  };
-  const std::size_t each = kBatches / plan.streams;
-  if (!feed({Stretch::warmup, plan.round, stream * each}, plan.warmup)) return;
-  observer.take();
-  for (std::size_t b = stream * each; b < (stream + 1) * each; ++b) {
-    if (!feed({Stretch::counted, plan.round, b}, before(b + 1) - before(b))) return;
-    batches[b] = observer.take();
-  }
-}
+/// Ends a stream because another has failed.
+struct Stopped {};
 
 }  // namespace
 
-Plan make_plan(std::int64_t customers, double needed, std::optional<std::int64_t> warmup,
-               std::uint64_t round) {
+std::int64_t Plan::customers_in(std::size_t batch) const {
+  const auto before = [&](std::size_t b) {
+    return customers * static_cast<std::int64_t>(b) / static_cast<std::int64_t>(kBatches);
+  };
+  return before(batch + 1) - before(batch);
+}
+
+Plan make_plan(const Outlook& outlook, std::int64_t customers, double needed,
+               std::optional<std::int64_t> warmup, std::uint64_t round) {
   check_range("customers", customers, 1);
   check_range("warmup", warmup.value_or(0), 0);
-  const auto affordable = static_cast<double>(std::max<std::int64_t>(customers, 1U << 20U));
+  const auto affordable = static_cast<double>(std::max(customers, outlook.affordable(1U << 20U)));
   const auto detected = static_cast<std::int64_t>(std::min(needed, affordable));
   Plan plan{customers, warmup.value_or(detected), 1, round, needed <= affordable};
   // More streams serve more threads, but each pays for a warm-up.
   const std::int64_t shortest =
-      std::max<std::int64_t>(32 * std::max(detected, plan.warmup), 1U << 17U);
+      std::max<std::int64_t>(32 * std::max(detected, plan.warmup), outlook.affordable(1U << 17U));
   while (plan.streams < kBatches &&
          customers / static_cast<std::int64_t>(2 * plan.streams) >= shortest) {
     plan.streams *= 2;
@@ -66,10 +50,9 @@ Plan make_plan(std::int64_t customers, double needed, std::optional<std::int64_t
   return plan;
 }
 
-Batches run(const Model& model, const Plan& plan, const MakeObserver& make_observer,
-            const Execution& execution) {
+void run_streams(const Plan& plan, const Execution& execution,
+                 const std::function<void(Stream, const Report&)>& run_stream) {
   if (execution.threads < 0) throw std::invalid_argument("threads must not be negative");
-  Batches batches;
   std::atomic<std::size_t> next = execution.stream.value_or(0);
   const std::size_t end = execution.stream ? next + 1 : plan.streams;
   std::atomic<std::int64_t> counted = 0;
@@ -79,14 +62,20 @@ Batches run(const Model& model, const Plan& plan, const MakeObserver& make_obser
   };
   const auto work = [&](bool polls) {
     std::int64_t unreported = 0;
-    for (std::size_t stream = next++; stream < end && !stopped; stream = next++) {
-      run_stream(model, plan, stream, *make_observer(), batches, [&](std::size_t customers) {
-        // Threads would slow one another if each touched the shared count after every block.
-        unreported += static_cast<std::int64_t>(customers);
-        if (unreported >= 1U << 15U) counted += std::exchange(unreported, 0);
-        if (polls) poll();
-        return !stopped;
-      });
+    const Report report = [&](std::size_t customers) {
+      // Threads would slow one another if each touched the shared count after every block.
+      unreported += static_cast<std::int64_t>(customers);
+      if (unreported >= 1U << 15U) counted += std::exchange(unreported, 0);
+      if (polls) poll();
+      if (stopped) throw Stopped{};
+    };
+    const std::size_t each = kBatches / plan.streams;
+    try {
+      for (std::size_t stream = next++; stream < end; stream = next++) {
+        run_stream({stream * each, (stream + 1) * each}, report);
+      }
+    } catch (const Stopped&) {
+      return;
     }
   };
 
@@ -95,7 +84,7 @@ Batches run(const Model& model, const Plan& plan, const MakeObserver& make_obser
   const std::size_t threads = std::min(wanted, end - next);
   if (threads <= 1) {
     work(true);
-    return batches;
+    return;
   }
   const auto or_stop_all = [&](const auto& task) {
     try {
@@ -115,7 +104,6 @@ Batches run(const Model& model, const Plan& plan, const MakeObserver& make_obser
       worker.get();
     }
   });
-  return batches;
 }
 
 }  // namespace sojourn::detail

@@ -4,11 +4,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <memory>
 #include <optional>
 
-#include "simulation/recursion/model.hpp"
 #include "simulation/statistics/batches.hpp"
+#include "simulation/statistics/outlook.hpp"
 
 namespace sojourn::detail {
 
@@ -22,22 +21,13 @@ struct Plan {
   std::uint64_t round = 0;
   /// Whether the queue was seen to forget its start within the detected warm-up.
   bool settled = true;
+
+  [[nodiscard]] std::int64_t customers_in(std::size_t batch) const;
 };
 
 /// Plans a run of a queue that needs `needed` arrivals to settle.
-Plan make_plan(std::int64_t customers, double needed, std::optional<std::int64_t> warmup,
-               std::uint64_t round);
-
-/// Serves one stream's customers and measures something about them.
-class Observer {
- public:
-  virtual ~Observer() = default;
-  virtual void see(const Block& block) = 0;
-  /// What was measured since the last call.
-  virtual Batch take() = 0;
-};
-
-using MakeObserver = std::function<std::unique_ptr<Observer>()>;
+Plan make_plan(const Outlook& outlook, std::int64_t customers, double needed,
+               std::optional<std::int64_t> warmup, std::uint64_t round);
 
 struct Execution {
   int threads = 0;  ///< 0 is one for each processor.
@@ -47,7 +37,16 @@ struct Execution {
   std::optional<std::size_t> stream = std::nullopt;
 };
 
-Batches run(const Model& model, const Plan& plan, const MakeObserver& make_observer,
-            const Execution& execution);
+/// The batches that a stream fills: from `first`, and before `end`.
+struct Stream {
+  std::size_t first, end;
+};
+
+/// A stream calls this after every few thousand steps at most, with the customers that it has
+/// counted since. It throws if the run is to stop.
+using Report = std::function<void(std::size_t)>;
+
+void run_streams(const Plan& plan, const Execution& execution,
+                 const std::function<void(Stream, const Report&)>& run_stream);
 
 }  // namespace sojourn::detail

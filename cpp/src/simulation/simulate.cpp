@@ -2,7 +2,6 @@
 
 #include "simulation/recursion/observers.hpp"
 #include "simulation/statistics/summary.hpp"
-#include "simulation/statistics/warmup.hpp"
 
 namespace sojourn {
 
@@ -11,14 +10,15 @@ Simulation simulate(const Queue& queue, const SimulationOptions& options) {
   const auto sampler = [](const LawPtr& law) { return law ? make_sampler(law) : Sampler{}; };
   const Model model(sampler(queue.interarrival), sampler(queue.service), sampler(queue.patience),
                     queue.servers, queue.capacity, options.seed);
-  const Cells cells(model, options.poll);
-  const double needed = detect_warmup(model, options.customers, options.poll);
-  const Plan plan = make_plan(options.customers, needed, options.warmup, 0);
+  const Outlook outlook = model.outlook();
+  const Cells cells = cells_for(model, options.poll);
+  const double needed = warmup_for(model, outlook, options.customers, options.poll);
+  const Plan plan = make_plan(outlook, options.customers, needed, options.warmup, 0);
   const auto poll = [&](std::int64_t /*counted*/) {
     if (options.poll) options.poll();
   };
   const Batches batches = run(model, plan, observe_times(model, cells), {options.threads, poll});
-  Simulation result = summarize(model, cells, batches, plan.settled).simulation;
+  Simulation result = summarize(outlook, cells, batches, plan.settled).simulation;
   result.warmup = plan.warmup;
   return result;
 }

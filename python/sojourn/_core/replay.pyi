@@ -11,6 +11,10 @@ def replay(
     servers: int,
     capacity: int,
     patience: Floats,
+    discipline: int,
+    priorities: Floats,
+    change_times: Floats,
+    change_servers: list[int],
     waits_only: bool,
     /,
 ) -> tuple[Floats, Floats, Floats, NDArray[np.uint8]]: ...

@@ -1,4 +1,4 @@
-"""Simulation of a queue, and the replay of recorded customers."""
+"""Simulation of any model, and the replay of recorded customers."""
 
 from sojourn.simulation._distribution import with_exact_mean as with_exact_mean
 from sojourn.simulation._draws import draw as draw, resolve_seed as resolve_seed
@@ -12,6 +12,10 @@ from sojourn.simulation._result import (
 )
 from sojourn.simulation._runs import SIMULATED as SIMULATED
 from sojourn.simulation._sensitivity import sensitivity
-from sojourn.simulation._simulate import simulate, simulate_quietly as simulate_quietly
+from sojourn.simulation._simulate import (
+    affordable as affordable,
+    simulate,
+    simulate_quietly as simulate_quietly,
+)
 
 __all__ = ["Replay", "SimulationResult", "replay", "sensitivity", "simulate"]

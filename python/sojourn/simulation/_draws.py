@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from sojourn import _checks
 from sojourn._core import simulation as _native
 from sojourn._typing import Floats, Seed
 from sojourn.laws import Law, structure
+
+Source: TypeAlias = tuple[object, Callable[[int, Floats], Floats]]
 
 
 def resolve_seed(seed: Seed) -> int:
@@ -33,7 +36,7 @@ def _draw_in_python(law: Law, size: int, entropy: Floats) -> Floats:
     return draws
 
 
-def source(law: Law) -> tuple[object, Callable[[int, Floats], Floats]]:
+def source(law: Law) -> Source:
     """The native law, and how to draw it if the core has no sampler for it."""
     return structure.native(law), partial(_draw_in_python, law)
 

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from sojourn._core import simulation as _native
+from sojourn._core import systems as _native
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats, Seed
 from sojourn.laws import Law
 from sojourn.results import Estimate
+from sojourn.simulation._describe import customer_class
 from sojourn.simulation._distribution import SHARE, estimate
 from sojourn.simulation._draws import resolve_seed, source
 from sojourn.simulation._runs import run_length
@@ -28,13 +29,17 @@ def simulate_overflow(
     seed: Seed,
 ) -> OverflowRun:
     """Ordered hunting: customers stay where they start. Each group is a size and a service law."""
-    (first, first_law), (second, second_law) = primary, overflow
-    seed, servers = resolve_seed(seed), max(first + second, 1)
-    laws = tuple(map(source, (interarrival, first_law, second_law)))
-    blocking, overflowed, states, doubts = _native.Simulator(laws, servers, servers, seed).overflow(
-        first, second, run_length("customers", customers)
+    nodes = [
+        {"service": [source(law)], "servers": size, "capacity": size, "overflow": to}
+        for (size, law), to in ((primary, 1), (overflow, None))
+    ]
+    seed = resolve_seed(seed)
+    blocking, overflowed, states, doubts = _native.overflow(
+        {"classes": [customer_class(interarrival)], "nodes": nodes},
+        seed,
+        run_length("customers", customers),
     )
     for doubt in doubts:
         warn_accuracy(doubt)
-    states = states.reshape(first + 1, second + 1)
+    states = states.reshape(primary[0] + 1, overflow[0] + 1)
     return OverflowRun(estimate(blocking, SHARE), estimate(overflowed, SHARE), states, seed)

@@ -63,16 +63,24 @@ class Replay(Tabular):
     ----------
     waits
         The time spent in the line: the patience of those who gave up, and 0 for those refused.
-        `waits[served]` leaves both out.
+        `waits[served]` leaves both out. Time lost to interruptions or to sharing counts too.
     starts
-        When service started; inf for those never served.
+        When service first started; inf for those never served.
     departures
         When the customer left, served or not.
     """
 
+    _services: Floats | None = None  # Kept only where a service may be interrupted or slowed.
+
     def __init__(
-        self, waits: Floats, starts: Floats, departures: Floats, codes: NDArray[np.uint8]
+        self,
+        waits: Floats,
+        starts: Floats,
+        departures: Floats,
+        codes: NDArray[np.uint8],
+        services: Floats | None = None,
     ) -> None:
+        self._services = services
         self.waits = waits
         self.starts = starts
         self.departures = departures
@@ -80,7 +88,7 @@ class Replay(Tabular):
 
     def _state(self) -> State:
         times = {name: getattr(self, name) for name in ("waits", "starts", "departures")}
-        return {**times, "codes": self._codes}
+        return {**times, "codes": self._codes, "services": self._services}
 
     def __len__(self) -> int:
         return len(self.waits)
@@ -112,6 +120,8 @@ class Replay(Tabular):
 
     def _served_for(self) -> Floats:
         """The length of each service that was given."""
+        if self._services is not None:
+            return self._of_served(self._services)
         return self._of_served(self.departures) - self._of_served(self.starts)
 
     @cached_property

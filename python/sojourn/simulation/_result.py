@@ -6,29 +6,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sojourn._core import simulation as _native
-from sojourn._storage import stored
-from sojourn.model import Queue
+from sojourn._storage import State, stored
+from sojourn.laws import Distribution
+from sojourn.model import Part, Queue
 from sojourn.results import Estimate, Result, format_number, standard_errors, summarize
+from sojourn.simulation._describe import EVERYONE, model_and_group
 from sojourn.simulation._distribution import AMOUNT, SHARE, SimulatedDistribution, estimate
-from sojourn.simulation._runs import Plan, simulator, thread_count
-
-_HIGHEST_ORDER_CHECKED = 4
-
-
-def _infinite_from(queue: Queue, native: _native.Simulator) -> dict[str, float]:
-    """The lowest order of an infinite moment of the wait and of the sojourn time."""
-    orders = range(1, _HIGHEST_ORDER_CHECKED + 1)
-    wait = next(filter(native.wait_moment_is_infinite, orders), math.inf)
-    service = next((k for k in orders if math.isinf(queue.service.moment(k))), math.inf)
-    return {"wait": wait, "sojourn": min(wait, service)}
+from sojourn.simulation._runs import Plan, SteadySimulator, steady_simulator, thread_count
 
 
 def infinite_wait_moment(queue: Queue) -> float:
     """The lowest order of an infinite moment of the wait, if it is a low one."""
-    if math.isfinite(queue.service.moment(_HIGHEST_ORDER_CHECKED + 1)):
-        return math.inf
-    return _infinite_from(queue, simulator(queue, 0))["wait"]
+    return steady_simulator(queue, 0).infinite_from(EVERYONE)["wait"]
 
 
 @stored(
@@ -36,8 +25,8 @@ def infinite_wait_moment(queue: Queue) -> float:
     "queue method error p_wait p_abandon p_block seed customers warmup "
     "_measured _plans _threads _doubts _times _present",
 )
-class SimulationResult(Result):
-    """The steady state of a queue, as simulated.
+class SimulationResult(Result[Any]):
+    """The steady state of a queue, or of one class or station, as simulated.
 
     Means, probabilities and percentiles are `Estimate`s, and `error` comes from their 99%
     intervals. The other fields are those of `Result`.
@@ -62,8 +51,8 @@ class SimulationResult(Result):
 
     def __init__(
         self,
-        queue: Queue,
-        native: _native.Simulator,
+        queue: Any,
+        native: SteadySimulator,
         summary: dict[str, Any],
         *,
         seed: int,
@@ -86,7 +75,7 @@ class SimulationResult(Result):
         self._doubts: list[str] = summary["warnings"]
         self._times = {
             name: SimulatedDistribution(summary[name].state(), order)
-            for name, order in _infinite_from(queue, native).items()
+            for name, order in native.infinite_from(summary["group"]).items()
         }
 
     def _wait(self) -> SimulatedDistribution:
@@ -98,21 +87,26 @@ class SimulationResult(Result):
     @cached_property
     def _present(self) -> list[SimulatedDistribution]:
         """The numbers in the system and in the line, from a second pass over the same customers."""
-        native, record = simulator(self.queue, self.seed), _native.Record()
-        for plan in self._plans:
-            threads = thread_count(self._threads)
-            record.absorb(native.run("presence", Plan._make(plan), threads, None, None))
-        order = self.wait._infinite_from if self.queue.capacity is None else math.inf
-        grain = self.wait._state["grain"]
-        return [
-            SimulatedDistribution(native.presence(record, ignored, grain).state(), order)
-            for ignored in (0, min(self.queue.servers, 2**63 - 1))
-        ]
+        model, group = model_and_group(self.queue)
+        plans = [Plan._make(plan) for plan in self._plans]
+        counts = steady_simulator(model, self.seed).presence(
+            plans, group, thread_count(self._threads), self.wait._state["grain"]
+        )
+        states = [histogram.state() for histogram in counts]
+        order = self.wait._infinite_from if math.isinf(states[0]["support"][1]) else math.inf
+        return [SimulatedDistribution(state, order) for state in states]
 
     def _in_system(self) -> SimulatedDistribution:
         return self._present[0]
 
     def _in_queue(self) -> SimulatedDistribution:
+        if (
+            isinstance(self.queue, Part)
+            and getattr(self.queue.model, "discipline", "") == "sharing"
+        ):
+            raise ValueError(
+                "under sharing nobody is in a line, so a class has no in_queue; use its in_system"
+            )
         return self._present[1]
 
     @property
@@ -126,7 +120,7 @@ class SimulationResult(Result):
         return estimate(self._measured["utilization"], SHARE)
 
     def service_level(self, t: ArrayLike) -> Any:
-        """The share of all arrivals who start service within t."""
+        """The share of all arrivals who are served with a wait of at most t."""
         return self.wait._offered_within(t)
 
     def _mean_counts(self) -> dict[str, float]:
@@ -153,6 +147,31 @@ class SimulationResult(Result):
         return [times, [shares, *rows("", [getattr(self, name) for name in shares[1:]])]]
 
 
-def doubts_about(result: Result) -> list[str]:
+@stored("simulation/unvisited")
+class UnvisitedResult(Result[Any]):
+    """A station so rare that no customer of the run came to it. Its figures are NaN."""
+
+    def __init__(self, queue: Part) -> None:
+        super().__init__(queue, method="simulation", error=math.inf, p_wait=math.nan)
+
+    def _state(self) -> State:
+        return {"queue": self.queue}
+
+    def _wait(self) -> Distribution:
+        raise ValueError(f"{self._title()}; raise customers")
+
+    _sojourn = _in_system = _in_queue = _wait
+
+    def _mean(self, time: str) -> float:
+        return math.nan
+
+    def _title(self) -> str:
+        return f"no customer of the run came to station {self.queue.name!r}"
+
+    def _tables(self) -> list[list[list[str]]]:
+        return []
+
+
+def doubts_about(result: object) -> list[str]:
     """Why a simulation's intervals may be too narrow: a run short for its load, or its tail."""
-    return result._doubts if isinstance(result, SimulationResult) else []
+    return getattr(result, "_doubts", [])

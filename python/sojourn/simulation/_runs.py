@@ -3,21 +3,37 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from sojourn import _checks
-from sojourn._core import simulation as _native
-from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
-from sojourn.simulation._draws import source
-from sojourn.simulation._replay import native_count
+from sojourn._core import simulation as _native, systems as _systems
+from sojourn.model import ANY_LAWS, Day, Feature, Model, Network, Queue, Station, features
+from sojourn.simulation._describe import (
+    describe_day,
+    describe_system,
+    native_count,
+    optional_source,
+)
 
-SIMULATED = ANY_LAWS | {Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE}
+SteadySimulator: TypeAlias = _native.Simulator | _systems.SystemSimulator
+Simulator: TypeAlias = SteadySimulator | _systems.DaySimulator
+
+_BY_RECURSION = ANY_LAWS | {Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE}
+SIMULATED = _BY_RECURSION | {
+    Feature.CLASSES,
+    Feature.PRIORITY,
+    Feature.PREEMPTION,
+    Feature.SHARING,
+    Feature.FINITE_POPULATION,
+    Feature.NETWORK,
+    Feature.DAY,
+}
 DEFAULT_CUSTOMERS = 10**6
 _MOST_CUSTOMERS = 10**15
 
 
 class Plan(NamedTuple):
-    """With the queue and the seed, this fixes every draw of a run."""
+    """With the model and the seed, this fixes every draw of a run. For a day it counts days."""
 
     customers: int
     warmup: int
@@ -41,40 +57,55 @@ def thread_count(threads: int | None) -> int:
     return min(_checks.whole("threads", threads), _native.BATCHES)
 
 
-def require_steady_queue(queue: Queue) -> None:
-    require_supported("simulation", queue, SIMULATED)
-    require_steady_state(queue)
+def visits_per_customer(model: Model) -> float:
+    """What a customer costs to simulate, beside one of a plain queue."""
+    if not isinstance(model, Network):
+        return 1.0
+    return sum(
+        visits * (node.copies if node.dispatch == "all" else 1)
+        for node, visits in zip(model.stations.values(), model.visits.values(), strict=True)
+        if isinstance(node, Station)
+    )
 
 
-def simulator(queue: Queue, seed: int) -> _native.Simulator:
-    laws = (queue.interarrival, queue.service, queue.patience)
+def recursion(queue: Queue, seed: int) -> _native.Simulator:
     return _native.Simulator(
-        tuple(None if law is None else source(law) for law in laws),
+        tuple(map(optional_source, (queue.interarrival, queue.service, queue.patience))),
         native_count("servers", queue.servers),
         native_count("capacity", queue.capacity),
         seed,
     )
 
 
-def _run_stream(queue: Queue, seed: int, plan: Plan, stream: int) -> _native.Record:
-    return simulator(queue, seed).run("times", plan, 1, None, stream)
+def steady_simulator(model: Model, seed: int) -> SteadySimulator:
+    if isinstance(model, Queue) and features(model) <= _BY_RECURSION:
+        return recursion(model, seed)
+    return _systems.SystemSimulator(describe_system(model), seed)
+
+
+def simulator(model: Model, seed: int) -> Simulator:
+    if isinstance(model, Day):
+        return _systems.DaySimulator(describe_day(model), seed)
+    return steady_simulator(model, seed)
+
+
+def _run_stream(model: Model, seed: int, plan: Plan, stream: int) -> _native.Record:
+    return simulator(model, seed).run(plan, 1, None, stream)
 
 
 def run_on_executor(
-    executor: Executor,
-    queue: Queue,
-    seed: int,
-    plan: Plan,
-    progress: Callable[[int], object] | None,
+    executor: Executor, model: Model, seed: int, plan: Plan, progress: Callable[[float], object]
 ) -> _native.Record:
-    """One task for each stream. Those not yet started are cancelled if anything goes wrong."""
+    """One task for each stream; `progress` is told the share of them that is done.
+
+    Those not yet started are cancelled if anything goes wrong.
+    """
     record = _native.Record()
-    futures = [executor.submit(_run_stream, queue, seed, plan, s) for s in range(plan.streams)]
+    futures = [executor.submit(_run_stream, model, seed, plan, s) for s in range(plan.streams)]
     try:
         for finished, future in enumerate(futures, start=1):
             record.absorb(future.result())
-            if progress:
-                progress(plan.customers * finished // plan.streams)
+            progress(finished / plan.streams)
     except BaseException:
         for future in futures:
             future.cancel()

@@ -8,6 +8,7 @@ from sojourn._typing import Seed
 from sojourn.model import ANY_LAWS, Feature, Queue, require_steady_state, require_supported
 from sojourn.results import Estimate
 from sojourn.simulation import _runs
+from sojourn.simulation._describe import EVERYONE
 from sojourn.simulation._distribution import estimate
 from sojourn.simulation._draws import resolve_seed
 
@@ -46,15 +47,14 @@ def sensitivity(
     require_steady_state(queue)
     if not 0 < queue.load < 1:
         raise ValueError(f"the mean wait has no derivative by scaling at load {queue.load:g}")
-    native = _runs.simulator(queue, resolve_seed(seed))
-    if native.wait_moment_is_infinite(1):
+    native = _runs.recursion(queue, resolve_seed(seed))
+    if native.infinite_from(EVERYONE)["wait"] == 1:
         raise ValueError(
             f"the mean wait is infinite with service {queue.service!r}, so it has no derivative; "
             "limit the law with .capped(limit) or .truncated(high=...)"
         )
-    plan = _runs.Plan(*native.plan(_runs.run_length("customers", customers), None, 0))
-    record = native.run(wrt, plan, _runs.thread_count(threads), None, None)
-    figure, doubts = native.slope(record, wrt == "service", plan.settled)
+    plan = native.plan(_runs.run_length("customers", customers), None, 0)
+    figure, doubts = native.slope(plan, wrt == "service", _runs.thread_count(threads))
     for doubt in doubts:
         warn_accuracy(doubt)
     return estimate(figure, (0, math.inf) if wrt == "service" else (-math.inf, 0))

@@ -1,17 +1,30 @@
-"""Steady-state simulation, for a number of customers or to a precision."""
+"""Simulation, for a number of customers or to a precision."""
 
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import Any, TypedDict, Unpack, overload
 
 from sojourn import _checks
 from sojourn._core import simulation as _native
 from sojourn._errors import warn_accuracy
 from sojourn._typing import Seed
-from sojourn.model import Queue
+from sojourn.model import (
+    ClosedQueue,
+    Day,
+    Model,
+    MultiClassQueue,
+    Network,
+    Queue,
+    require_steady_state,
+    require_supported,
+)
+from sojourn.results import MultiClassResult, NetworkResult
 from sojourn.simulation import _runs
+from sojourn.simulation._day import SimulatedDay
 from sojourn.simulation._draws import resolve_seed
-from sojourn.simulation._result import SimulationResult
+from sojourn.simulation._gather import gather
+from sojourn.simulation._result import SimulationResult, doubts_about
 
 _FIRST_ROUND = 2**18
 _MOST_FOR_PRECISION = 10**10
@@ -19,16 +32,23 @@ _MOST_FOR_PRECISION = 10**10
 _ENOUGH_TO_GIVE_UP = 10**8
 
 
-def _next_total(done: int, error: float, converging: bool, precision: float, most: int) -> int:
+def affordable(model: Model, customers: int) -> int:
+    """How many of the model's customers take about as long as so many of a small network's."""
+    return math.ceil(customers / max(1.0, _runs.visits_per_customer(model) / 4))
+
+
+def _next_total(
+    done: int, error: float, converging: bool, precision: float, most: int, enough: int
+) -> int:
     """How many customers to have counted after the next round; `done` means stop."""
     needed = 1.2 * done * (error / precision) ** 2 if converging else math.inf
     if needed > 2 * most:
-        most = min(most, max(done, _ENOUGH_TO_GIVE_UP))
+        most = min(most, max(done, enough))
     return int(min(max(needed, 1.25 * done), (30 if converging else 4) * done, most))
 
 
 def simulate_quietly(
-    queue: Queue,
+    queue: Model,
     *,
     precision: float,
     most: int,
@@ -37,38 +57,63 @@ def simulate_quietly(
     warmup: int | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
-) -> SimulationResult:
+) -> Any:
     """Run until `error <= precision` or `most` customers; with precision 0, just `most`.
 
-    It never warns: `error` allows for the doubts, which are left in the result's `_doubts`.
+    It never warns: `error` allows for the doubts, which `doubts_about` gives.
     """
-    _runs.require_steady_queue(queue)
+    require_supported("simulation", queue, _runs.SIMULATED)
+    require_steady_state(queue)
     thread_count = _runs.thread_count(threads)
     native, record = _runs.simulator(queue, seed), _native.Record()
     plans: list[_runs.Plan] = []
-    done, total = 0, min(most, _FIRST_ROUND) if precision else most
+    done, total = 0, min(most, affordable(queue, _FIRST_ROUND)) if precision else most
+    enough = affordable(queue, _ENOUGH_TO_GIVE_UP)
 
-    def report(counted: int) -> None:
+    def report(counted: float) -> None:
         if progress:
-            progress(done + counted, total)
+            progress(min(done + int(counted), total), total)
+
+    def report_share(share: float) -> None:
+        report(share * (total - done))
 
     while total > done:
         plan = _runs.Plan(*native.plan(total - done, warmup, len(plans)))
         plans.append(plan)
         if executor is None:
-            record.absorb(native.run("times", plan, thread_count, progress and report, None))
+            record.absorb(native.run(plan, thread_count, progress and report, None))
         else:
-            record.absorb(_runs.run_on_executor(executor, queue, seed, plan, report))
-        report(plan.customers)
+            record.absorb(_runs.run_on_executor(executor, queue, seed, plan, report_share))
+        report_share(1)
         done = total
-        summary = native.summarize(record, plan.settled)
-        if precision and summary["error"] > precision:
-            total = _next_total(done, summary["error"], summary["converging"], precision, most)
-    return SimulationResult(queue, native, summary, seed=seed, plans=plans, threads=threads)
+        result, converging = gather(queue, native, record, seed=seed, plans=plans, threads=threads)
+        if precision and result.error > precision:
+            total = _next_total(done, result.error, converging, precision, most, enough)
+    return result
 
 
+class _Options(TypedDict, total=False):
+    customers: float | None
+    precision: float | None
+    seed: Seed
+    threads: int | None
+    warmup: float | None
+    executor: Executor | None
+    progress: Callable[[int, int], object] | None
+
+
+@overload
+def simulate(queue: Queue | ClosedQueue, **options: Unpack[_Options]) -> SimulationResult: ...
+@overload
+def simulate(queue: MultiClassQueue, **options: Unpack[_Options]) -> MultiClassResult: ...
+@overload
+def simulate(queue: Network, **options: Unpack[_Options]) -> NetworkResult: ...
+@overload
+def simulate(queue: Day, **options: Unpack[_Options]) -> SimulatedDay: ...
+@overload
+def simulate(queue: Model, **options: Unpack[_Options]) -> Any: ...
 def simulate(
-    queue: Queue,
+    queue: Model,
     *,
     customers: float | None = None,
     precision: float | None = None,
@@ -77,15 +122,16 @@ def simulate(
     warmup: float | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
-) -> SimulationResult:
-    """Simulate a queue's steady state, in constant memory.
+) -> Any:
+    """Simulate a model's steady state, or replicate a day, in constant memory.
 
     Parameters
     ----------
     queue
-        Any queue that has a steady state.
+        Any model that has a steady state, or a `Day`.
     customers
-        How many arrivals to count; a million if neither this nor `precision` is given.
+        How many arrivals to count; a million if neither this nor `precision` is given. A day
+        is run often enough to bring about so many, and at least 32 times.
     precision
         Run until the result's `error` is at most this: 0.01 puts the mean wait within 1% and
         probabilities within 0.01, with 99% confidence.
@@ -104,7 +150,7 @@ def simulate(
 
     Returns
     -------
-    SimulationResult
+    result
         The same fields as `solve` gives, with `Estimate`s for numbers.
 
     Warns
@@ -140,10 +186,10 @@ def simulate(
         executor=executor,
         progress=progress,
     )
-    for doubt in result._doubts:
+    for doubt in doubts_about(result):
         warn_accuracy(doubt)
     if precision and result.error > precision:
-        unseen = " (nobody waited)" if float(result.wait.mean()) == 0 else ""
+        unseen = " (nobody waited)" if result.p_wait == 0 else ""
         warn_accuracy(
             f"precision={precision:g} is out of reach: after {result.customers:,} customers the "
             f"error is {result.error:.2g}{unseen}; ask for less, or set customers to run longer"

@@ -1,8 +1,6 @@
 #include "simulation/recursion/engine.hpp"
 
 #include <algorithm>
-#include <stdexcept>
-#include <string>
 #include <utility>
 #include <vector>
 
@@ -13,9 +11,9 @@ namespace sojourn::detail {
 namespace {
 
 template <typename Servers>
-class EventEngine final : public Engine {
+class LimitedEngine final : public Engine {
  public:
-  EventEngine(std::int64_t servers, std::int64_t places) : station_(servers, places) {}
+  LimitedEngine(std::int64_t servers, std::int64_t places) : station_(servers, places) {}
 
   void serve(const Block& block) override {
     double now = clock_.now;
@@ -70,31 +68,20 @@ class LindleyEngine final : public Engine {
 
 }  // namespace
 
-std::unique_ptr<Engine> event_engine(std::int64_t servers, std::int64_t capacity) {
+std::unique_ptr<Engine> limited_engine(std::int64_t servers, std::int64_t capacity) {
   const std::int64_t places = capacity == kUnlimited ? kUnlimited : capacity - servers;
-  if (servers <= 4) return std::make_unique<EventEngine<FewServers<4>>>(servers, places);
-  if (servers <= 12) return std::make_unique<EventEngine<FewServers<12>>>(servers, places);
-  return std::make_unique<EventEngine<ManyServers>>(servers, places);
+  if (servers <= 4) return std::make_unique<LimitedEngine<FewServers<4>>>(servers, places);
+  if (servers <= 12) return std::make_unique<LimitedEngine<FewServers<12>>>(servers, places);
+  return std::make_unique<LimitedEngine<ManyServers>>(servers, places);
 }
 
 std::unique_ptr<Engine> tuned_engine(const Kernels& kernels, std::int64_t servers) {
-  if (std::cmp_greater(servers, kernels.most_servers)) return event_engine(servers, kUnlimited);
+  if (std::cmp_greater(servers, kernels.most_servers)) return limited_engine(servers, kUnlimited);
   return std::make_unique<SortedEngine>(kernels, static_cast<std::size_t>(servers));
 }
 
 std::unique_ptr<Engine> lindley_engine(const Kernels& kernels) {
   return std::make_unique<LindleyEngine>(kernels);
-}
-
-void check_servers(std::int64_t servers, std::int64_t capacity) {
-  if (servers < 1) {
-    throw std::invalid_argument("servers must be 1 or more, got " + std::to_string(servers));
-  }
-  if (capacity < servers) {
-    throw std::invalid_argument(
-        "capacity counts those in service, so it must be at least servers=" +
-        std::to_string(servers) + ", got " + std::to_string(capacity));
-  }
 }
 
 }  // namespace sojourn::detail

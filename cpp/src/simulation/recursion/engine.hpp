@@ -42,15 +42,12 @@ class Engine {
   virtual void serve(const Block& block) = 0;
 };
 
-/// The event engine, which handles capacity and patience.
-std::unique_ptr<Engine> event_engine(std::int64_t servers, std::int64_t capacity);
+/// The recursion for limited room or patience.
+std::unique_ptr<Engine> limited_engine(std::int64_t servers, std::int64_t capacity);
 /// The tuned path, for queues that serve everyone: the Kiefer-Wolfowitz recursion.
 std::unique_ptr<Engine> tuned_engine(const Kernels& kernels, std::int64_t servers);
 /// The tuned path for one server, vectorised. Its blocks hold gaps in kLanes lanes, and are padded
 /// with zeros to whole rows.
 std::unique_ptr<Engine> lindley_engine(const Kernels& kernels);
-
-/// Throws std::invalid_argument unless 1 <= servers <= capacity.
-void check_servers(std::int64_t servers, std::int64_t capacity);
 
 }  // namespace sojourn::detail

@@ -2,62 +2,22 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <utility>
 
 #include "numerics/stability.hpp"
-#include "simulation/recursion/station.hpp"
+#include "simulation/checks.hpp"
 
 namespace sojourn::detail {
 namespace {
-
-/// The coarsest grid that holds all the times: of decimals, of simple fractions, or of simple
-/// fractions of the least time.
-std::optional<Tick> common_tick(std::vector<double> times) {
-  std::erase(times, 0.0);
-  if (times.empty()) return std::nullopt;
-  const auto coarsest = [&](Tick tick) -> std::optional<Tick> {
-    if (!std::ranges::all_of(times, [&](double t) { return tick.fits(t); })) return std::nullopt;
-    std::int64_t step = 0;
-    for (const double t : times) step = std::gcd(step, static_cast<std::int64_t>(tick.count(t)));
-    return Tick{tick.span * static_cast<double>(step), tick.ticks};
-  };
-  if (const auto tick = coarsest(decimal_tick({times}))) return tick;
-  for (const double span : {1.0, std::ranges::min(times)}) {
-    for (int ticks = 1; ticks <= 3600; ++ticks) {
-      if (const auto tick = coarsest({span, static_cast<double>(ticks)})) return tick;
-    }
-  }
-  return std::nullopt;
-}
-
-/// Adds the law's atoms to `times`, and tells whether it has any.
-bool add_atoms(const LawPtr& law, std::vector<double>& times) {
-  const std::size_t before = times.size();
-  if (law) {
-    for (const Atom& atom : law->atoms()) times.push_back(atom.at);
-  }
-  return times.size() > before;
-}
-
-/// The variance over the squared mean. An infinite one, which is warned of elsewhere, counts as
-/// 100.
-double variability(const Law& law) {
-  const double variance = law.variance();
-  if (variance == 0) return 0.0;
-  return std::isfinite(variance) ? variance / law.mean() / law.mean() : 100.0;
-}
 
 void check_laws(const Model& model) {
   if (!model.interarrival.law || !model.service.law) {
     throw std::invalid_argument("a queue needs an interarrival law and a service law, got null");
   }
   require_times(*model.interarrival.law, *model.service.law);
-  if (model.patience.law && model.patience.law->support().low < 0) {
-    throw std::invalid_argument("a patience cannot be negative; truncate its law at 0");
-  }
+  check_time(model.patience.law);
 }
 
 }  // namespace
@@ -105,12 +65,38 @@ double Model::relaxation() const {
   return load() * noise / (slack * slack);
 }
 
-double Model::turnover(const Law& work) const {
-  return work.mean() / interarrival.law->mean() * (1 + variability(work)) / 2;
+Outlook Model::outlook() const {
+  const Law& work = *service.law;
+  const bool fills = !never_fills(servers);
+  const std::int64_t most = fills ? capacity : servers;
+  Outlook outlook{.tick = tick,
+                  .gap = interarrival.law->mean(),
+                  .gaps = interarrival.law,
+                  .servers = static_cast<double>(servers),
+                  .load = load(),
+                  .service = work.support(),
+                  .mean_service = work.mean(),
+                  .lines_form = fills && capacity > servers,
+                  .abandons = fills && capacity > servers && patience.law,
+                  .refuses = fills && capacity != kUnlimited,
+                  .longest_wait = longest_wait(),
+                  .most_present = most == kUnlimited ? kNever : static_cast<double>(most),
+                  .serves_everyone = serves_everyone(),
+                  .relaxation = relaxation(),
+                  .turnover = turnover(work, interarrival.law->mean()),
+                  .works = {{service.law}},
+                  .service_infinite_from = infinite_from(work)};
+  if (serves_everyone()) {
+    outlook.works[0].spare = outlook.servers - std::floor(erlangs);
+    outlook.wait_infinite_from = wait_infinite_from(outlook.works[0]);
+  } else if (!patience.law && servers == 1 && capacity > 1) {
+    outlook.wait_infinite_from = outlook.service_infinite_from;
+  }
+  return outlook;
 }
 
 std::unique_ptr<Engine> Model::make_engine() const {
-  if (!serves_everyone()) return event_engine(servers, capacity);
+  if (!serves_everyone()) return limited_engine(servers, capacity);
   return servers == 1 ? lindley_engine(*kernels) : tuned_engine(*kernels, servers);
 }
 

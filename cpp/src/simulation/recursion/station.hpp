@@ -1,22 +1,21 @@
-// The event engine: one group of servers, its line, and the rules that decide a customer's fate.
+// For limited room or patience: one group of servers, its line, and the rules that decide a
+// customer's fate.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <numeric>
 #include <stdexcept>
 #include <utility>
 #include <vector>
 
-#include "simulation/recursion/calendar.hpp"
+#include "simulation/calendar.hpp"
+#include "simulation/never.hpp"
 #include "sojourn/replay.hpp"
 
 namespace sojourn::detail {
-
-inline constexpr double kNever = std::numeric_limits<double>::infinity();
 
 /// Refuses to hold more pending events than fit in about a gigabyte.
 inline void require_room_for(std::size_t events) {

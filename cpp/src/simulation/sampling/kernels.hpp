@@ -19,13 +19,13 @@ struct Generator {
   std::uint64_t state[4][kWidth];
 };
 
-/// A histogram's bins are the doubles that share an exponent and ten bits, so none is wider than
-/// 0.1% of its values. The first few all count zeros, so that runs of zeros do not queue on one.
+/// A histogram's bins are the doubles that share an exponent and some leading bits. The first few
+/// all count zeros, so that runs of zeros do not queue on one.
 struct Bins {
-  static constexpr unsigned kShift = 42;
   static constexpr std::size_t kZeros = 8;
   double lowest;   ///< Smaller positive values count as this, in bin kZeros.
   double highest;  ///< Larger values count as this.
+  int shift;       ///< How many of the last bits make no difference: 32 or more.
 };
 
 using Count = std::uint32_t;

@@ -271,7 +271,8 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
   const auto upper_halves = [](Reals a, Reals b) {
     return xsimd::bitwise_cast<std::int32_t>((bits(a) >> 32) | (bits(b) & Words(~0ULL << 32U)));
   };
-  const auto leading = [&](double x) { return upper_halves(x, x) >> (Bins::kShift - 32); };
+  const int shift = bins.shift - 32;
+  const auto leading = [&](double x) { return upper_halves(x, x) >> shift; };
   const Halves lowest = leading(bins.lowest), highest = leading(bins.highest);
   const Halves origin = lowest - Halves(Bins::kZeros);
   alignas(64) std::uint64_t pairs[kBlock];
@@ -280,7 +281,7 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
     waited += load(wait + i);
     worked += load(service + i);
     const Halves x = upper_halves(load(wait + i), load(wait + i) + load(service + i));
-    const Halves positive = min(max(x >> (Bins::kShift - 32), lowest), highest) - origin;
+    const Halves positive = min(max(x >> shift, lowest), highest) - origin;
     const Halves zero = Halves::load_unaligned(kZeroBins + (2 * (i % Bins::kZeros)));
     xsimd::bitwise_cast<std::uint64_t>(select(x > 0, positive, zero)).store_aligned(pairs + i);
   }

@@ -4,7 +4,11 @@
 #include <algorithm>
 #include <cmath>
 #include <initializer_list>
+#include <optional>
 #include <span>
+#include <vector>
+
+#include "sojourn/law.hpp"
 
 namespace sojourn::detail {
 
@@ -43,5 +47,12 @@ inline Tick decimal_tick(std::initializer_list<std::span<const double>> columns)
   }
   return tick.fits(largest) ? tick : Tick{};
 }
+
+/// The coarsest grid that holds all the times: of decimals, of simple fractions, or of simple
+/// fractions of the least time.
+std::optional<Tick> common_tick(std::vector<double> times);
+
+/// Adds the atoms of a law, which may be null, to `times`, and tells whether it has any.
+bool add_atoms(const LawPtr& law, std::vector<double>& times);
 
 }  // namespace sojourn::detail

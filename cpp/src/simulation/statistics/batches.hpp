@@ -50,6 +50,13 @@ enum Sum : std::uint8_t {
   kWork,        ///< Their service times.
   kWastedWait,  ///< Of those who gave up.
   kSlope,       ///< The derivative of kWait with respect to the logarithm of a law's scale.
+  kOtherWait,   ///< Of a customer's parts that did not finish last.
+  kOtherWork,
+  kStranded,  ///< Counted customers who were still there long after the run.
+  kBusy,      ///< In a period of a day: server time on duty,
+  kOvertime,  ///< and off it;
+  kPresent,   ///< the numbers at its end.
+  kWaiting,
   kSums
 };
 
@@ -62,6 +69,9 @@ struct Batch {
 };
 
 using Batches = std::array<Batch, kBatches>;
+
+/// The batches of each group of customers that a run tells apart.
+using Record = std::vector<Batches>;
 
 /// Adds batch to batch: the work of other streams, or a further round of the same run.
 void add(Batches& batches, Batches more);

@@ -6,7 +6,6 @@
 #include <stdexcept>
 #include <utility>
 
-#include "simulation/recursion/station.hpp"
 #include "simulation/statistics/trust.hpp"
 
 namespace sojourn::detail {
@@ -34,61 +33,59 @@ Estimate at_most_one(Estimate estimate) {
 
 }  // namespace
 
-Summary summarize(const Model& model, const Cells& cells, const Batches& batches, bool settled) {
+Summary summarize(const Outlook& outlook, const Cells& cells, const Batches& batches,
+                  bool settled) {
   const auto counts = [&](Sum sum) { return series(batches, sum); };
-  const auto times = [&](Sum sum) { return series(batches, sum) * model.tick.time(1.0); };
+  const auto times = [&](Sum sum) { return series(batches, sum) * outlook.tick.time(1.0); };
   const Series arrivals = counts(kArrivals);
   const Series admitted = arrivals - counts(kRefused);
   const Series served = admitted - counts(kAbandoned);
   const Series waits = times(kWait);
-  const Series elapsed = misses_long_gaps(model, total(arrivals))
-                             ? arrivals * model.interarrival.law->mean()
-                             : times(kElapsed);
+  const Series elapsed =
+      misses_long_gaps(outlook, total(arrivals)) ? arrivals * outlook.gap : times(kElapsed);
   const Series in_line = waits + times(kWastedWait);
-  const Law& service = *model.service.law;
+  const Series busy = times(kWork) + times(kOtherWork);
   if (total(served) == 0) {
     throw std::invalid_argument("none of the customers counted was served; raise customers");
   }
 
   std::vector<double> edges = cells.edges();
-  if (model.on_grid) {
-    for (double& edge : edges) edge = model.tick.time(edge);
+  if (!outlook.tick.is_one()) {
+    for (double& edge : edges) edge = outlook.tick.time(edge);
   }
-  const double longest = model.longest_wait();
+  const double longest = outlook.longest_wait;
   Histogram wait = make_histogram(rows(batches, &Batch::wait), edges, arrivals, {0.0, longest});
   Histogram sojourn = make_histogram(rows(batches, &Batch::sojourn), edges, arrivals,
-                                     {service.support().low, longest + service.support().high});
+                                     {outlook.service.low, longest + outlook.service.high});
   // Congestion that the run never saw would come in episodes of about a turnover.
-  const double grain =
-      std::min(1.0, std::max({wait.grain, sojourn.grain,
-                              std::max(1.0, std::sqrt(model.turnover(service))) / total(served)}));
+  const double grain = std::min(
+      1.0, std::max({wait.grain, sojourn.grain,
+                     std::max(1.0, std::sqrt(outlook.turnover * outlook.visits)) / total(served)}));
   wait.grain = sojourn.grain = grain;
 
-  const bool infinite = wait_moment_is_infinite(model, 1);
+  const bool infinite = outlook.wait_infinite_from == 1;
   const auto mean = [&](const Series& above, const Series& below) {
     return infinite ? exactly(kNever) : magnitude(ratio(above, below));
   };
   const auto share = [&](Sum sum, const Series& among, bool possible) {
     return possible ? probability(ratio(counts(sum), among), grain) : exactly(0.0);
   };
-  const bool fills = !model.never_fills(model.servers);
-  const bool lines_form = fills && model.capacity > model.servers;
   const bool unseen = total(waits) == 0 && longest > 0 && !infinite;
-  wait.mean = unseen ? unseen_mean(std::min(longest, service.mean()), grain) : mean(waits, served);
+  wait.mean =
+      unseen ? unseen_mean(std::min(longest, outlook.mean_service), grain) : mean(waits, served);
   sojourn.mean = mean(waits + times(kWork), served);
 
   Summary summary{
       .simulation = {.wait = SimulatedTime(nullptr),
                      .sojourn = SimulatedTime(nullptr),
-                     .p_wait = share(kDelayed, admitted, lines_form),
-                     .p_abandon = share(kAbandoned, admitted, lines_form && model.patience.law),
-                     .p_block = share(kRefused, arrivals, fills && model.capacity != kUnlimited),
-                     .utilization = at_most_one(magnitude(
-                         ratio(times(kWork), elapsed * static_cast<double>(model.servers)))),
+                     .p_wait = share(kDelayed, admitted, outlook.lines_form),
+                     .p_abandon = share(kAbandoned, admitted, outlook.abandons),
+                     .p_block = share(kRefused, arrivals, outlook.refuses),
+                     .utilization = at_most_one(magnitude(ratio(busy, elapsed * outlook.servers))),
                      .throughput = magnitude(ratio(served, elapsed)),
                      .mean_in_system = mean(in_line + times(kWork), elapsed),
-                     .mean_in_queue = unseen ? scaled(wait.mean, 1 / model.interarrival.law->mean())
-                                             : mean(in_line, elapsed),
+                     .mean_in_queue = unseen ? scaled(wait.mean, 1 / outlook.gap)
+                                             : mean(in_line + times(kOtherWait), elapsed),
                      .warnings = {}},
       .wait = std::make_shared<const Histogram>(std::move(wait)),
       .sojourn = std::make_shared<const Histogram>(std::move(sojourn))};
@@ -96,22 +93,30 @@ Summary summarize(const Model& model, const Cells& cells, const Batches& batches
   result.wait = SimulatedTime(summary.wait);
   result.sojourn = SimulatedTime(summary.sojourn);
 
-  Doubts doubts = assess(model, in_line, arrivals, 1 / grain, settled);
+  const bool stranded = total(counts(kStranded)) > 0;
+  const Series figure = outlook.by_sojourn ? in_line + times(kWork) : in_line;
+  Doubts doubts = assess(outlook, figure, arrivals, 1 / grain, settled && !stranded);
+  if (stranded) {
+    doubts.warnings.emplace_back(
+        "some customers were still there long after the run had ended, and are left out; if the "
+        "line keeps growing, add servers, a capacity or a patience");
+  }
   // The number of busy servers spreads over about the square root of its mean, so a shift of that
   // mean moves the probabilities of the number present this much.
-  const auto servers = static_cast<double>(model.servers);
-  const double presence = reach(result.utilization) * servers /
-                          std::sqrt(std::max(1.0, result.utilization.value * servers));
-  result.error =
-      doubts.widen(std::max({relative_reach(summary.wait->mean), summary.wait->widest_reach(),
-                             summary.sojourn->widest_reach(), reach(result.p_wait),
-                             reach(result.p_abandon), reach(result.p_block), presence}));
+  const double presence = reach(result.utilization) * outlook.servers /
+                          std::sqrt(std::max(1.0, result.utilization.value * outlook.servers));
+  const double of_means = outlook.by_sojourn
+                              ? relative_reach(summary.sojourn->mean)
+                              : std::max(relative_reach(summary.wait->mean), presence);
+  result.error = doubts.widen(
+      std::max({of_means, summary.wait->widest_reach(), summary.sojourn->widest_reach(),
+                reach(result.p_wait), reach(result.p_abandon), reach(result.p_block)}));
   result.warnings = std::move(doubts.warnings);
-  summary.converging = !doubts.too_short && !doubts.heavy_tailed && !unseen;
+  summary.converging = !doubts.too_short && !doubts.heavy_tailed && (!unseen || outlook.by_sojourn);
   return summary;
 }
 
-Histogram summarize_presence(const Model& model, const Batches& batches, std::int64_t ignored,
+Histogram summarize_presence(const Outlook& outlook, const Batches& batches, std::int64_t ignored,
                              double grain) {
   const auto skip = static_cast<std::size_t>(ignored);
   std::array<Row, kBatches> beyond;
@@ -127,8 +132,8 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
     }
   }
   const Series arrivals = series(batches, kArrivals);
-  if (misses_long_gaps(model, total(arrivals))) {  // During those, nobody is present.
-    const Series expected = arrivals * (model.interarrival.law->mean() / model.tick.time(1.0));
+  if (misses_long_gaps(outlook, total(arrivals))) {  // During those, nobody is present.
+    const Series expected = arrivals * (outlook.gap / outlook.tick.time(1.0));
     Series empty = expected - elapsed;
     for (std::size_t b = 0; b < kBatches; ++b) empty[b] += beyond[b].at(0);
     if (total(empty) > 0) {
@@ -136,8 +141,7 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
       elapsed = expected;
     }
   }
-  const std::int64_t most = model.never_fills(model.servers) ? model.servers : model.capacity;
-  const double highest = most == kUnlimited ? kNever : static_cast<double>(most - ignored);
+  const double highest = outlook.most_present - static_cast<double>(ignored);
   std::array<Tally, kBatches> tallies;
   Rows each{};
   for (std::size_t b = 0; b < kBatches; ++b) {
@@ -146,7 +150,7 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
   }
   Histogram counts = make_histogram(each, {}, elapsed, {0.0, highest});
   counts.grain = std::max(counts.grain, grain);
-  if (model.serves_everyone() && wait_moment_is_infinite(model, 1)) {
+  if (outlook.wait_infinite_from == 1) {
     counts.mean = exactly(kNever);
   } else {
     counts.mean =
@@ -155,13 +159,14 @@ Histogram summarize_presence(const Model& model, const Batches& batches, std::in
   return counts;
 }
 
-Slope summarize_slope(const Model& model, const Batches& batches, bool of_service, bool settled) {
+Slope summarize_slope(const Outlook& outlook, const Batches& batches, bool of_service,
+                      bool settled) {
   const Series arrivals = series(batches, kArrivals);
   const Series slopes = series(batches, kSlope);
-  const double mean = (of_service ? model.service : model.interarrival).law->mean();
-  const Ratio slope = ratio(slopes * (model.tick.time(1.0) / mean), arrivals);
-  Slope result{magnitude(slope), assess(model, slopes, arrivals, kNever, settled).warnings};
-  if (result.warnings.empty() && slope.value == 0 && model.longest_wait() > 0) {
+  const double mean = of_service ? outlook.mean_service : outlook.gap;
+  const Ratio slope = ratio(slopes * (outlook.tick.time(1.0) / mean), arrivals);
+  Slope result{magnitude(slope), assess(outlook, slopes, arrivals, kNever, settled).warnings};
+  if (result.warnings.empty() && slope.value == 0 && outlook.longest_wait > 0) {
     result.warnings.push_back(std::string(kFewSpells) + "; raise customers");
   }
   return result;

@@ -7,6 +7,7 @@
 
 #include "simulation/statistics/cells.hpp"
 #include "simulation/statistics/histogram.hpp"
+#include "simulation/statistics/outlook.hpp"
 
 namespace sojourn::detail {
 
@@ -18,11 +19,11 @@ struct Summary {
   bool converging = false;
 };
 
-/// Of `observe_times`. `settled` is the plan's.
-Summary summarize(const Model& model, const Cells& cells, const Batches& batches, bool settled);
+/// Of what a Counter took. `settled` is the plan's.
+Summary summarize(const Outlook& outlook, const Cells& cells, const Batches& batches, bool settled);
 
-/// Of `observe_presence`: the number present beyond the first `ignored`.
-Histogram summarize_presence(const Model& model, const Batches& batches, std::int64_t ignored,
+/// Of the time spent with each number present: the number present beyond the first `ignored`.
+Histogram summarize_presence(const Outlook& outlook, const Batches& batches, std::int64_t ignored,
                              double grain);
 
 struct Slope {
@@ -31,6 +32,7 @@ struct Slope {
 };
 
 /// Of `observe_slope`: the derivative of the mean wait with respect to the mean of that law.
-Slope summarize_slope(const Model& model, const Batches& batches, bool of_service, bool settled);
+Slope summarize_slope(const Outlook& outlook, const Batches& batches, bool of_service,
+                      bool settled);
 
 }  // namespace sojourn::detail

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <sstream>
 
-#include "simulation/recursion/station.hpp"
 #include "simulation/statistics/intervals.hpp"
 
 namespace sojourn::detail {
@@ -13,20 +12,6 @@ namespace {
 
 /// A run of more customers takes hours.
 constexpr double kLongestRun = 1e12;
-
-/// How many long services must coincide to make the line grow: the servers beyond those that the
-/// load keeps busy (Scheller-Wolf and Vesilo).
-double spare_servers(const Model& model) {
-  return static_cast<double>(model.servers) - std::floor(model.erlangs);
-}
-
-/// The power at which the survival function falls far out, or infinity.
-double tail_index(const Law& law) {
-  const std::array x{law.mean() * 1e20, law.mean() * 1e21};
-  std::array<double, 2> tail{};
-  law.survival(x, tail);
-  return tail[1] > 0 ? std::log10(tail[0] / tail[1]) : kNever;
-}
 
 /// The share of E[X^k], for k of 1 or 2, from values that n draws are expected to pass under 3
 /// times.
@@ -60,48 +45,45 @@ std::string advice(double needed) {
   return text.str();
 }
 
-}  // namespace
-
-bool wait_moment_is_infinite(const Model& model, int k) {
-  const Law& service = *model.service.law;
-  if (model.patience.law || model.capacity == model.servers) return false;
-  if (model.capacity != kUnlimited) return model.servers == 1 && std::isinf(service.moment(k));
-  if (std::isfinite(service.moment(k + 1))) return false;
-  const double spare = spare_servers(model);
-  return spare == 1 || tail_index(service) <= 1 + (k / spare) + 1e-9;
+void assess_tail(const Outlook& outlook, const Work& work, double customers, Doubts& doubts) {
+  // With one server to spare the mean wait rests on E[S^2]; otherwise the mean sojourn time still
+  // rests on E[S]. With two to spare, the mean wait has a variance only if E[S^2.5] is finite.
+  const Law& law = *work.law;
+  const bool infinite = outlook.wait_infinite_from == 1;
+  const int k = work.spare == 1 && !infinite ? 2 : 1;
+  const double needed =
+      work.spare == 2 && tail_index(law) <= 2.5 ? kNever : customers_for_moment(law, k);
+  const double draws = customers * work.draws;
+  if (needed <= std::max(draws, 1e4)) return;
+  double unseen = unseen_share(law, k, draws);
+  if (k == 1 && outlook.serves_everyone) unseen /= 1 - outlook.load;
+  if (doubts.heavy_tailed && unseen <= doubts.unseen) return;
+  doubts.heavy_tailed = true;
+  doubts.unseen = unseen;
+  doubts.warnings = {
+      std::string("the service law's tail is too heavy for the intervals to be trusted") +
+      (infinite ? ", and the mean wait is infinite" : "") +
+      (needed / work.draws < kLongestRun
+           ? advice(needed / work.draws)
+           : "; cap or truncate the law, or use solve for one server")};
 }
+
+}  // namespace
 
 double Doubts::widen(double error) const {
   if (heavy_tailed) error = (2 * error) + (unseen < 1 ? unseen / (1 - unseen) : kNever);
   return too_short ? std::max(error, 1.0) : error;
 }
 
-Doubts assess(const Model& model, const Series& figure, const Series& arrivals, double episodes,
+Doubts assess(const Outlook& outlook, const Series& figure, const Series& arrivals, double episodes,
               bool settled) {
   Doubts doubts;
-  const Law& service = *model.service.law;
-  const double customers = total(arrivals);
-
-  // With one server to spare the mean wait rests on E[S^2]; otherwise the mean sojourn time still
-  // rests on E[S]. With two to spare, the mean wait has a variance only if E[S^2.5] is finite.
-  const double spare = model.serves_everyone() ? spare_servers(model) : kNever;
-  const bool infinite = wait_moment_is_infinite(model, 1);
-  const int k = spare == 1 && !infinite ? 2 : 1;
-  const double for_tail =
-      spare == 2 && tail_index(service) <= 2.5 ? kNever : customers_for_moment(service, k);
-  if (for_tail > std::max(customers, 1e4)) {
-    doubts.heavy_tailed = true;
-    doubts.unseen = unseen_share(service, k, customers);
-    if (k == 1 && model.serves_everyone()) doubts.unseen /= 1 - model.load();
-    doubts.warnings.push_back(
-        std::string("the service law's tail is too heavy for the intervals to be trusted") +
-        (infinite ? ", and the mean wait is infinite" : "") +
-        (for_tail < kLongestRun ? advice(for_tail)
-                                : "; cap or truncate the law, or use solve for one server"));
-  }
+  const double customers = total(arrivals) / outlook.visits;
+  for (const Work& work : outlook.works) assess_tail(outlook, work, customers, doubts);
 
   // Batches must be long beside the queue's memory, by theory and by the look of the run.
-  const double memory = std::max({10 * model.relaxation(), model.turnover(service), 10.0});
+  const double memory =
+      std::max({10 * outlook.relaxation, outlook.turnover, 3 * outlook.cycle, 10.0});
   const double for_load = memory * kBatches;
   const Ratio mean = ratio(figure, arrivals);
   const bool drifts = lag_correlation(figure - (arrivals * mean.value)) > 0.7 &&
@@ -109,7 +91,7 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
   if (!settled || customers < for_load || (!doubts.heavy_tailed && (drifts || episodes < 100))) {
     doubts.too_short = true;
     std::ostringstream text;
-    text << "the run is too short for this queue at load " << model.load()
+    text << "the run is too short for this queue at load " << outlook.load
          << ", so its intervals should not be trusted"
          << advice(std::max(2 * for_load, 10 * customers));
     doubts.warnings.push_back(text.str());
@@ -120,8 +102,8 @@ Doubts assess(const Model& model, const Series& figure, const Series& arrivals, 
   return doubts;
 }
 
-bool misses_long_gaps(const Model& model, double customers) {
-  return customers_for_moment(*model.interarrival.law, 1) > std::max(customers, 1e4);
+bool misses_long_gaps(const Outlook& outlook, double customers) {
+  return outlook.gaps && customers_for_moment(*outlook.gaps, 1) > std::max(customers, 1e4);
 }
 
 }  // namespace sojourn::detail

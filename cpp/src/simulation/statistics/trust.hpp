@@ -1,16 +1,13 @@
-// When a run's intervals should not be believed, and which moments no run can estimate.
+// When a run's intervals should not be believed.
 #pragma once
 
 #include <string>
 #include <vector>
 
-#include "simulation/recursion/model.hpp"
 #include "simulation/statistics/batches.hpp"
+#include "simulation/statistics/outlook.hpp"
 
 namespace sojourn::detail {
-
-/// Whether the service law's tail is known to make E[wait^k] infinite.
-bool wait_moment_is_infinite(const Model& model, int k);
 
 inline constexpr const char* kFewSpells =
     "the run is too short: it saw too few spells of waiting for their intervals to be trusted";
@@ -28,11 +25,11 @@ struct Doubts {
 
 /// `figure` is summed over the waits: they themselves, or their derivatives. `episodes` is how many
 /// independent observations the run is worth.
-Doubts assess(const Model& model, const Series& figure, const Series& arrivals, double episodes,
+Doubts assess(const Outlook& outlook, const Series& figure, const Series& arrivals, double episodes,
               bool settled);
 
 /// Whether much of time lies in gaps too rare for the run to have seen its share of them. The time
 /// that it took should then be replaced by its expectation.
-bool misses_long_gaps(const Model& model, double customers);
+bool misses_long_gaps(const Outlook& outlook, double customers);
 
 }  // namespace sojourn::detail

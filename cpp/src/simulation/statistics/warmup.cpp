@@ -4,8 +4,6 @@
 #include <span>
 #include <vector>
 
-#include "simulation/recursion/station.hpp"
-#include "simulation/sampling/feed.hpp"
 #include "simulation/statistics/intervals.hpp"
 
 namespace sojourn::detail {
@@ -31,28 +29,19 @@ std::size_t truncation(std::span<const double> values) {
 
 }  // namespace
 
-double detect_warmup(const Model& model, std::int64_t customers, const Poll& poll) {
-  const double filling = kWarmTurnovers * model.turnover(*model.service.law);
-  const double expected = std::max(filling, 10 * model.relaxation());
-  const std::int64_t longest = std::max<std::int64_t>(customers, 1U << 19U);
+double detect_warmup(const Outlook& outlook, std::int64_t customers, const Pilot& pilot) {
+  const double filling = kWarmTurnovers * outlook.turnover;
+  const double expected = std::max(filling, 10 * outlook.relaxation);
+  const std::int64_t longest = std::max(customers, outlook.affordable(1U << 19U));
   if (expected > static_cast<double>(longest)) return expected;
 
   // The pilot doubles until its groups' mean waits stop drifting and are nearly uncorrelated.
-  const auto engine = model.make_engine();
   std::vector<double> waits;
   std::uint64_t stretch = 0;
-  std::int64_t group = kBlock;
+  std::int64_t group = std::max<std::int64_t>(outlook.affordable(kBlock), 1);
   while (static_cast<double>(group * std::int64_t{kGroups}) < filling) group *= 2;
   do {
-    while (waits.size() < kGroups) {
-      Feed feed(model, {Stretch::pilot, 0, ++stretch}, group);
-      waits.push_back(0.0);
-      while (const Block* block = feed.next()) {
-        if (poll) poll();
-        engine->serve(*block);
-        waits.back() += model.kernels->sum(block->wait, kBlock);
-      }
-    }
+    while (waits.size() < kGroups) waits.push_back(pilot({Stretch::pilot, 0, ++stretch}, group));
     const std::size_t dropped = truncation(waits);
     if (dropped <= kGroups / 2 && lag_correlation(std::span(waits).subspan(dropped)) < 0.4) {
       return std::max(expected,

@@ -13,6 +13,8 @@ class Calendar {
   [[nodiscard]] bool empty() const { return heap_.empty(); }
   [[nodiscard]] std::size_t size() const { return heap_.size(); }
   [[nodiscard]] const Event& first() const { return heap_.front(); }
+  /// In no particular order.
+  [[nodiscard]] const std::vector<Event>& all() const { return heap_; }
 
   void add(Event event) {
     heap_.push_back(event);

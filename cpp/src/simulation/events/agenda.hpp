@@ -1,0 +1,116 @@
+// Pending events, in a total order: by time, then phase, then the order in which they were made.
+#pragma once
+
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace sojourn::detail::events {
+
+/// Names a customer, a station or an event.
+using Id = std::uint32_t;
+inline constexpr Id kNobody = 0;
+
+/// The order of what happens at one instant.
+enum class Phase : std::uint8_t {
+  completion,
+  staffing,     ///< Servers come on or go off duty.
+  start,        ///< A station gives its free servers to those who wait.
+  abandonment,  ///< So a customer whose patience ends just as a server frees is served.
+  move,         ///< From one node to the next.
+  request,      ///< A user stops thinking.
+  arrival       ///< From outside.
+};
+
+struct Event {
+  double time;
+  Phase phase;
+  Id subject;
+};
+
+/// A tournament with a leaf for each event. Unlike a heap's, its matches are known before any is
+/// played, so none is a branch for the processor to guess, and any event can be taken out.
+/// Times are 0 or more, which lets them be compared as integers.
+class Agenda {
+ public:
+  Agenda() { grow(); }
+
+  /// Returns a ticket, which is good until the event happens or is cancelled.
+  Id schedule(double time, Phase phase, Id subject) {
+    if (free_ == subjects_.size()) grow();
+    const Id ticket = free_;
+    free_ = subjects_[ticket];
+    subjects_[ticket] = subject;
+    sequence_ += kTickets;
+    play(ticket, {bits(time), order(phase) | sequence_ | ticket});
+    return ticket;
+  }
+
+  Event cancel(Id ticket) { return take(tree_[subjects_.size() + ticket]); }
+  /// Takes out the first event.
+  Event pop() { return take(tree_[1]); }
+
+  [[nodiscard]] bool has_one_before(double time, Phase phase) const {
+    return tree_[1].before({bits(time), order(phase)});
+  }
+  /// Infinity if nothing is pending.
+  [[nodiscard]] double first_time() const { return std::bit_cast<double>(tree_[1].time); }
+  /// The most events that fit before it grows.
+  [[nodiscard]] std::size_t room() const { return subjects_.size(); }
+  /// The subjects of the pending events of one phase.
+  [[nodiscard]] std::vector<Id> subjects(Phase phase) const;
+  /// Makes `origin` time 0, and numbers the events afresh.
+  void rebase(double origin);
+
+ private:
+  /// From its highest bits down, `order` holds the phase, the sequence and the ticket.
+  struct Key {
+    std::uint64_t time, order;
+
+    [[nodiscard]] bool before(Key other) const {
+      return time < other.time + static_cast<std::uint64_t>(order < other.order);
+    }
+  };
+  static constexpr unsigned kPhaseShift = 61;
+  static constexpr std::uint64_t kTickets = std::uint64_t{1} << 26U;
+  static constexpr Key kNone{0x7FF0000000000000, ~std::uint64_t{0}};
+
+  static std::uint64_t bits(double time) { return std::bit_cast<std::uint64_t>(time); }
+  static std::uint64_t order(Phase phase) {
+    return static_cast<std::uint64_t>(phase) << kPhaseShift;
+  }
+  static Id ticket_of(Key key) { return static_cast<Id>(key.order % kTickets); }
+  static Phase phase_of(Key key) { return static_cast<Phase>(key.order >> kPhaseShift); }
+
+  Event take(Key key) {
+    const Id ticket = ticket_of(key);
+    const Event event{std::bit_cast<double>(key.time), phase_of(key), subjects_[ticket]};
+    subjects_[ticket] = free_;
+    free_ = ticket;
+    play(ticket, kNone);
+    return event;
+  }
+
+  void play(Id ticket, Key winner) {
+    Key* const tree = tree_.data();
+    for (std::size_t node = subjects_.size() + ticket; node > 1; node /= 2) {
+      tree[node] = winner;
+      const Key rival = tree[node ^ 1U];
+      const std::uint64_t lost = 0 - static_cast<std::uint64_t>(rival.before(winner));
+      winner.time ^= (winner.time ^ rival.time) & lost;
+      winner.order ^= (winner.order ^ rival.order) & lost;
+    }
+    tree[1] = winner;
+  }
+
+  void grow();
+  void play_all();
+
+  std::vector<Key> tree_;     ///< Node i holds the earlier of nodes 2i and 2i + 1.
+  std::vector<Id> subjects_;  ///< By ticket. A free ticket holds the next free one.
+  Id free_ = 0;
+  std::uint64_t sequence_ = 0;
+};
+
+}  // namespace sojourn::detail::events

@@ -1,0 +1,99 @@
+#include "simulation/events/phases.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+#include "numerics/linear.hpp"
+#include "simulation/never.hpp"
+#include "simulation/statistics/outlook.hpp"
+
+namespace sojourn::detail::events {
+namespace {
+
+/// A phase that takes a smaller share than this of time and of arrivals moves no figure much.
+constexpr double kNegligibleShare = 1e-6;
+/// A phase counts as a regime if a stay in it is worth so many arrivals.
+constexpr double kLasting = 10;
+
+std::size_t phase_count(const Arrivals& arrivals) {
+  const auto phases = static_cast<std::size_t>(std::lround(std::sqrt(arrivals.d0.size())));
+  if (phases == 0 || phases * phases != arrivals.d0.size() ||
+      arrivals.d1.size() != arrivals.d0.size()) {
+    throw std::invalid_argument("arrivals need a law of gaps, or square d0 and d1 of one size");
+  }
+  return phases;
+}
+
+Burstiness of_phases(const Arrivals& arrivals) {
+  const std::vector<double> shares = phase_shares(arrivals);
+  const std::size_t n = shares.size();
+  std::vector<double> rates(n), entering(n);
+  for (std::size_t i = 0; i < n * n; ++i) {
+    rates[i / n] += arrivals.d1[i];
+    entering[i % n] += shares[i / n] * arrivals.d1[i];
+  }
+  Burstiness found{.rate = std::reduce(entering.begin(), entering.end())};
+
+  // From each phase, the arrivals to expect beyond the mean rate's: Poisson's equation.
+  std::vector<double> matrix(n * n), above(n);
+  for (std::size_t i = 0; i < n * n; ++i) {
+    matrix[i] = (found.rate * shares[i % n]) - (arrivals.d0[i] + arrivals.d1[i]);
+  }
+  for (std::size_t i = 0; i < n; ++i) above[i] = rates[i] - found.rate;
+  const std::vector<double> excess = solve_linear(matrix, above);
+
+  double squares = 0.0;
+  double decay = 0.0;
+  for (std::size_t i = 0; i < n; ++i) {
+    found.dispersion += 2 * entering[i] * excess[i] / found.rate;
+    squares += shares[i] * excess[i] * excess[i];
+    decay += shares[i] * excess[i] * above[i];
+    const double leaving = -(arrivals.d0[i * (n + 1)] + arrivals.d1[i * (n + 1)]);
+    const double pace = std::max(rates[i], found.rate);
+    if (leaving > 0 && pace > kLasting * leaving &&
+        shares[i] * pace > kNegligibleShare * found.rate) {
+      found.cycle = std::max(found.cycle, 1 / (shares[i] * leaving));
+    }
+  }
+  found.dispersion = std::max(found.dispersion + 1, 0.0);
+  // Rayleigh's quotient, which leans to the slowest of the modes that move the rate.
+  found.memory = decay > 1e-12 * found.rate ? squares / decay : 0.0;
+  return found;
+}
+
+}  // namespace
+
+std::vector<double> phase_shares(const Arrivals& arrivals) {
+  const std::size_t n = phase_count(arrivals);
+  std::vector<double> balance(n * n, 1.0), total(n);  // The first equation adds up the shares.
+  total[0] = 1.0;
+  for (std::size_t to = 1; to < n; ++to) {
+    for (std::size_t from = 0; from < n; ++from) {
+      balance[(to * n) + from] = arrivals.d0[(from * n) + to] + arrivals.d1[(from * n) + to];
+    }
+  }
+  std::vector<double> shares = solve_linear(balance, total);
+  for (double& share : shares) share = std::max(share, 0.0);
+  return shares;
+}
+
+Burstiness burstiness(const Arrivals& arrivals) {
+  Burstiness found = arrivals.gaps
+                         ? Burstiness{1 / arrivals.gaps->mean(), variability(*arrivals.gaps)}
+                         : of_phases(arrivals);
+  if (arrivals.sizes) {
+    const double size = arrivals.sizes->mean();
+    const double spread = variability(*arrivals.sizes);
+    found.memory += (1 + spread) / found.rate;
+    found.dispersion = size * (found.dispersion + spread);
+    found.rate *= size;
+  }
+  if (!(found.rate > 0 && found.rate < kNever)) {
+    throw std::invalid_argument("arrivals must have a finite rate above 0");
+  }
+  return found;
+}
+
+}  // namespace sojourn::detail::events

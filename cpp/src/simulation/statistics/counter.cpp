@@ -1,0 +1,78 @@
+#include "simulation/statistics/counter.hpp"
+
+#include <array>
+#include <utility>
+
+#include "simulation/sampling/random.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+constexpr std::size_t kRun = 64;
+
+/// Moves the counts to a tally, but for `padding` zeros that were nobody's.
+void drain(std::vector<Count>& counts, double padding, Tally& tally) {
+  counts[0] -= static_cast<Count>(padding);  // If this wraps, the sum below wraps back.
+  for (std::size_t i = 1; i < Bins::kZeros; ++i) counts[0] += std::exchange(counts[i], 0);
+  // Few of the 80 octaves are used, and looking at a run of counts at once is vectorised.
+  std::vector<std::uint32_t> hit;
+  std::size_t used = 0;
+  for (std::size_t from = 0; from < counts.size(); from += kRun) {
+    Count any = 0;
+    for (std::size_t i = 0; i < kRun; ++i) any |= counts[from + i];
+    if (any == 0) continue;
+    if (hit.size() < used + kRun) hit.resize(2 * (used + kRun));
+    for (std::size_t cell = from; cell < from + kRun; ++cell) {
+      hit[used] = static_cast<std::uint32_t>(cell);
+      used += static_cast<std::size_t>(counts[cell] != 0);
+    }
+  }
+  Tally found;
+  found.cells.assign(hit.data(), hit.data() + used);
+  found.weights.resize(used);
+  for (std::size_t i = 0; i < used; ++i) found.weights[i] = std::exchange(counts[hit[i]], 0);
+  tally.add(std::move(found));
+}
+
+}  // namespace
+
+Counter::Counter(const Cells& cells, const Kernels& kernels)
+    : cells_(&cells),
+      waits_((cells.size() + kRun - 1) / kRun * kRun),
+      sojourns_(waits_.size()),
+      kernels_(&kernels) {}
+
+void Counter::count(const double* wait, const double* service, std::size_t size) {
+  Sums sums{};
+  if (cells_->marked()) {
+    std::array<double, kBlock> sojourn;
+    for (std::size_t i = 0; i < size; ++i) sojourn[i] = wait[i] + service[i];
+    cells_->count({wait, size}, waits_.data());
+    cells_->count({sojourn.data(), size}, sojourns_.data());
+    sums = {kernels_->sum(wait, padded(size)), kernels_->sum(service, padded(size))};
+  } else {
+    sums = kernels_->count(wait, service, padded(size), cells_->bins(), waits_.data(),
+                           sojourns_.data());
+    padding_ += static_cast<double>(padded(size) - size);
+  }
+  batch_.sums[kWait] += sums.wait;
+  batch_.sums[kWork] += sums.service;
+  unflushed_ += kBlock;
+  if (unflushed_ > kMostUnflushed) flush();
+}
+
+Batch Counter::take() {
+  if (unflushed_ > 0) flush();
+  auto& sums = batch_.sums;
+  sums[kDelayed] = sums[kArrivals] - sums[kRefused] - batch_.wait.weight(0);
+  return std::exchange(batch_, {});
+}
+
+void Counter::flush() {
+  drain(waits_, padding_, batch_.wait);
+  drain(sojourns_, padding_, batch_.sojourn);
+  padding_ = 0.0;
+  unflushed_ = 0;
+}
+
+}  // namespace sojourn::detail

@@ -1,0 +1,69 @@
+// What the laws alone tell of a group of customers: a queue's, a class's, or a station's. Warm-up,
+// intervals and warnings know a model only through this.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "simulation/never.hpp"
+#include "simulation/sampling/ticks.hpp"
+#include "sojourn/law.hpp"
+
+namespace sojourn::detail {
+
+/// A law whose tail bears on the group's figures.
+struct Work {
+  LawPtr law;
+  /// How often it is drawn, for each customer of the run.
+  double draws = 1.0;
+  /// How many long services must coincide to make a line grow without limit: the servers beyond
+  /// those that the load keeps busy (Scheller-Wolf and Vesilo).
+  double spare = kNever;
+};
+
+struct Outlook {
+  /// The unit of the times that were recorded.
+  Tick tick;
+  /// The group's arrivals, and the visits to all stations, for each customer of the run.
+  double visits = 1.0, cost = 1.0;
+  /// The mean time between the group's arrivals, and its law if they are independent.
+  double gap = 0.0;
+  LawPtr gaps = nullptr;
+  double servers = 1.0;
+  double load = 0.0;
+  Support service;
+  double mean_service = 0.0;
+
+  /// What can happen at all.
+  bool lines_form = true, abandons = false, refuses = false;
+  double longest_wait = kNever, most_present = kNever;
+  /// Whether the line is limited by neither room, patience nor population.
+  bool serves_everyone = true;
+  /// Whether `error` is about the mean sojourn time, in place of the mean wait.
+  bool by_sojourn = false;
+
+  /// In customers of the run: the heavy-traffic relaxation time; how many arrive while those in
+  /// service are replaced once; and how many before a rare regime of the arrivals comes round.
+  double relaxation = 0.0, turnover = 0.0, cycle = 0.0;
+  std::vector<Work> works;
+  /// The lowest orders of infinite moments.
+  double wait_infinite_from = kNever, service_infinite_from = kNever;
+
+  /// How many customers take about as long to simulate as `count` of a plain queue.
+  [[nodiscard]] std::int64_t affordable(std::int64_t count) const;
+};
+
+/// The variance over the squared mean. An infinite one, which is warned of elsewhere, counts as
+/// 100.
+double variability(const Law& law);
+/// How many customers arrive, `gap` apart, while those in service are replaced once.
+double turnover(const Law& work, double gap);
+/// The power at which the survival function falls far out, or infinity.
+double tail_index(const Law& law);
+
+/// The lowest order, up to 4, of an infinite moment; otherwise infinity.
+double infinite_from(const Law& law);
+/// The same for the wait of customers who never give up, as far as this work makes it so.
+double wait_infinite_from(const Work& work);
+
+}  // namespace sojourn::detail

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "simulation/events/world.hpp"
+#include "simulation/statistics/counter.hpp"
+#include "simulation/systems/prepared.hpp"
+
+namespace sojourn::detail::events {
+
+/// Counts the times of tagged customers, for each group. A customer belongs to the batch of entry,
+/// so each of the supply's two epochs has its counters.
+class Tallies final : public Recorder {
+ public:
+  /// `cells` has one entry for each group. Waits up to `rounding` count as 0.
+  Tallies(const Prepared& prepared, const std::vector<const Cells*>& cells, double rounding)
+      : prepared_(prepared), rounding_(rounding) {
+    for (std::vector<Counter>& counters : counters_) {
+      counters.reserve(cells.size());
+      for (const Cells* each : cells) counters.emplace_back(*each, prepared.samplers.kernels());
+    }
+  }
+
+  void visited(const Customer& customer, Outcome outcome, double /*now*/) override {
+    if (customer.tag == 0) return;
+    Counter& counter = of(customer);
+    ++counter[kArrivals];
+    if (outcome == Outcome::served) return counter.count(cleaned(customer.waited), customer.work);
+    ++counter[outcome == Outcome::refused ? kRefused : kAbandoned];
+    counter[kWastedWait] += customer.waited;
+  }
+
+  void helped(const Customer& part) override {
+    if (part.tag == 0) return;
+    of(part)[kOtherWait] += part.waited;
+    of(part)[kOtherWork] += part.work;
+  }
+
+  void left(const Customer& customer) override {
+    if (customer.tag == 0) return;
+    Counter& counter = counters_[customer.epoch][kEveryone];
+    ++counter[kArrivals];
+    counter.count(cleaned(customer.all_waited), customer.all_work);
+  }
+
+  /// A block of customers who were served, in arrays that have room for padding.
+  void served(std::uint8_t epoch, std::size_t group, double* waits, double* works,
+              std::size_t size) {
+    if (rounding_ > 0)
+      std::transform(waits, waits + size, waits, [&](double x) { return cleaned(x); });
+    for (double* column : {waits, works}) std::fill(column + size, column + padded(size), 0.0);
+    Counter& counter = counters_[epoch][group];
+    counter[kArrivals] += static_cast<double>(size);
+    counter.count(waits, works, size);
+  }
+
+  /// Moves what an epoch's customers have left so far into a batch of the record.
+  void take(std::uint8_t epoch, Record& record, std::size_t batch) {
+    for (std::size_t group = 0; group < record.size(); ++group) {
+      record[group][batch].add(counters_[epoch][group].take());
+    }
+  }
+
+  /// The sum of the waits at all nodes since the last call. It spoils what `take` would give.
+  double take_waits() {
+    double sum = 0.0;
+    for (std::vector<Counter>& counters : counters_) {
+      for (std::size_t group = 1; group < counters.size(); ++group) {
+        sum += std::exchange(counters[group][kWait], 0.0);
+        sum += std::exchange(counters[group][kWastedWait], 0.0);
+      }
+    }
+    return sum;
+  }
+
+ private:
+  Counter& of(const Customer& customer) {
+    return counters_[customer.epoch][prepared_.group(customer.node, customer.kind)];
+  }
+  [[nodiscard]] double cleaned(double wait) const {
+    return wait * static_cast<double>(wait > rounding_);
+  }
+
+  const Prepared& prepared_;
+  double rounding_;
+  std::array<std::vector<Counter>, 2> counters_;
+};
+
+}  // namespace sojourn::detail::events
