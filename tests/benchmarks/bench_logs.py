@@ -68,8 +68,37 @@ def measure(folder, name, suffix, spelling):
     path.unlink()
 
 
+def write_access_logs(folder, rows=10**6):
+    """Ten requests a second as nginx logs them, and the same fields as CSV with ISO times."""
+    rng = np.random.default_rng(1)
+    seconds = 1_710_406_800 + np.cumsum(rng.exponential(0.1, rows)).astype(np.int64)
+    frame = pl.DataFrame(
+        {
+            "host": "192.0.2." + pl.Series(rng.integers(1, 255, rows)).cast(pl.String),
+            "time": pl.Series(seconds * 1000).cast(pl.Datetime("ms")),
+            "request": "GET /item/" + pl.Series(rng.integers(0, 9999, rows)).cast(pl.String),
+            "status": rng.choice([200, 404, 500], rows),
+            "bytes": rng.integers(100, 9999, rows),
+            "agent": "Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0",
+            "rt": np.char.mod("%.3f", rng.exponential(0.085 * SERVERS, rows)),
+        }
+    )
+    table, access = Path(folder) / "access.csv", Path(folder) / "access.log"
+    frame.write_csv(table, datetime_format="%Y-%m-%dT%H:%M:%S+01:00")
+    frame = frame.with_columns(pl.col("time").dt.to_string("%d/%b/%Y:%H:%M:%S +0100"))
+    line = pl.format('{} - - [{}] "{} HTTP/1.1" {} {} "-" "{}" rt={}', *frame.columns)
+    frame.select(line).write_csv(access, include_header=False, quote_style="never")
+    return access, table
+
+
+def access_log(folder):
+    access, table = (cpu_seconds(lambda p=p: sj.read_log(p)) for p in write_access_logs(folder))
+    return Row("1e6 lines of an access log", access, "our reading of it as CSV", table, 1 / 2)
+
+
 def rows():
     with tempfile.TemporaryDirectory() as folder:
+        yield access_log(folder)
         for name, spelling in SPELLINGS.items():
             yield from measure(folder, f"CSV, {name}", ".csv", spelling)
         yield from measure(folder, "JSON Lines", ".jsonl", SPELLINGS["ISO"])

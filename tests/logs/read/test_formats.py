@@ -65,6 +65,7 @@ SAVINGS = {
     "declared delimiter": "sep=;\n" + CLEAN.replace(",", ";"),
     "quoted": all_quoted(),
     "line break in a field": CLEAN.replace("Café", '"two\nlines, quoted"'),
+    "semicolons in a field": HEADER + "".join(LINES).replace("\n", " (X11; Linux; x64)\n"),
     "stray quote": CLEAN.replace("Café", '5" disk'),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),

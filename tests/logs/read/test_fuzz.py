@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 from sojourn import LogError, read_log
-from sojourn.logs._read import read_numbers
+from sojourn.logs._read import read_numbers, read_totals
 
 SAMPLES = [
     ("id,arrival,talk_s,queue\n", '{0},2024-03-1{0}T09:0{0}:05.25+01:00,1{0}.5,"a,b"\n'),
@@ -28,6 +28,22 @@ SAMPLES = [
     ("", 'a - - [1{0}/Mar/2024:09:00:05 +0100] "GET / HTTP/1.1" 200 5 rt=0.{0}\n'),
     ("#Fields: date time time-taken\n", "2024-03-14 09:00:0{0} 1{0}\n"),
     ("", "1{0}.25\n"),
+    (
+        "time,wait,talk,result,prio,cpus\n",
+        "9:0{0},{0},1{0},ok,low,2\n9:1{0},5,0,abandoned,high,1\n",
+    ),
+    ("ts,job,event\n", "{0},j{0},queued\n1{0},j{0},start\n2{0},j{0},done\n"),
+    ("Interval,Calls,AHT,Agents\n", "1{0}:00-1{0}:59,4{0},0:03:0{0},{0}\n"),
+    ("finished,duration_ms\n", "2024-03-14 09:00:0{0},{0}5\n"),
+    (
+        "JobID|Submit|Start|End|Elapsed\n",
+        "{0}|9:0{0}|None|9:1{0}|00:00\n1{0}|9:00|9:01|9:02|01:00\n",
+    ),
+    ("; Version: 2\n", "{0} {0}0 0 5 1 -1 -1 1 9 -1 1 1 1 -1 1 -1 -1 -1\n"),
+    ("", "171040680{0}|1.{0}|q|NONE|ENTERQUEUE||1\n171040681{0}|1.{0}|q|NONE|ABANDON|1|1|9\n"),
+    ("", "time:2024-03-14T09:00:0{0}Z\treqtime:0.{0}\n"),
+    ("", "2024-03-14 09:00:0{0} INFO got it status: 200 time: 0.{0}\n"),
+    ("", '{{"spans":[{{"spanID":"{0}","operationName":"a","startTime":{0},"duration":1}}]}}\n'),
     ("[", '{{"time": {0}, "service": 1}},'),
 ]
 PIECES = [
@@ -65,6 +81,9 @@ OPTIONS = [
     *({"delimiter": mark} for mark in (",", "space")),
     *({"service_scale": 1e300}, {"service_unit": "h"}, {"hours": "9-17"}, {"weekdays": "mon-fri"}),
     *({"timezone": "America/New_York"}, {"date_order": "ymd"}, {"decimal": ","}),
+    *({role: name} for role in ("outcome", "priority") for name in "34"),
+    *({"format": name} for name in ("table", "events", "nginx", "sacct", "otlp", "swf")),
+    *({"service": "2*3ms+3"}, {"pattern": r"(?P<arrival>[\d:]+)\D+(?P<service>\d+)"}),
     *({"time_format": "%d.%m.%Y"}, {"encoding": "utf-16"}),
 ]
 
@@ -98,6 +117,9 @@ def attempt(seed):
         for times in (np.diff(log.arrivals), log.gaps(), log.service, log.observed_waits):
             assert times is None or np.all((times >= 0) & (times < np.inf))
         assert repr(log).replace("\n", "").isprintable()
+    with suppress(LogError):
+        totals = read_totals(io.BytesIO(data))
+        assert np.all((totals.counts >= 0) & (totals.counts < np.inf))
     with suppress(LogError):
         numbers = read_numbers(io.BytesIO(data))
         assert np.all((numbers >= 0) & (numbers < np.inf))

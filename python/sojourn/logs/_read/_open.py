@@ -20,12 +20,13 @@ from sojourn.logs._read._tables import (
     Delimited,
     Joined,
     Json,
+    Lines,
     Table,
     by_pattern,
     first_lines,
     frame_table,
     is_json,
-    lines_table,
+    labelled_or_ruled,
     mostly,
     parquet_table,
     sheet_as_csv,
@@ -69,22 +70,24 @@ class Opened(NamedTuple):
 
 def _from_text(text: Text, syntax: Syntax, remarks: Remarks) -> Opened:
     head, chosen = text.head(), syntax.export()
+    exports = [chosen] if chosen else EXPORTS
     if syntax.pattern is not None:
         return Opened(by_pattern(text, syntax.pattern, remarks))
-    table: Table | None = None
-    if syntax.delimiter is None:
-        for export in [chosen] if chosen else EXPORTS:
-            if own := export.split(text, chosen=export is chosen):
-                return Opened(own, export, head)
-        if is_json(head):
-            table = Json(text)
-        elif re.match(r"\s*<(?:\?xml|!DOCTYPE|html)", head):
-            raise LogError("XML and HTML are not read; export the log as CSV")
-        elif mostly(first_lines(text), ACCESS_LINE):
-            table = AccessLog(text)
-        elif not (table := lines_table(text)) and not chosen and (free := free_text(text, remarks)):
-            return Opened(*free)
-    return Opened(table or Delimited(text, syntax.delimiter, syntax.expected, remarks), None, head)
+    if syntax.delimiter is not None or re.search("(?m)^#Fields: ", head):
+        return Opened(Delimited(text, syntax.delimiter, syntax.expected, remarks), None, head)
+    if is_json(head):
+        nested = next((e for e in exports if e.unpack and (chosen or e.is_marked(head))), None)
+        return Opened(Json(text, nested.unpack if nested else None), nested, head)
+    if re.match(r"\s*<(?:\?xml|!DOCTYPE|html)", head):
+        raise LogError("XML and HTML are not read; export the log as CSV")
+    lines = first_lines(text)
+    for export in exports:
+        if export.has_lines(lines, head, chosen=bool(chosen)):
+            return Opened(Lines(text, export.line, comment=export.comment), export, head)
+    table = AccessLog(text, lines) if mostly(lines, ACCESS_LINE) else labelled_or_ruled(text, lines)
+    if table is None and not chosen and (free := free_text(text, lines, remarks)):
+        return Opened(*free)
+    return Opened(table or Delimited(text, None, syntax.expected, remarks), None, head)
 
 
 @contextmanager

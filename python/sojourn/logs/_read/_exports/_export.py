@@ -7,17 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from sojourn.logs._read._exports._events import Stage
-from sojourn.logs._read._tables import (
-    Json,
-    Lines,
-    Table,
-    Unpack,
-    as_text,
-    first_lines,
-    is_json,
-    mostly,
-)
-from sojourn.logs._read._text import Text
+from sojourn.logs._read._tables import Table, Unpack, as_text, mostly
 
 
 def columns_like(table: Table, pattern: str) -> list[str]:
@@ -107,21 +97,22 @@ class Export:
     left: str = ""
     doubts: Mapping[str, str] = field(default_factory=dict)
 
-    def split(self, text: Text, *, chosen: bool) -> Table | None:
-        """The text as a table, if it is in a syntax of this export's own."""
-        if self.unpack and (chosen or (re.search(self.mark, text.head()) and is_json(text.head()))):
-            return Json(text, self.unpack)
-        if not self.line or is_json(text.head()):
-            return None
-        lines = first_lines(text, self.comment)
-        marked = bool(self.mark and re.search(self.mark, text.head()))
-        if marked or mostly(lines, self.line) or (chosen and lines.str.contains(self.line).any()):
-            return Lines(text, self.line, comment=self.comment)
-        return None
+    def is_marked(self, head: str) -> bool:
+        return bool(self.mark and re.search(self.mark, head))
+
+    def has_lines(self, lines: pl.Series, head: str, *, chosen: bool) -> bool:
+        """Whether text that begins with these lines has the `line`s of this export."""
+        if not self.line:
+            return False
+        if self.comment:
+            lines = lines.filter(~lines.str.contains(self.comment))
+        if chosen:
+            return self.is_marked(head) or lines.str.contains(self.line).any()
+        return self.is_marked(head) or mostly(lines, self.line)
 
     def fits(self, table: Table, head: str) -> bool:
         """Whether a table in an ordinary syntax is this export."""
-        marked = bool(self.signs) and bool(re.search(self.mark, head))
+        marked = bool(self.signs) and (not self.mark or self.is_marked(head))
         return marked and all(column_like(table, sign) for sign in self.signs)
 
     def columns(self, table: Table) -> dict[str, str]:

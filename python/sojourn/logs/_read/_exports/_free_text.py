@@ -8,7 +8,7 @@ from sojourn._errors import LogError
 from sojourn.logs._read import _names
 from sojourn.logs._read._exports._export import Export
 from sojourn.logs._read._remarks import Remarks, listed, option, quoted
-from sojourn.logs._read._tables import PATTERN_EXAMPLE, SPACED, Lines, Table, first_lines, mostly
+from sojourn.logs._read._tables import PATTERN_EXAMPLE, SPACED, Lines, Table, mostly
 from sojourn.logs._read._text import Text
 
 _STAMP = r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z| ?[-+]\d\d:?\d\d)?"
@@ -28,9 +28,8 @@ def _is_free_text(lines: pl.Series) -> bool:
     return True
 
 
-def free_text(text: Text, remarks: Remarks) -> tuple[Table, Export] | None:
+def free_text(text: Text, lines: pl.Series, remarks: Remarks) -> tuple[Table, Export] | None:
     """The lines that give a duration, with labelled values as columns. None if it is a table."""
-    lines = first_lines(text)
     if not _is_free_text(lines):
         return None
     labels = SPACED.among(lines)
@@ -42,8 +41,9 @@ def free_text(text: Text, remarks: Remarks) -> tuple[Table, Export] | None:
         if (_names.role(name) in ("service", "presence") or name == "time")
         and mostly(lines.str.extract(value).drop_nulls(), r"^[\d.]+ ?\pL*$")
     ]
-    if not timed and not labels and lines.slice(1).str.count_matches(r"\S+").n_unique() == 1:
-        return None  # Spaces split it evenly.
+    is_even = lines.slice(1).str.count_matches(r"\S+").n_unique() == 1
+    if not timed and is_even and mostly(lines, r"^\S+T\d"):
+        return None  # Spaces split it into columns.
     if not timed:
         raise LogError(
             f"this is free text, such as {quoted(lines[-1])}; take its fields with "

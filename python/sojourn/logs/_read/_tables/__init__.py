@@ -12,7 +12,7 @@ from sojourn.logs._read._tables._lines import (
     Lines,
     by_pattern,
     first_lines,
-    lines_table,
+    labelled_or_ruled,
     mostly,
 )
 from sojourn.logs._read._tables._table import FAULT, LINE, TOTALS, Table, as_text, folded, key
@@ -40,7 +40,7 @@ __all__ = [
     "frame_table",
     "is_json",
     "key",
-    "lines_table",
+    "labelled_or_ruled",
     "mostly",
     "parquet_table",
     "sheet_as_csv",

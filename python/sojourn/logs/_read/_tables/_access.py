@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
-from sojourn.logs._read._tables._lines import Lines, first_lines
+from sojourn.logs._read._tables._lines import Lines
 from sojourn.logs._read._tables._table import FAULT, FAULTS, LINE, SAMPLE_ROWS
 from sojourn.logs._read._text import Text, count_lines
 
@@ -26,26 +26,25 @@ ACCESS_LINE = r'\S \[\d\d/\w{3}/\d{4}:[^\]]{8,30}\] ".*" \d{3} '
 class AccessLog(Lines):
     """Fields after the standard ones are named by their key, as in `rt=0.12`, or by their place."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, lines: pl.Series) -> None:
         standard = _BEFORE + _REQUEST + _AFTER
-        lines = first_lines(text)
         lines = lines.filter(lines.str.contains(standard))
         rest = lines.head(1).str.replace(standard, "").str.join()[0]
         self._quotes = lines.head(1).str.join()[0].count('"')
         self._quotes_in_rest = rest.count('"')
-        self._extra: dict[str, str] = {}
+        self._extra: dict[str, str | int] = {}
         for i, cell in enumerate(re.findall(_FIELD, rest)[:50]):
             if keyed := re.match(r"([A-Za-z_]\w*)=", cell, re.ASCII):
-                self._extra.setdefault(keyed[1], rf"\s{keyed[0]}({_FIELD})")
+                self._extra.setdefault(keyed[1], keyed[0])
             else:
-                self._extra[f"field {i + 1}"] = rf"^(?:\s+{_FIELD}){{{i}}}\s+({_FIELD})"
-        super().__init__(text, standard + "(?P<rest>.*)$")
+                self._extra[f"field {i + 1}"] = i
+        super().__init__(text, standard)
         self._extra = {name: p for name, p in self._extra.items() if name not in self._groups}
-        self.sample = self._cells(lines.head(SAMPLE_ROWS), [*self._groups[:-1], *self._extra])
+        self.sample = self._cells(lines.head(SAMPLE_ROWS), [*self._groups, *self._extra])
 
     def _cells(self, lines: pl.Series, names: Sequence[str]) -> pl.DataFrame:
-        cells = super()._cells(lines, [n for n in self._groups if n in names or n == "rest"])
-        rest = " " + cells["rest"]
+        cells = super()._cells(lines, [n for n in self._groups if n in names or n == "time"])
+        rest = lines.str.replace(self._pattern, "")
         extra = {n: self._from_rest(rest, n) for n in names if n not in self._groups}
         return cells.with_columns(**extra).select(names)
 
@@ -100,4 +99,11 @@ class AccessLog(Lines):
         return pl.concat([rows, others]).sort(LINE)
 
     def _from_rest(self, rest: pl.Series, name: str) -> pl.Series:
-        return rest.str.extract(self._extra[name]).str.strip_chars('"')
+        """A field of what follows the standard ones, by its `key=` or its place."""
+        mark = self._extra[name]
+        if rest.str.contains_any(['"', "  ", "\t"]).any():
+            before = rf"\s{mark}" if isinstance(mark, str) else rf"^(?:\s+{_FIELD}){{{mark}}}\s+"
+            return rest.str.extract(f"{before}({_FIELD})").str.strip_chars('"')
+        if isinstance(mark, int):
+            return rest.str.split_exact(" ", mark + 1).struct[mark + 1]
+        return rest.str.splitn(f" {mark}", 2).struct[1].str.splitn(" ", 2).struct[0]

@@ -46,7 +46,8 @@ def _is_lines(head: str) -> bool:
         return False
     if lines[0].count("[") > lines[0].count("]") and not any(f for _, f in _records(lines[:1])):
         return False
-    return 2 * sum(fields is not None for _, fields in _records(lines)) >= len(lines)
+    objects = _records(line for line in lines if line.startswith("{"))
+    return 2 * sum(fields is not None for _, fields in objects) >= len(lines)
 
 
 def is_json(head: str) -> bool:

@@ -55,12 +55,21 @@ def _delimiter(lines: list[str]) -> str:
     """The character that splits the most lines into the same number of fields."""
     lines = [line for line in lines[:200] if line.strip() and not is_remark(line)]
     best, most = ";", 0.5 * len(lines)
+    headed = []
     for delimiter in "\t;|,":
-        widths = Counter(len(cells) for _, cells in records(lines, delimiter) if len(cells) > 1)
+        rows = [cells for _, cells in records(lines, delimiter) if len(cells) > 1]
+        widths = Counter(map(len, rows))
+        if widths[len(rows[0]) if rows else 0] > 0.9 * len(lines) and not any(
+            map(is_value, rows[0])
+        ):
+            headed.append(delimiter)
         # Decimal commas split rows evenly too, so a comma has to win clearly.
         share = max(widths.values(), default=0) * (0.7 if delimiter == "," and best != ";" else 1)
         if widths and (share > most / 0.7 if most > 0.5 * len(lines) else share >= most):
             best, most = delimiter, max(share, 0.5 * len(lines) + 0.1)
+    # The semicolons of a browser's name split rows evenly too, but not their header.
+    if headed and best not in headed and not any(best in line for line in lines[:1]):
+        best = headed[0]
     if most > 0.5 * len(lines):
         return ";" if best == "," and _is_one_column(lines) else best
     for delimiter in "\t;|,":  # Rows of uneven length, or few rows under a long title.

@@ -23,13 +23,13 @@ from sojourn.logs._read._text import Text
 
 _GROUP = re.compile(r"(?<!\\)\(\?P?<(\w+)>")
 _MOST_LABELS = 100
+PATTERN_EXAMPLE = r"'^(?P<arrival>\S+ \S+) .* took (?P<service>[\d.]+)'"
 
 
-def first_lines(text: Text, comment: str = "") -> pl.Series:
+def first_lines(text: Text) -> pl.Series:
     """The first lines that are neither blank nor comments."""
-    lines = text.start.split("\n")[: 4 * SAMPLE_ROWS]
-    kept = pl.Series([x for x in lines if x.strip() and not is_remark(x)], dtype=pl.String)
-    return kept.filter(~kept.str.contains(comment)) if comment else kept
+    lines = text.start.split("\n", 2 * SAMPLE_ROWS)[:-1]
+    return pl.Series([x for x in lines if x.strip() and not is_remark(x)], dtype=pl.String)
 
 
 def mostly(lines: pl.Series, pattern: str) -> bool:
@@ -91,7 +91,7 @@ class Lines(Table):
             if len(lines := lines.filter(self._is_content(lines) & lines.str.contains(pattern))):
                 self.sample = self._cells(lines.head(SAMPLE_ROWS), [*self._groups, *self._labels])
                 return
-        if len(lines := first_lines(text, comment)):
+        if len(lines := first_lines(text)):
             raise LogError(f"no line has the form asked for; the first is {quoted(lines[0])}")
         raise NoRows("there are no rows")
 
@@ -146,9 +146,6 @@ def by_pattern(text: Text, pattern: str, remarks: Remarks) -> Lines:
     return Lines(text, pattern, remarks=remarks)
 
 
-PATTERN_EXAMPLE = r"'^(?P<arrival>\S+ \S+) .* took (?P<service>[\d.]+)'"
-
-
 def _ruled(text: Text, lines: pl.Series) -> Lines | None:
     """Columns of fixed width, which a line of dashes under the header marks out."""
     if len(lines) < 3 or not re.fullmatch(r"-{2,}( +-{2,})+ *", lines[1]):
@@ -160,9 +157,8 @@ def _ruled(text: Text, lines: pl.Series) -> Lines | None:
     return Lines(text, "^", cells, comment=header)
 
 
-def lines_table(text: Text) -> Lines | None:
+def labelled_or_ruled(text: Text, lines: pl.Series) -> Lines | None:
     """The table in text of labelled fields or of fixed widths, or None if it is neither."""
-    lines = first_lines(text)
     for labels, pattern in (
         (TABBED, r"^[A-Za-z_][\w.-]*:[^\t]*(\t[\w.-]+:[^\t]*)+\t?$"),
         (SPACED, r"^[A-Za-z_@][\w.-]*=.* [\w.-]+="),
