@@ -11,8 +11,12 @@
 #include <algorithm>
 
 #include "common.hpp"
+#include "laws/checks.hpp"
 #include "laws/expectation.hpp"
+#include "laws/families.hpp"
+#include "laws/piecewise.hpp"
 #include "laws/tables.hpp"
+#include "numerics/poll_scope.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -259,6 +263,18 @@ void bind_constructors(py::module_& module) {
   module.def("exponential_with_mean", [](double x) { return held(Exponential::with_mean(x)); })
       .def("exponential_with_rate", [](double x) { return held(Exponential::with_rate(x)); })
       .def("uniform", [](double low, double high) { return held(Uniform(low, high)); })
+      .def("triangular",
+           [](double low, double mode, double high) {
+             return held(PiecewiseLinear::triangular(low, mode, high));
+           })
+      .def("histogram",
+           [](const Doubles& edges, const Doubles& counts) {
+             return held(PiecewiseLinear::histogram(copy(edges), copy(counts)));
+           })
+      .def("percentiles",
+           [](const Doubles& levels, const Doubles& times) {
+             return held(Percentiles(copy(levels), copy(times)));
+           })
       .def("gamma_with_shape_scale", from_pair<Gamma::with_shape_scale>)
       .def("gamma_with_mean_scv", from_pair<Gamma::with_mean_scv>)
       .def("erlang", [](int k, double mean) { return held(Gamma::erlang(k, mean)); })

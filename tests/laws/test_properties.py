@@ -27,6 +27,9 @@ simple = st.one_of(
     st.builds(sj.HypoExponential, rates=few),
     st.builds(lambda a, b: sj.PhaseType([0.5, 0.3], [[-a, a / 2], [b / 4, -b]]), sizes, sizes),
     st.builds(lambda x: sj.Discrete([0, *x], [0.5] + [0.5 / len(x)] * len(x)), few),
+    st.builds(lambda a, b, c: sj.Triangular(a, a + b, a + b + c), sizes, sizes, sizes),
+    st.builds(lambda x: sj.Histogram(edges=np.cumsum([0, 1, *x]), counts=[*x, 1]), few),
+    st.builds(lambda a, b: sj.Percentiles(p50=1, p90=1 + a, p99=1 + a + b), sizes, sizes),
     st.builds(sj.Empirical, st.lists(sizes, min_size=1, max_size=12)),
 )
 shares = st.floats(0.05, 0.95)

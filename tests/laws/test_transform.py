@@ -16,7 +16,7 @@ SAMPLE = np.random.default_rng(1).lognormal(size=20_000)
 def on_a_ray(density, s):
     """Turned to where exp(-s x) hardly oscillates."""
     turn = mpmath.expj(-0.4 * mpmath.arg(s))
-    cuts = [0, *(4.0**k for k in range(-9, 14))]
+    cuts = [0, *(4.0**k for k in range(-9, 14, 2))]
     with mpmath.workdps(15):
         rest = mpmath.quad(lambda r: density(r * turn) * mpmath.expm1(-s * r * turn) / abs(s), cuts)
     return 1 + rest * turn * abs(s)

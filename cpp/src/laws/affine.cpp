@@ -1,7 +1,13 @@
+#include <algorithm>
 #include <stdexcept>
 
-#include "laws/helpers.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/laplace_tree.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/lazy.hpp"
 
 namespace sojourn {
 
@@ -87,10 +93,7 @@ std::vector<double> Affine::break_points() const {
   std::vector<double> points = base_->break_points();
   // The base law does not list 0, where its continuous part may start.
   if (const double low = base_->support().low; shift_ > 0 && low <= 0) {
-    const std::vector<Atom> atoms = base_->atoms();
-    CompensatedSum atomic;
-    for (const Atom& atom : atoms) atomic.add(atom.mass);
-    if (atomic.value() < 1 - 1e-14) points.push_back(low);
+    if (atomic_share(base_->atoms()) < 1 - 1e-14) points.push_back(low);
   }
   for (double& x : points) x = image(x);
   return tidy_break_points(std::move(points));

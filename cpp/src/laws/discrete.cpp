@@ -1,7 +1,14 @@
+#include <algorithm>
 #include <numeric>
 
-#include "laws/helpers.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/laplace_tree.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/lazy.hpp"
+#include "numerics/poll_scope.hpp"
 
 namespace sojourn {
 namespace detail {

@@ -1,7 +1,13 @@
 // The exponential, uniform and Pareto laws.
-#include "laws/helpers.hpp"
+#include <algorithm>
+
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/laplace_tree.hpp"
 #include "laws/special.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn {
 

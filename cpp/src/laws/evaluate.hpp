@@ -1,4 +1,4 @@
-// A law's batch functions, as calls that return their values.
+// Between batch functions and functions of one point.
 #pragma once
 
 #include <vector>
@@ -8,6 +8,11 @@
 namespace sojourn::detail {
 
 using BatchFunction = void (FullLaw::*)(Points, Values) const;
+
+template <typename In, typename Out, typename Function>
+void map(const In& x, Out&& out, const Function& function) {
+  for (std::size_t i = 0; i < x.size(); ++i) out[i] = function(x[i]);
+}
 
 template <typename Kind, typename Function>
 std::vector<double> evaluate(const Kind& law, Function function, Points x) {

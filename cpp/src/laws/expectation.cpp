@@ -1,9 +1,14 @@
 #include "laws/expectation.hpp"
 
-#include <stdexcept>
+#include <algorithm>
 
-#include "laws/helpers.hpp"
-#include "laws/special.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/quadrature.hpp"
+#include "numerics/refinement.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -14,12 +19,21 @@ constexpr std::size_t most_splits = 5000;
 constexpr std::size_t most_values = 1U << 21U;  // in one call of the integrand
 
 /// The tail probabilities top * exp(-t) for t in [from, to].
-struct Panel {
-  bool upper;
-  double top, from, to;
+struct Panel : Subinterval {
+  bool upper = false;
+  double top = 0.0;
   bool open = false;  // the tail goes on past it
-  double parent_error = 0.0;
-  std::vector<double> sum{}, size{}, edge{};  // integrals of f and |f|; the last |f| * probability
+  /// For each entry: the integrals of f and |f|, and the last terms of the series of f.
+  struct Sums {
+    double value, size;
+    std::array<double, 3> terms;
+    [[nodiscard]] double error() const {
+      return std::max({std::abs(terms[0]), std::abs(terms[1]), std::abs(terms[2])});
+    }
+  };
+  std::vector<Sums> sums{};
+  std::vector<double> edge{};  // |f| times the probability at the end, if it is open
+  [[nodiscard]] Panel part(const Subinterval& interval) const { return {interval, upper, top}; }
 };
 
 class Integrator {
@@ -30,12 +44,16 @@ class Integrator {
   Expectation run() {
     const std::vector<Atom> atoms = law_.atoms();
     add_atoms(atoms);
-    std::vector<Panel> panels = first_panels(atoms);
-    measure(panels);
-    for (const Panel& panel : panels) count(panel, 1.0);
-    for (std::size_t budget = most_splits + panels.size(); !panels.empty();) {
-      budget -= std::min(budget, panels.size());
-      panels = refine(panels, budget > panels.size());
+    panels_ = first_panels(atoms);
+    refine(
+        panels_, most_splits, 1e-10, [this](auto fresh) { measure(fresh); }, [this] { judge(); });
+    for (const Panel& panel : panels_) {
+      double doubt = 0.0;
+      for (std::size_t j = 0; j < width_; ++j) {
+        totals_[j].add(panel.sums[j].value);
+        doubt = std::max(doubt, panel.sums[j].error());
+      }
+      doubt_ += doubt;
     }
     Expectation result;
     for (const CompensatedSum& sum : totals_) result.values.push_back(sum.value());
@@ -82,13 +100,12 @@ class Integrator {
         sizes_[j] += std::abs(term);
       }
     });
+    atom_sizes_ = sizes_;
   }
 
   /// Covers the probability between the atoms, in each half, with cuts at the break points.
   [[nodiscard]] std::vector<Panel> first_panels(std::vector<Atom> marks) const {
-    CompensatedSum atomic;
-    for (const Atom& atom : marks) atomic.add(atom.mass);
-    if (atomic.value() > 1 - (8 * epsilon)) return {};
+    if (atomic_share(marks) > 1 - (8 * epsilon)) return {};
     for (const double x : law_.break_points()) marks.push_back({x, 0.0});
     std::ranges::sort(marks, {}, [](Atom mark) { return std::pair(mark.at, -mark.mass); });
     std::vector<double> x;
@@ -106,7 +123,7 @@ class Integrator {
         const double depth = bottom > deepest ? std::log1p((top - bottom) / bottom) : 64.0;
         double from = 0;
         while (from < depth) {
-          panels.push_back({upper, top, from, std::min(depth, std::max(2.0, 2 * from))});
+          panels.push_back({{from, std::min(depth, std::max(2.0, 2 * from))}, upper, top});
           from = panels.back().to;
         }
         panels.back().open = bottom <= deepest;
@@ -124,109 +141,87 @@ class Integrator {
     return panels;
   }
 
-  void measure(std::vector<Panel>& panels) {
-    constexpr std::size_t n = GaussRule::size;
-    const GaussRule& rule = gauss_rule();
-    std::vector<double> levels(n * panels.size()), x(levels.size());
-    for (const bool upper : {false, true}) {
-      std::vector<double> wanted;
-      for (std::size_t i = 0; i < levels.size(); ++i) {
-        const Panel& panel = panels[i / n];
-        if (panel.upper != upper) continue;
-        const double t = panel.from + ((panel.to - panel.from) * rule.nodes[i % n]);
-        wanted.push_back(levels[i] = panel.top * std::exp(-t));
-      }
-      const auto found =
-          evaluate(law_, upper ? &FullLaw::upper_quantile : &FullLaw::quantile, wanted);
-      for (std::size_t i = 0, j = 0; i < levels.size(); ++i) {
-        if (panels[i / n].upper != upper) continue;
-        x[i] = found[j] == 0 ? deepest : std::clamp(found[j], -1e300, 1e300);
-        ++j;
+  /// The quantiles at the nodes of these panels, and their levels.
+  [[nodiscard]] auto nodes(std::span<Panel* const> panels) const {
+    std::vector<double> levels, x;
+    std::array<std::vector<double>, 2> sides;
+    for (const Panel* panel : panels) {
+      // The ends move inwards, to the panel's own side of any jump.
+      const double width = panel->to - panel->from, inset = std::min(1e-13, 1e-3 * width);
+      for (const double node : chebyshev_rule().nodes) {
+        const double t = panel->from + std::clamp(width * node, inset, width - inset);
+        sides[panel->upper ? 1 : 0].push_back(levels.emplace_back(panel->top * std::exp(-t)));
       }
     }
+    const auto lower = evaluate(law_, &FullLaw::quantile, sides[0]);
+    const auto upper = evaluate(law_, &FullLaw::upper_quantile, sides[1]);
+    for (std::size_t i = 0, j = 0; i + j < levels.size();) {
+      const double found = panels[(i + j) / ChebyshevRule::size]->upper ? upper[i++] : lower[j++];
+      x.push_back(found == 0 ? deepest : std::clamp(found, -1e300, 1e300));
+    }
+    return std::pair(x, levels);
+  }
+
+  void measure(std::span<Panel* const> fresh) {
+    constexpr std::size_t n = ChebyshevRule::size;
+    const ChebyshevRule& rule = chebyshev_rule();
+    const auto found = nodes(fresh);
+    const Points x = found.first, levels = found.second;
     apply(x, [&](std::size_t i, const double* row) {
-      Panel& panel = panels[i / n];
-      panel.sum.resize(width_);
-      panel.size.resize(width_);
-      const double weight = levels[i] * (panel.to - panel.from) * rule.weights[i % n];
-      for (std::size_t j = 0; j < width_ && weight > 0; ++j) {
+      Panel& panel = *fresh[i / n];
+      panel.sums.resize(width_);
+      const double scale = levels[i] * (panel.to - panel.from), weight = rule.weights[i % n];
+      const double* last = &rule.series[i % n][n - 3];
+      for (std::size_t j = 0; j < width_ && scale > 0; ++j) {
         const double value = checked(row[j], x[i], levels[i]);
-        panel.sum[j] += weight * value;
-        panel.size[j] += weight * std::abs(value);
+        Panel::Sums& sums = panel.sums[j];
+        sums.value += weight * scale * value;
+        sums.size += weight * scale * std::abs(value);
+        for (std::size_t k = 0; k < 3; ++k) sums.terms[k] += last[k] * scale * value;
         if (panel.open && i % n == n - 1) panel.edge.push_back(levels[i] * std::abs(value));
       }
     });
-  }
-
-  void count(const Panel& panel, double sign) {
-    for (std::size_t j = 0; j < width_; ++j) {
-      if (sizes_[j] < infinity) sizes_[j] = std::max(0.0, sizes_[j] + (sign * panel.size[j]));
+    sizes_ = atom_sizes_;
+    sizes_.resize(width_);
+    for (const Panel& panel : panels_) {
+      for (std::size_t j = 0; j < width_; ++j) sizes_[j] += panel.sums[j].size;
     }
-  }
-
-  /// An error in entry j, as a multiple of what is allowed.
-  [[nodiscard]] double excess(double error, std::size_t j) const {
-    return sizes_[j] < infinity ? error / ((tolerance * sizes_[j]) + floor_ + 1e-305) : 0.0;
-  }
-
-  /// Compares each panel with its halves. Returns the halves that need more work, and the next
-  /// stretch of any tail that still matters.
-  std::vector<Panel> refine(const std::vector<Panel>& panels, bool may_go_on) {
-    std::vector<Panel> halves, next, deeper;
-    for (const Panel& panel : panels) {
-      const double middle = (panel.from + panel.to) / 2;
-      halves.push_back({panel.upper, panel.top, panel.from, middle});
-      halves.push_back({panel.upper, panel.top, middle, panel.to});
-    }
-    measure(halves);
-    for (const Panel& half : halves) count(half, 1.0);
-    for (const Panel& panel : panels) count(panel, -1.0);
-
-    std::vector<double> errors(panels.size()), doubts(panels.size());
-    for (std::size_t i = 0; i < panels.size(); ++i) {
+    for (Panel* panel : fresh) {
       for (std::size_t j = 0; j < width_; ++j) {
-        const double gap = halves[2 * i].sum[j] + halves[(2 * i) + 1].sum[j] - panels[i].sum[j];
-        errors[i] = std::max(errors[i], excess(std::abs(gap), j));
-        doubts[i] = std::max(doubts[i], std::abs(gap));
+        panel->error = std::max(panel->error, relative(panel->sums[j].error(), j));
       }
     }
-    for (std::size_t i = 0; i < panels.size(); ++i) {
-      const Panel& panel = panels[i];
-      // Noise leaves both halves of a panel as rough as the whole was. Halves come in pairs.
-      const bool noisy = panel.parent_error > 0 && panel.parent_error < 1e-10 / tolerance &&
-                         8 * std::min(errors[i], errors[i ^ 1U]) > panel.parent_error;
-      const bool done =
-          errors[i] <= 1 || noisy || !may_go_on || panel.to - panel.from < 1e-14 * (1 + panel.to);
-      if (done) doubt_ += doubts[i];
-      for (Panel& half : std::span(halves).subspan(2 * i, 2)) {
-        half.parent_error = errors[i];
-        for (std::size_t j = 0; done && j < width_; ++j) totals_[j].add(half.sum[j]);
-        if (!done) next.push_back(std::move(half));
-      }
-      if (panel.open) extend(panel, may_go_on, deeper);
-    }
-    measure(deeper);
-    for (Panel& panel : deeper) {
-      count(panel, 1.0);
-      next.push_back(std::move(panel));
-    }
-    return next;
   }
 
-  void extend(const Panel& panel, bool may_go_on, std::vector<Panel>& deeper) {
-    double matters = 0.0, rest = 0.0;
-    for (std::size_t j = 0; j < panel.edge.size(); ++j) {
-      // An entry that is 0 so far may yet be found further out.
-      const bool unseen = sizes_[j] == 0 && panel.top * std::exp(-panel.to) > floor_;
-      matters = std::max(matters, unseen ? 2.0 : excess(panel.to * panel.edge[j], j));
-      rest = std::max(rest, panel.to * panel.edge[j]);
+  /// An error in entry j, beside the size of that entry.
+  [[nodiscard]] double relative(double error, std::size_t j) const {
+    return sizes_[j] < infinity ? error / (sizes_[j] + ((floor_ + 1e-305) / tolerance)) : 0.0;
+  }
+
+  /// Settles the accurate panels, and adds the next stretch of any tail that still matters.
+  void judge() {
+    std::vector<Panel> deeper;
+    for (Panel& panel : panels_) {
+      panel.doubt = panel.error;
+      panel.settled = panel.settled || panel.error <= tolerance ||
+                      panel.to - panel.from < 1e-14 * (1 + panel.to);
+      if (!std::exchange(panel.open, false)) continue;
+      bool matters = false;
+      double rest = 0.0;
+      for (std::size_t j = 0; j < panel.edge.size(); ++j) {
+        // An entry that is 0 so far may yet be found further out.
+        const bool unseen = sizes_[j] == 0 && panel.top * std::exp(-panel.to) > floor_;
+        matters = matters || unseen || relative(panel.to * panel.edge[j], j) > tolerance;
+        rest = std::max(rest, panel.to * panel.edge[j]);
+      }
+      const double to = std::min(2 * panel.to, std::log(panel.top / deepest));
+      if (matters && to > panel.to) {
+        deeper.push_back({{panel.to, to}, panel.upper, panel.top, true});
+      } else {
+        doubt_ += rest;
+      }
     }
-    const double to = std::min(2 * panel.to, std::log(panel.top / deepest));
-    if (matters > 1 && may_go_on && to > panel.to) {
-      deeper.push_back({panel.upper, panel.top, panel.to, to, true});
-    } else {
-      doubt_ += rest;
-    }
+    panels_.insert(panels_.end(), deeper.begin(), deeper.end());
   }
 
   const FullLaw& law_;
@@ -234,7 +229,8 @@ class Integrator {
   double floor_, doubt_ = 0.0;
   std::size_t width_ = 0;
   std::vector<CompensatedSum> totals_;
-  std::vector<double> sizes_;
+  std::vector<double> atom_sizes_, sizes_;
+  std::vector<Panel> panels_;
 };
 
 }  // namespace

@@ -1,4 +1,6 @@
-#include "laws/helpers.hpp"
+#include "laws/checks.hpp"
+#include "laws/families.hpp"
+#include "laws/piecewise.hpp"
 
 namespace sojourn::laws {
 
@@ -7,6 +9,18 @@ FullLawPtr exponential(double mean) { return share(Exponential::with_mean(mean))
 FullLawPtr deterministic(double value) { return share(Discrete::deterministic(value)); }
 
 FullLawPtr uniform(double low, double high) { return share(Uniform(low, high)); }
+
+FullLawPtr triangular(double low, double mode, double high) {
+  return share(PiecewiseLinear::triangular(low, mode, high));
+}
+
+FullLawPtr histogram(const std::vector<double>& edges, const std::vector<double>& counts) {
+  return share(PiecewiseLinear::histogram(edges, counts));
+}
+
+FullLawPtr percentiles(const std::vector<double>& levels, const std::vector<double>& times) {
+  return share(Percentiles(levels, times));
+}
 
 FullLawPtr erlang(int k, double mean) { return share(Gamma::erlang(k, mean)); }
 

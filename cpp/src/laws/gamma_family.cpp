@@ -1,10 +1,14 @@
 // The gamma and Weibull laws, which rest on the incomplete gamma function.
+#include <algorithm>
 #include <numbers>
 
-#include "laws/helpers.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/incomplete_gamma.hpp"
 #include "laws/laplace_tree.hpp"
 #include "laws/special.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn {
 

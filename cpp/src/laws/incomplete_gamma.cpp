@@ -2,10 +2,11 @@
 // algorithms for the computation and inversion of the incomplete gamma function ratios" (2012).
 #include "laws/incomplete_gamma.hpp"
 
+#include <algorithm>
 #include <numbers>
 
-#include "laws/helpers.hpp"
 #include "laws/special.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn::detail {
 namespace {

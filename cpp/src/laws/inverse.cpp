@@ -1,6 +1,9 @@
 #include "laws/inverse.hpp"
 
-#include "laws/helpers.hpp"
+#include <algorithm>
+
+#include "laws/evaluate.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn::detail {
 namespace {

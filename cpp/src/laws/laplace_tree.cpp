@@ -1,5 +1,6 @@
 #include "laws/laplace_tree.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace sojourn::detail {

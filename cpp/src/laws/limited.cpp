@@ -1,7 +1,12 @@
 // Laws held within limits: by conditioning, or by taking the minimum.
+#include <algorithm>
 #include <stdexcept>
 
-#include "laws/helpers.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn {
 
@@ -103,9 +108,7 @@ std::vector<Atom> Truncated::atoms() const {
 std::vector<double> Truncated::break_points() const {
   std::vector<double> points = base_->break_points();
   std::erase_if(points, [this](double x) { return x < support_.low || x > support_.high; });
-  CompensatedSum atomic;
-  for (const Atom& atom : atoms()) atomic.add(atom.mass);
-  if (atomic.value() > 1 - 1e-14) return {};
+  if (atomic_share(atoms()) > 1 - 1e-14) return {};
   points.insert(points.end(), {support_.low, support_.high});
   return tidy_break_points(std::move(points));
 }

@@ -1,7 +1,12 @@
+#include <algorithm>
 #include <stdexcept>
 
-#include "laws/helpers.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/laplace_tree.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn {
 

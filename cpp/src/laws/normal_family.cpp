@@ -1,9 +1,15 @@
 // The lognormal and truncated normal laws.
+#include <algorithm>
 #include <numbers>
 
-#include "laws/helpers.hpp"
+#include "laws/atoms.hpp"
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
 #include "laws/inverse.hpp"
 #include "laws/special.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/quadrature.hpp"
 
 namespace sojourn {
 

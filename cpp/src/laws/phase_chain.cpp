@@ -1,8 +1,15 @@
 #include "laws/phase_chain.hpp"
 
+#include <algorithm>
 #include <numeric>
 #include <stdexcept>
 #include <string>
+
+#include "laws/checks.hpp"
+#include "laws/evaluate.hpp"
+#include "laws/families.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/poll_scope.hpp"
 
 namespace sojourn::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <array>
 #include <vector>
 
-#include "laws/helpers.hpp"
+#include "numerics/lazy.hpp"
 
 namespace sojourn::detail {
 

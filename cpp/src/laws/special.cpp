@@ -4,8 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "laws/helpers.hpp"
-#include "numerics/gauss_legendre.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -115,17 +114,6 @@ double normal_upper_quantile(double q) {
   if (tail <= 0) return std::copysign(infinity, offset);
   const double root = std::sqrt(-std::log(tail));
   return std::copysign(root <= 5 ? near(root - 1.6) : far(root - 5), offset);
-}
-
-const GaussRule& gauss_rule() {
-  static const GaussRule rule = [] {
-    const Quadrature computed = gauss_legendre(GaussRule::size);
-    GaussRule found{};
-    std::ranges::copy(computed.nodes, found.nodes.begin());
-    std::ranges::copy(computed.weights, found.weights.begin());
-    return found;
-  }();
-  return rule;
 }
 
 }  // namespace sojourn::detail

@@ -1,6 +1,10 @@
 #include "laws/tables.hpp"
 
+#include <algorithm>
+
+#include "laws/evaluate.hpp"
 #include "laws/inverse.hpp"
+#include "numerics/floating_point.hpp"
 
 namespace sojourn::detail {
 namespace {

@@ -1,9 +1,9 @@
 // The quadrature tables behind FullLaw's defaults.
 #pragma once
 
-#include "laws/helpers.hpp"
 #include "laws/tail_integral.hpp"
 #include "laws/tail_transform.hpp"
+#include "numerics/lazy.hpp"
 
 namespace sojourn::detail {
 

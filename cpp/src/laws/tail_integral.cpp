@@ -1,57 +1,18 @@
 #include "laws/tail_integral.hpp"
 
+#include <algorithm>
 #include <array>
-#include <numbers>
 
-#include "laws/helpers.hpp"
-#include "laws/special.hpp"
+#include "laws/checks.hpp"
+#include "numerics/floating_point.hpp"
+#include "numerics/quadrature.hpp"
 
 namespace sojourn::detail {
 namespace {
 
-constexpr std::size_t degree = 24, nodes = degree + 1;
+constexpr std::size_t degree = ChebyshevRule::degree, nodes = ChebyshevRule::size;
 constexpr double fit_tolerance = 3e-14;
 constexpr std::size_t most_fits = 20'000;
-
-struct Chebyshev {
-  std::array<double, nodes> points;  // ascending, on [0, 1]
-  std::array<std::array<double, nodes>, nodes>
-      transform;  // from the value at a point to the series
-};
-
-const Chebyshev& chebyshev() {
-  static const Chebyshev table = [] {
-    const auto halved = [](std::size_t i) { return i % degree == 0 ? 0.5 : 1.0; };
-    const auto cosine = [](std::size_t i) {
-      return std::cos(std::numbers::pi_v<long double> * static_cast<int>(i % (2 * degree)) /
-                      degree);
-    };
-    Chebyshev made{};
-    for (std::size_t i = 0; i < nodes; ++i) {
-      made.points[i] = static_cast<double>((1 - cosine(i)) / 2);
-      for (std::size_t k = 0; k < nodes; ++k) {
-        made.transform[i][k] =
-            2.0 / degree * halved(i) * halved(k) * static_cast<double>(cosine(k * (degree - i)));
-      }
-    }
-    return made;
-  }();
-  return table;
-}
-
-/// Clenshaw's sum at several points of [-1, 1] at once, which hides its latency.
-template <std::size_t Lanes>
-std::array<double, Lanes> clenshaw(const double* series, std::size_t count,
-                                   const std::array<double, Lanes>& t) {
-  std::array<double, Lanes> next{}, after{};
-  for (std::size_t k = count - 1; k > 0; --k) {
-    for (std::size_t i = 0; i < Lanes; ++i) {
-      after[i] = std::exchange(next[i], (series[k] - after[i]) + (2 * t[i] * next[i]));
-    }
-  }
-  for (std::size_t i = 0; i < Lanes; ++i) next[i] = (series[0] - after[i]) + (t[i] * next[i]);
-  return next;
-}
 
 double position(double from, double to, double y) { return ((y - from) - (to - y)) / (to - from); }
 
@@ -66,11 +27,8 @@ double scaled_power(double base, int k, double factor) {
 
 TailIntegral::TailIntegral(const Function& function, const std::vector<double>& cuts, PowerEnd end)
     : start_(cuts.front()), stop_(cuts.back()), end_(end) {
-  for (std::size_t i = 1; i < cuts.size(); ++i) panels_.push_back({cuts[i - 1], cuts[i]});
-  std::size_t budget = most_fits;
-  do {
-    fit(function);
-  } while (split(budget));
+  for (std::size_t i = 1; i < cuts.size(); ++i) panels_.push_back({{cuts[i - 1], cuts[i]}});
+  refine(panels_, most_fits, 1e-9, [&](auto fresh) { fit(function, fresh); }, [this] { judge(); });
 
   CompensatedSum beyond;
   beyond.add(end_integral(stop_));
@@ -78,28 +36,24 @@ TailIntegral::TailIntegral(const Function& function, const std::vector<double>& 
   for (auto panel = panels_.rbegin(); panel != panels_.rend(); ++panel) {
     panel->beyond = beyond.value();
     beyond.add(panel->area);
-    if (!panel->settled) doubt += panel->error * (panel->to - panel->from);
+    if (!panel->settled) doubt += panel->doubt;
   }
   total_ = beyond.value();
   require(!(doubt > 1e-5 * total_), "the relative error in integrating this law",
           "below 1e-5 (give its atoms and break points, or use a table of values)", doubt / total_);
 }
 
-void TailIntegral::fit(const Function& function) {
+void TailIntegral::fit(const Function& function, std::span<Panel* const> waiting) {
   constexpr std::size_t batch = 2048;
-  std::vector<Panel*> waiting;
-  for (Panel& panel : panels_) {
-    if (!panel.fitted) waiting.push_back(&panel);
-  }
   std::vector<double> y, values;
   for (std::size_t done = 0; done < waiting.size(); done += batch) {
-    const auto some = std::span(waiting).subspan(done, std::min(batch, waiting.size() - done));
+    const auto some = waiting.subspan(done, std::min(batch, waiting.size() - done));
     y.clear();
     for (const Panel* panel : some) {
       // The ends move inwards, to the panel's own side of any jump.
       const double first = std::nextafter(panel->from, infinity);
       const double last = std::nextafter(panel->to, -infinity);
-      for (const double point : chebyshev().points) {
+      for (const double point : chebyshev_rule().nodes) {
         const double inside = panel->from + (point * (panel->to - panel->from));
         y.push_back(std::min(std::max(inside, first), last));
       }
@@ -113,7 +67,7 @@ void TailIntegral::fit(const Function& function) {
 }
 
 void TailIntegral::fit_series(Panel& panel, Points values) {
-  const auto& transform = chebyshev().transform;
+  const auto& transform = chebyshev_rule().series;
   std::array<double, nodes> series{values.back()};
   for (std::size_t i = 0; i < degree; ++i) {
     const double rise = values[i] - values.back();
@@ -143,53 +97,24 @@ void TailIntegral::fit_series(Panel& panel, Points values) {
   panel.area = std::max(panel.area, 0.0);
   panel.first = pool_.size();
   panel.count = count;
-  panel.fitted = true;
   pool_.insert(pool_.end(), series.data(), series.data() + count);
   pool_.insert(pool_.end(), integral.data(), integral.data() + count + 1);
 }
 
-/// Halves the panels that are not yet accurate, and says whether there were any.
-bool TailIntegral::split(std::size_t& budget) {
+/// A panel will do when its error is small beside all that lies beyond it.
+void TailIntegral::judge() {
   const double end = end_integral(stop_);
   double beyond = std::isfinite(end) ? end : 0.0;
-  std::vector<double> doubts;
   for (std::size_t i = panels_.size(); i-- > 0;) {
     Panel& panel = panels_[i];
     const double width = panel.to - panel.from;
-    // Noise in the function leaves both halves of a panel as rough as the whole was.
-    if (i > 0 && panel.parent_error > 0 && panel.parent_error < 1e-9 &&
-        panels_[i - 1].parent_error == panel.parent_error &&
-        16 * std::min(panel.error, panels_[i - 1].error) > panel.parent_error) {
-      panel.settled = panels_[i - 1].settled = true;
-    }
     const double grain = 8 * epsilon * std::max(std::abs(panel.from), std::abs(panel.to));
     const double allowed = (fit_tolerance * beyond) + (grain * std::abs(panel.left - panel.right));
     panel.settled = panel.settled || panel.error <= allowed / width || width <= grain ||
                     panel.error < 1e-304 || width < 1e-300;
-    if (!panel.settled) doubts.push_back(panel.error * width);
-    beyond += std::max(panel.right * width, panel.area - (panel.error * width));
+    panel.doubt = panel.error * width;
+    beyond += std::max(panel.right * width, panel.area - panel.doubt);
   }
-  if (doubts.empty() || budget < 16) return false;
-  double least = 0.0;
-  if (doubts.size() > budget / 2) {
-    const auto cut = doubts.end() - static_cast<std::ptrdiff_t>(budget / 2);
-    std::nth_element(doubts.begin(), cut, doubts.end());
-    least = *cut;
-  }
-  std::vector<Panel> finer;
-  finer.reserve(panels_.size() + doubts.size());
-  for (const Panel& panel : panels_) {
-    if (panel.settled || budget == 0 || panel.error * (panel.to - panel.from) < least) {
-      finer.push_back(panel);
-      continue;
-    }
-    const double middle = panel.from + ((panel.to - panel.from) / 2);
-    finer.push_back({.from = panel.from, .to = middle, .parent_error = panel.error});
-    finer.push_back({.from = middle, .to = panel.to, .parent_error = panel.error});
-    budget -= 1;
-  }
-  panels_ = std::move(finer);
-  return true;
 }
 
 double TailIntegral::end_value(double y) const {

@@ -3,7 +3,8 @@
 #include <functional>
 #include <vector>
 
-#include "laws/special.hpp"
+#include "numerics/quadrature.hpp"
+#include "numerics/refinement.hpp"
 #include "sojourn/laws.hpp"
 
 namespace sojourn::detail {
@@ -34,17 +35,15 @@ class TailIntegral {
  private:
   friend class TailTransform;
   using GaussPoints = std::array<double, GaussRule::size>;
-  struct Panel {
-    double from, to;
+  struct Panel : Subinterval {
     std::size_t first = 0, count = 0;  // the series in `pool_`; its integral's series follows it
-    double area = 0.0, beyond = 0.0;
-    double error = 0.0, parent_error = 0.0, left = 0.0, right = 0.0;
-    bool fitted = false, settled = false;
+    double area = 0.0, beyond = 0.0, left = 0.0, right = 0.0;
+    static Panel part(const Subinterval& interval) { return {interval}; }
   };
 
-  void fit(const Function& function);
+  void fit(const Function& function, std::span<Panel* const> waiting);
   void fit_series(Panel& panel, Points values);
-  bool split(std::size_t& budget);
+  void judge();
   [[nodiscard]] const Panel& panel_of(double y) const;
   [[nodiscard]] double value(const Panel& panel, double y) const;
   /// The series at points of [-1, 1].

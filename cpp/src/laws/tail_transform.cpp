@@ -1,7 +1,9 @@
 #include "laws/tail_transform.hpp"
 
-#include "laws/helpers.hpp"
-#include "laws/special.hpp"
+#include <algorithm>
+
+#include "numerics/poll_scope.hpp"
+#include "numerics/quadrature.hpp"
 
 namespace sojourn::detail {
 

@@ -26,6 +26,7 @@ from sojourn._numerics._quadrature import (
     integrals as integrals,
     nodes_and_weights as nodes_and_weights,
     partition as partition,
+    refine as refine,
 )
 from sojourn._numerics._rational import NO_MODES as NO_MODES, Modes as Modes, fit_modes as fit_modes
 from sojourn._numerics._richardson import Richardson as Richardson

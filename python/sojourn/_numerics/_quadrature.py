@@ -1,10 +1,11 @@
-"""Integrals from and to any point, by Lobatto's rule on panels that are halved until it agrees."""
+"""Gauss's rules on panels, and the loop that halves panels until they are good enough."""
 
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from sojourn._typing import Floats
 
@@ -12,28 +13,34 @@ Integrand = Callable[[Floats], Floats]
 """Maps an array of points to an array of that shape, or to a stack of such arrays."""
 
 _POINTS_AT_ONCE = 2**17
-_MOST_NEW_PANELS = 100_000
 
 
 @cache
-def _rule(order: int) -> tuple[Floats, Floats]:
+def _rule(order: int, ends: bool) -> tuple[Floats, Floats]:
+    if not ends:
+        nodes, weights = legendre.leggauss(order)
+        return (nodes + 1) / 2, weights / 2
     polynomial = legendre.Legendre.basis(order - 1)
     nodes = np.concatenate([[-1], np.sort(polynomial.deriv().roots().real), [1]])
     return (nodes + 1) / 2, 1 / (order * (order - 1) * polynomial(nodes) ** 2)
 
 
-def nodes_and_weights(low: Floats, high: Floats, order: int) -> tuple[Floats, Floats]:
+def nodes_and_weights(
+    low: Floats, high: Floats, order: int, *, ends: bool = True
+) -> tuple[Floats, Floats]:
     """One row for each panel.
 
-    The ends are among the nodes, so that no step of a monotone factor goes unseen. They are moved
-    inside by a few roundings, since the integrand may jump there.
+    With the `ends` among the nodes (Lobatto), no step of a monotone factor goes unseen. They are
+    moved inside by a few roundings, since the integrand may jump there. Without them (Legendre),
+    the integrand may have a pole at an end.
     """
-    nodes, weights = _rule(order)
+    nodes, weights = _rule(order, ends)
     widths = (high - low)[:, None]
     points = low[:, None] + widths * nodes
-    inset = np.minimum(1e-15 * high, widths[:, 0] / 2)
-    points[:, 0] += inset
-    points[:, -1] -= inset
+    if ends:
+        inset = np.minimum(1e-15 * high, widths[:, 0] / 2)
+        points[:, 0] += inset
+        points[:, -1] -= inset
     return points, widths * weights
 
 
@@ -48,36 +55,48 @@ def integrals(f: Integrand, low: Floats, high: Floats, order: int) -> Floats:
     return np.concatenate(parts, axis=-1)
 
 
+def refine(
+    edges: Floats,
+    measure: Callable[[Floats, Floats], Floats],
+    rough: Callable[[Floats, Floats], NDArray[np.bool_]],
+    budget: int = 100_000,
+) -> tuple[Floats, Floats]:
+    """Halve the rough panels until there are none, or more than `budget` would have been halved.
+
+    `measure(low, high)` describes new panels along its last axis, and `rough(edges, measures)`
+    judges all of them. The final edges and measures are returned.
+    """
+    measures = measure(edges[:-1], edges[1:])
+    while 0 < (count := int((split := rough(edges, measures)).sum())) <= budget:
+        budget -= count
+        where = np.flatnonzero(split) + 1
+        edges = np.insert(edges, where, (edges[where - 1] + edges[where]) / 2)
+        fresh = np.flatnonzero(np.repeat(split, 1 + split))
+        measures = np.repeat(measures, 1 + split, axis=-1)
+        measures[..., fresh] = measure(edges[fresh], edges[fresh + 1])
+    return edges, measures
+
+
 def partition(f: Integrand, edges: Floats, order: int, rtol: float) -> tuple[Floats, Floats, float]:
     """Finer edges, the integrals between them, and the largest relative error of any row's total.
 
-    A panel is good when its error is small beside all that lies from it onwards, so tails keep
-    their relative accuracy.
+    A panel is good when its halves agree with it, beside all that lies from it onwards; so tails
+    keep their relative accuracy.
     """
-    low, high = edges[:-1], edges[1:]
-    whole = integrals(f, low, high, order)
-    starts, values, errors = np.empty(0), whole[:, :0], np.zeros(len(whole))
-    room = len(low) + _MOST_NEW_PANELS
-    while low.size:
+
+    def measure(low: Floats, high: Floats) -> Floats:
         middle = (low + high) / 2
-        halves = integrals(f, np.append(low, middle), np.append(middle, high), order)
-        left, right = np.split(halves, 2, axis=1)
-        change = np.abs(left + right - whole)
+        spans = np.concatenate([low, middle, low]), np.concatenate([middle, high, high])
+        left, right, whole = np.split(integrals(f, *spans, order), 3, axis=1)
+        return np.array([left, right, np.abs(left + right - whole)])
 
-        everywhere = np.append(low, starts)
-        backwards = np.argsort(-everywhere)
-        onwards = np.empty((len(whole), len(everywhere)))
-        onwards[:, backwards] = np.cumsum(np.hstack([left + right, values])[:, backwards], axis=1)
-        scale = onwards[:, : len(low)] + 1e-16 * onwards.max(axis=1, keepdims=True)
-        again = (change > rtol * scale + 1e-290).any(axis=0) & (high - low > 1e-13 * high)
-        room -= int(again.sum())
-        again &= room > 0
+    def rough(edges: Floats, measures: Floats) -> NDArray[np.bool_]:
+        left, right, change = measures
+        onwards = np.cumsum((left + right)[:, ::-1], axis=1)[:, ::-1]
+        allowed = rtol * (onwards + 1e-16 * onwards[:, :1]) + 1e-290
+        return np.asarray((change > allowed).any(axis=0) & (np.diff(edges) > 1e-13 * edges[1:]))
 
-        starts = np.concatenate([starts, low[~again], middle[~again]])
-        values = np.hstack([values, left[:, ~again], right[:, ~again]])
-        errors += change[:, ~again].sum(axis=1)
-        low, high = np.append(low[again], middle[again]), np.append(middle[again], high[again])
-        whole = np.hstack([left[:, again], right[:, again]])
-    ascending = np.argsort(starts, kind="stable")
-    relative = errors / np.maximum(values.sum(axis=1), 1e-270)
-    return np.append(starts[ascending], edges[-1]), values[:, ascending], float(relative.max())
+    edges, (left, right, change) = refine(edges, measure, rough, len(edges) + 100_000)
+    halves = np.stack([left, right], axis=-1).reshape(len(left), -1)
+    relative = change.sum(axis=1) / np.maximum(halves.sum(axis=1), 1e-270)
+    return np.sort(np.append(edges, (edges[:-1] + edges[1:]) / 2)), halves, float(relative.max())

@@ -22,6 +22,7 @@ from sojourn.laws._law import Law
 from sojourn.laws._mixture import Mixture
 from sojourn.laws._panels import Panels as Panels
 from sojourn.laws._phases import HyperExponential, HypoExponential, PhaseType
+from sojourn.laws._piecewise import Histogram, Percentiles, Triangular
 from sojourn.laws._plot import new_axes as new_axes, plot_tails as plot_tails
 from sojourn.laws._poisson_counts import (
     geometric_root as geometric_root,
@@ -45,6 +46,7 @@ __all__ = [
     "Erlang",
     "Exponential",
     "Gamma",
+    "Histogram",
     "HyperExponential",
     "HypoExponential",
     "Law",
@@ -52,13 +54,11 @@ __all__ = [
     "Lognormal",
     "Mixture",
     "Pareto",
+    "Percentiles",
     "PhaseType",
+    "Triangular",
     "TruncatedNormal",
     "Uniform",
     "Weibull",
     "law",
 ]
-
-# Pickles name this module, so that the private ones may move.
-for _name in set(__all__) - {"LawLike"}:
-    globals()[_name].__module__ = __name__

@@ -8,18 +8,27 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn._storage import State, stored
 from sojourn._typing import Floats
 from sojourn.laws._arguments import bare_number
-from sojourn.laws._discrete import Empirical
+from sojourn.laws._discrete import Discrete, Empirical
 from sojourn.laws._distribution import Distribution
+from sojourn.laws._from_functions import FromFunctions
 from sojourn.laws._law import Law, NativeLaw
+from sojourn.laws._scipy import from_scipy
+from sojourn.laws._source import Source
+from sojourn.laws._text import parse_law
 
 
 class _HasCdf(Protocol):
     def cdf(self, x: Any, /) -> Any: ...
 
 
-LawLike: TypeAlias = Distribution | _HasCdf | ArrayLike | str
+class _HasSf(Protocol):
+    def sf(self, x: Any, /) -> Any: ...
+
+
+LawLike: TypeAlias = Distribution | _HasCdf | _HasSf | ArrayLike | str
 
 
 def law(x: LawLike) -> Law:
@@ -28,9 +37,11 @@ def law(x: LawLike) -> Law:
     Parameters
     ----------
     x
-        A law; a scipy distribution, frozen or new style, continuous or discrete; an array of
-        observations; a distribution from a result, such as `result.sojourn`; or text such as
-        "gamma(mean=1.25, scv=2)", which is parsed and never evaluated.
+        A law; a scipy distribution of any kind, or `scipy.stats.ecdf`; an array or one column of
+        observations; a distribution from a result, such as `result.sojourn`; text such as
+        "gamma(mean=1.25, scv=2)", which is parsed and never evaluated; or any object with an `sf`
+        or a `cdf` that takes arrays. Its `pdf`, `ppf`, `support`, `moment`, `rvs` and `lst` are
+        used if it has them.
     """
     adapted = x if isinstance(x, Law) else _adapted(x)
     if (low := adapted._support()[0]) < 0:
@@ -43,15 +54,16 @@ def law(x: LawLike) -> Law:
 
 def _adapted(x: Any) -> Law:
     if isinstance(x, str):
-        from sojourn.laws._text import parse_law
-
         return parse_law(x)[0]
     if isinstance(x, Distribution):
         return Reused(x)
     if any(kind.__module__.startswith("scipy.stats") for kind in type(x).__mro__):
-        from sojourn.laws._scipy import from_scipy
-
         return from_scipy(x)
+    if not isinstance(x, type) and any(callable(getattr(x, name, None)) for name in ("sf", "cdf")):
+        source = Source(x)
+        return (
+            Discrete(*source.atoms) if source.atoms[1].sum() > 1 - 1e-12 else FromFunctions(source)
+        )
     if isinstance(x, Number) or (isinstance(x, np.ndarray) and x.ndim == 0):
         raise bare_number(x)
     if isinstance(x, Iterator):
@@ -59,11 +71,22 @@ def _adapted(x: Any) -> Law:
     if isinstance(x, list | tuple | range) or (hasattr(x, "__array__") and not isinstance(x, type)):
         return Empirical(x)
     raise ValueError(
-        "expected a law such as Exponential(mean=1), a scipy distribution, an array of "
-        f"observations or text such as 'gamma(mean=1, scv=2)', got {reprlib.repr(x)}"
+        "expected a law such as Exponential(mean=1), a scipy distribution, an object with sf "
+        f"or cdf, an array of observations or text such as 'gamma(mean=1, scv=2)', got "
+        f"{reprlib.repr(x)}"
     )
 
 
+@stored("laws/adapted")
+class _Adapted:
+    """How the law of another library's object is stored: as that object."""
+
+    @staticmethod
+    def _restored(state: State) -> Law:
+        return law(state["distribution"])
+
+
+@stored("laws/reused")
 class Reused(NativeLaw):
     """A distribution from a result, as the law of an input."""
 
@@ -76,6 +99,3 @@ class Reused(NativeLaw):
 
     def __repr__(self) -> str:
         return f"law({self._source!r})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return law, (self._source,)

@@ -1,28 +1,28 @@
 """The difference of two GPH times: Shanthikumar's (1985) bilateral phase-type law."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from sojourn._storage import stored
 from sojourn._typing import Complexes, Floats
 from sojourn.laws._distribution import Distribution
 
-if TYPE_CHECKING:
-    from sojourn.laws._gph import GPH
+_GPH = TypeVar("_GPH", bound=Distribution)
 
 
-class Bilateral(Distribution):
+@stored("laws/bilateral", "_a _b _up _down")
+class Bilateral(Distribution, Generic[_GPH]):
     """The distribution of a - b, for independent GPH times. Each side of 0 is a GPH."""
 
-    def __init__(self, a: "GPH", b: "GPH") -> None:
-        self._a, self._b = a, b
-        self._up, self._down = a._excess_over(b), b._excess_over(a)
+    def __init__(self, a: _GPH, b: _GPH, up: _GPH, down: _GPH) -> None:
+        self._a, self._b, self._up, self._down = a, b, up, down
 
     def __repr__(self) -> str:
         return f"({self._a!r} - {self._b!r})"
 
-    def positive_part(self) -> "GPH":
+    def positive_part(self) -> _GPH:
         """The law of max(a - b, 0)."""
         return self._up
 
@@ -30,7 +30,7 @@ class Bilateral(Distribution):
         return 0.0 - self._b._support()[1], self._a._support()[1]
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        mass = self._a.probs[:1] * self._b.probs[:1]
+        mass = self._a._pmf(np.zeros(1)) * self._b._pmf(np.zeros(1))
         return np.zeros(1)[mass > 0], mass[mass > 0]
 
     def _pmf(self, x: Floats) -> Floats:
@@ -61,7 +61,7 @@ class Bilateral(Distribution):
 
     def _lst(self, s: Floats) -> Floats:
         # E[exp(s b)] is finite only below the rate of b's slowest phase.
-        b = self._b
+        b: Any = self._b
         if b.mean() == 0:
             return self._a._lst(s)
         finite = s < b.rate * b.escape
@@ -78,7 +78,7 @@ class Bilateral(Distribution):
         return np.where(np.isinf(growth), 1.0, self._a._lst(s)) * growth
 
     def _complex_lst(self, s: Complexes) -> tuple[Complexes, Complexes]:
-        b = self._b
+        b: Any = self._b
         if b.mean() == 0:
             return self._a._complex_lst(s)
         if (s.real >= b.rate * b.escape).any():

@@ -1,10 +1,8 @@
 """A distribution whose mathematics is in the compiled core."""
 
-import numpy as np
-
 from sojourn._core import laws as _core
 from sojourn._typing import Complexes, Floats
-from sojourn.laws._distribution import Distribution
+from sojourn.laws._distribution import Distribution, mass_at
 
 
 class Compiled(Distribution):
@@ -33,11 +31,7 @@ class Compiled(Distribution):
         return self._compiled.density(x)
 
     def _pmf(self, x: Floats) -> Floats:
-        values, masses = self._atoms()
-        if not values.size:
-            return np.zeros_like(x)
-        nearest = np.minimum(np.searchsorted(values, x), values.size - 1)
-        return np.where(values[nearest] == x, masses[nearest], 0.0)
+        return mass_at(self._atoms(), x)
 
     def _ppf(self, q: Floats) -> Floats:
         return self._compiled.quantile(q)

@@ -9,10 +9,11 @@ import numpy as np
 from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._typing import Floats
-from sojourn.laws._arguments import chosen_form, wrong_form
-from sojourn.laws._law import Law, NativeLaw, limit_value
+from sojourn.laws._arguments import chosen_form, mean_and_spread, positives, scv_of, wrong_form
+from sojourn.laws._law import Law, NativeLaw, family, limit_value
 
 
+@family
 class Exponential(NativeLaw):
     """The memoryless law, by its `mean` or its `rate`. As gaps, it gives Poisson arrivals."""
 
@@ -67,6 +68,7 @@ class Exponential(NativeLaw):
         return super()._truncated(low, high)
 
 
+@family
 class Uniform(NativeLaw):
     """Every time between `low` and `high` is equally likely."""
 
@@ -84,9 +86,9 @@ class Uniform(NativeLaw):
 
 
 class _ShapeAndScale(NativeLaw):
-    """A family given by `mean` and `scv`, or by `shape` and `scale`."""
+    """A family given by its mean and spread, or by `shape` and `scale`."""
 
-    _dimensions: ClassVar = {"mean": 1, "scale": 1}
+    _dimensions: ClassVar = {"mean": 1, "sd": 1, "scale": 1}
     _builders: ClassVar[tuple[Any, Any]]
     shape: float
     scale: float
@@ -96,13 +98,17 @@ class _ShapeAndScale(NativeLaw):
         *,
         mean: float | None = None,
         scv: float | None = None,
+        sd: float | None = None,
+        cv: float | None = None,
         shape: float | None = None,
         scale: float | None = None,
     ) -> None:
-        forms: Any = {"mean": mean, "scv": scv}, {"shape": shape, "scale": scale}
-        index = chosen_form(type(self).__name__, *forms)
-        given = {name: _checks.positive(name, value) for name, value in forms[index].items()}
-        self._build(self._builders[index](*given.values()), **given)
+        name = type(self).__name__
+        forms = mean_and_spread(name, mean, scv=scv, sd=sd, cv=cv), {"shape": shape, "scale": scale}
+        index = chosen_form(name, *forms)
+        given = positives(forms[index])
+        pair = given.values() if index else (given["mean"], scv_of(given))
+        self._build(self._builders[index](*pair), **given)
         shape, scale = self._compiled.parameters().tolist()
         vars(self).update(shape=shape, scale=scale)
 
@@ -115,8 +121,12 @@ class _ShapeAndScale(NativeLaw):
         return np.eye(1, k)[0], (np.eye(k, k=1) - np.eye(k)) / self.scale
 
 
+@family
 class Gamma(_ShapeAndScale):
-    """The gamma law, by `mean` and `scv` (variance over squared mean), or `shape` and `scale`."""
+    """The gamma law, by `mean` and one of `scv`, `sd` and `cv`, or by `shape` and `scale`.
+
+    `sd` is the standard deviation, `cv` is that over the mean, and `scv` is the square of `cv`.
+    """
 
     _builders = _core.gamma_with_mean_scv, _core.gamma_with_shape_scale
 
@@ -124,6 +134,7 @@ class Gamma(_ShapeAndScale):
         return int(self.shape) if self.shape.is_integer() and self.shape <= _core.max_phases else 0
 
 
+@family
 class Erlang(Gamma):
     """The sum of `k` equal exponential phases. `mean` is that of the sum."""
 
@@ -137,8 +148,9 @@ class Erlang(Gamma):
         vars(self).update(k=k, shape=float(k), scale=mean / k)
 
 
+@family
 class Weibull(_ShapeAndScale):
-    """P(X > x) = exp(-(x / scale)^shape), by `mean` and `scv`, or by `shape` and `scale`."""
+    """P(X > x) = exp(-(x / scale)^shape), by those two, or by `mean` and `scv`, `sd` or `cv`."""
 
     _builders = _core.weibull_with_mean_scv, _core.weibull_with_shape_scale
 
@@ -146,10 +158,11 @@ class Weibull(_ShapeAndScale):
         return int(self.shape == 1)
 
 
+@family
 class Lognormal(NativeLaw):
-    """The lognormal law, by its own `mean` and `scv`, or by the `mu` and `sigma` of log X."""
+    """The lognormal law, by its `mean` and `scv`, `sd` or `cv`, or by `mu` and `sigma` of log X."""
 
-    _dimensions: ClassVar = {"mean": 1}
+    _dimensions: ClassVar = {"mean": 1, "sd": 1}
     mu: float
     sigma: float
 
@@ -158,12 +171,15 @@ class Lognormal(NativeLaw):
         *,
         mean: float | None = None,
         scv: float | None = None,
+        sd: float | None = None,
+        cv: float | None = None,
         mu: float | None = None,
         sigma: float | None = None,
     ) -> None:
-        if chosen_form("Lognormal", {"mean": mean, "scv": scv}, {"mu": mu, "sigma": sigma}) == 0:
-            mean, scv = _checks.positive("mean", mean), _checks.positive("scv", scv)
-            self._build(_core.lognormal_with_mean_scv(mean, scv), mean=mean, scv=scv)
+        moments = mean_and_spread("Lognormal", mean, scv=scv, sd=sd, cv=cv)
+        if chosen_form("Lognormal", moments, {"mu": mu, "sigma": sigma}) == 0:
+            given = positives(moments)
+            self._build(_core.lognormal_with_mean_scv(given["mean"], scv_of(given)), **given)
             mu, sigma = self._compiled.parameters().tolist()
         else:
             mu, sigma = _checks.finite("mu", mu), _checks.positive("sigma", sigma)
@@ -179,6 +195,7 @@ class Lognormal(NativeLaw):
         return Lognormal(mu=self.mu + math.log(factor), sigma=self.sigma)
 
 
+@family
 class Pareto(NativeLaw):
     """P(X > x) = (scale / x)^shape from x = scale on. Moments from `shape` up are infinite."""
 
@@ -192,6 +209,7 @@ class Pareto(NativeLaw):
         vars(self).update(self._given)
 
 
+@family
 class TruncatedNormal(NativeLaw):
     """A normal law conditioned on [low, high]. `mu` and `sigma` are those before conditioning.
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws._distribution import Distribution
 
@@ -12,6 +13,7 @@ _MOST_ATOMS = 2_000_000
 _SLACK = 4 * np.finfo(float).eps
 
 
+@stored("laws/counts", "_head _above _ratio _log_ratio _mean")
 class Counts(Distribution):
     """A distribution on 0, 1, 2, ...
 

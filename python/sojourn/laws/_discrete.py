@@ -7,11 +7,14 @@ from numpy.typing import ArrayLike
 
 from sojourn import _checks
 from sojourn._core import laws as _core
+from sojourn._storage import State
 from sojourn._typing import Floats
-from sojourn.laws._arguments import numbers, real_array
-from sojourn.laws._law import Law, NativeLaw, shown
+from sojourn.laws._arguments import frozen, numbers
+from sojourn.laws._law import Law, NativeLaw, family, shown
+from sojourn.laws._observations import refuse_counts, times, without_noise
 
 
+@family
 class Deterministic(NativeLaw):
     """A time that is always `value`."""
 
@@ -19,7 +22,9 @@ class Deterministic(NativeLaw):
     value: float
 
     def __init__(self, value: float) -> None:
-        value = _checks.non_negative("value", value)
+        value = _checks.non_negative(
+            "value", float(str(value)) if isinstance(value, np.float32) else value
+        )
         self._build(_core.empirical(np.array([value])), value=value)
         vars(self).update(self._given)
 
@@ -30,6 +35,7 @@ class Deterministic(NativeLaw):
         return f"Deterministic({shown(self.value)})"
 
 
+@family
 class Discrete(NativeLaw):
     """Takes `values[i]` with probability `probs[i]`. Values may repeat and come in any order."""
 
@@ -38,7 +44,10 @@ class Discrete(NativeLaw):
     probs: Floats
 
     def __init__(self, values: ArrayLike, probs: ArrayLike) -> None:
-        values, probs = numbers("values", values), numbers("probs", probs)
+        self.__setstate__({"values": without_noise(times("values", values)), "probs": probs})
+
+    def __setstate__(self, state: State) -> None:
+        values, probs = frozen(state["values"]), numbers("probs", state["probs"])
         self._build(_core.discrete(values, probs), values=values, probs=probs)
         vars(self).update(self._given)
 
@@ -47,14 +56,19 @@ class Discrete(NativeLaw):
         return Discrete(self.values[possible] + by, self.probs[possible])
 
 
+@family
 class Empirical(NativeLaw):
-    """Each observation in `data` is equally likely. The law keeps its own sorted copy."""
+    """Each observation in `data` is equally likely. The law keeps its own sorted copy.
+
+    Durations become seconds. Times rounded to a unit are cleared of floating-point noise.
+    """
 
     _dimensions: ClassVar = {"data": 1}
     data: Floats
 
     def __init__(self, data: ArrayLike) -> None:
-        given = real_array("data", data)
+        refuse_counts(data)
+        given = times("data", data)
         ordered = np.sort(given)
         if not 0 <= ordered[0] <= ordered[-1] < np.inf:
             bad = np.flatnonzero(~((given >= 0) & (given < np.inf)))
@@ -63,6 +77,10 @@ class Empirical(NativeLaw):
                 f"data must be finite times of 0 or more, but data[{bad[0]}] is {kind} "
                 f"({given[bad[0]]}); drop or correct the bad values ({bad.size:,} in all)"
             )
+        self.__setstate__({"data": without_noise(ordered)})
+
+    def __setstate__(self, state: State) -> None:
+        ordered = state["data"]
         ordered.flags.writeable = False
         self._build(_core.empirical(ordered), data=ordered)
         vars(self).update(self._given)

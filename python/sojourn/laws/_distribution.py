@@ -35,6 +35,14 @@ def elementwise(kernel: Callable[[Floats], Floats], name: str, given: ArrayLike)
     return float(values[0]) if points.ndim == 0 else values.reshape(points.shape)
 
 
+def mass_at(atoms: tuple[Floats, Floats], x: Floats) -> Floats:
+    values, masses = atoms
+    if not values.size:
+        return np.zeros_like(x)
+    nearest = np.minimum(np.searchsorted(values, x), values.size - 1)
+    return np.where(values[nearest] == x, masses[nearest], 0.0)
+
+
 def _probabilities(q: Floats) -> Floats:
     outside = q[(q < 0) | (q > 1)]
     if outside.size:

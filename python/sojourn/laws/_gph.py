@@ -16,7 +16,7 @@ from sojourn.laws._adapt import LawLike
 from sojourn.laws._arguments import chosen_form, numbers
 from sojourn.laws._bilateral import Bilateral
 from sojourn.laws._distance import cdf_distance
-from sojourn.laws._law import Law, NativeLaw
+from sojourn.laws._law import Law, NativeLaw, family
 from sojourn.laws._phases import PhaseType
 
 
@@ -47,6 +47,7 @@ def is_phase_type(law: Law) -> bool:
     return bool(_core.phase_rates(law._native)[2] or law._phases())
 
 
+@family
 class GPH(NativeLaw):
     """The sum of a random number of exponential phases, all of one rate.
 
@@ -171,13 +172,17 @@ class GPH(NativeLaw):
             return self if other == 0 else NotImplemented
         return self.__add__(other)
 
-    def __sub__(self, other: "GPH") -> Bilateral:
+    def __sub__(self, other: "GPH") -> "Bilateral[GPH]":
         term = _operand(other)
-        return NotImplemented if term is None else Bilateral(self, term)
+        return (
+            NotImplemented
+            if term is None
+            else Bilateral(self, term, self._excess_over(term), term._excess_over(self))
+        )
 
-    def __rsub__(self, other: "GPH") -> Bilateral:
+    def __rsub__(self, other: "GPH") -> "Bilateral[GPH]":
         term = _operand(other)
-        return NotImplemented if term is None else Bilateral(term, self)
+        return NotImplemented if term is None else term - self
 
     def _excess_over(self, other: "GPH") -> "GPH":
         """max(self - other, 0)."""

@@ -1,16 +1,28 @@
-"""What every input law has: value semantics, structure that solvers ask about, and new laws."""
+"""What every input law has: value semantics, storage, and the laws that can be made from it."""
 
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from sojourn import _checks
 from sojourn._core import laws as _core
+from sojourn._storage import State, stored
 from sojourn._typing import Floats
 from sojourn.laws._compiled import Compiled
 from sojourn.laws._distribution import Distribution
+
+FAMILIES: "dict[str, type[Law]]" = {}
+"""The public laws, by their names in text."""
+
+_Family = TypeVar("_Family", bound="type[Law]")
+
+
+def family(kind: _Family) -> _Family:
+    """Make a law known by its name in lower case, both in text and in pickles."""
+    FAMILIES[kind.__name__.lower()] = kind
+    return stored(f"laws/{kind.__name__.lower()}")(kind)
 
 
 def shown(value: object) -> str:
@@ -51,8 +63,6 @@ class Law(Distribution):
         return 1 / self.mean() if self._phases() == 1 else None
 
     def _scaled(self, factor: float) -> "Law":
-        from sojourn.laws._derived import Affine
-
         arguments = self._arguments()
         if not arguments.keys() & self._dimensions.keys():
             return Affine(self, factor, 0.0)
@@ -63,13 +73,9 @@ class Law(Distribution):
         return type(self)(**arguments)
 
     def _shifted(self, by: float) -> "Law":
-        from sojourn.laws._derived import Affine
-
         return Affine(self, 1.0, by)
 
     def _truncated(self, low: float, high: float) -> "Law":
-        from sojourn.laws._derived import Truncated
-
         return Truncated(self, low, high)
 
     @staticmethod
@@ -88,8 +94,6 @@ class Law(Distribution):
 
     def capped(self, limit: float) -> "Law":
         """The law of min(X, limit). Longer times are cut off at the limit."""
-        from sojourn.laws._derived import Capped
-
         limit = limit_value("limit", limit)
         return self if limit >= self._support()[1] else Capped(self, limit)
 
@@ -102,6 +106,8 @@ class Law(Distribution):
         """The law of X + by. A negative shift must leave no probability below 0."""
         by = _checks.finite("by", by)
         low = self._support()[0]
+        if low >= 0 > low + by >= -1e-15 * low:
+            by = -low
         if low >= 0 > low + by:
             raise ValueError(
                 f"by must leave no probability below 0, got {shown(by)} for {self!r}, "
@@ -135,6 +141,15 @@ class Law(Distribution):
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)
 
+    def _state(self) -> State:
+        return self.__getstate__()
+
+    @classmethod
+    def _restored(cls, state: State) -> Self:
+        law = cls.__new__(cls)
+        law.__setstate__(state)
+        return law
+
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
             raise AttributeError(f"a law cannot be changed; build a new one to set {name}")
@@ -159,3 +174,86 @@ class NativeLaw(Compiled, Law):
 def limit_value(name: str, value: object) -> float:
     """A limit, which may be infinite."""
     return _checks.number(name, value, "a number", lambda x: not math.isnan(x))
+
+
+def truncation_text(low: float, high: float) -> str:
+    both = {"high": high, "low": low}
+    listed = ", ".join(f"{name}={shown(x)}" for name, x in both.items() if math.isfinite(x))
+    return listed and f".truncated({listed})"
+
+
+@stored("laws/truncated")
+class Truncated(NativeLaw):
+    """X given low <= X <= high."""
+
+    def __init__(self, base: Law, low: float, high: float) -> None:
+        self._build(_core.truncated(base._native, low, high), base=base, low=low, high=high)
+        self._base, self._low, self._high = base, low, high
+
+    def _truncated(self, low: float, high: float) -> Law:
+        return self._base.truncated(low=max(low, self._low), high=min(high, self._high))
+
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        kept = self._compiled.parameters()[0]
+        if kept < 0.1:
+            return super()._rvs(size, generator)
+        draws = np.empty(0)
+        while (missing := size - draws.size) > 0:
+            more = self._base._rvs(int(missing / kept) + 16, generator)
+            draws = np.append(draws, more[(more >= self._low) & (more <= self._high)])
+        return draws[:size]
+
+    def __repr__(self) -> str:
+        return f"{self._base!r}{truncation_text(self._low, self._high)}"
+
+
+@stored("laws/capped")
+class Capped(NativeLaw):
+    """min(X, limit)."""
+
+    def __init__(self, base: Law, limit: float) -> None:
+        self._build(_core.capped(base._native, limit), base=base, limit=limit)
+        self._base, self._limit = base, limit
+
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        return np.minimum(self._base._rvs(size, generator), self._limit)
+
+    def __repr__(self) -> str:
+        return f"{self._base!r}.capped({shown(self._limit)})"
+
+
+@stored("laws/affine")
+class Affine(NativeLaw):
+    """factor * X + shift, with either the factor 1 or the shift 0."""
+
+    def __init__(self, base: Law, factor: float, shift: float) -> None:
+        compiled = _core.affine(base._native, factor, shift)
+        self._build(compiled, base=base, factor=factor, shift=shift)
+        self._base, self._factor, self._shift = base, factor, shift
+
+    def _phases(self) -> int:
+        return 0 if self._shift else self._base._phases()
+
+    def _phase_type(self) -> tuple[Floats, Floats]:
+        if not self._phases():
+            return super()._phase_type()
+        alpha, generator = self._base._phase_type()
+        return alpha, generator / self._factor
+
+    def _scaled(self, factor: float) -> Law:
+        return super()._scaled(factor) if self._shift else self._base.scaled(self._factor * factor)
+
+    def _shifted(self, by: float) -> Law:
+        if not self._shift:
+            return super()._shifted(by)
+        # The sum of the shifts may round to either side of the one that starts the law at 0.
+        start = self._base._support()[0]
+        total = -start if by == -self._support()[0] else self._shift + by
+        return self._base.shifted(max(total, -start) if start >= 0 else total)
+
+    def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
+        return self._factor * self._base._rvs(size, generator) + self._shift
+
+    def __repr__(self) -> str:
+        method, value = ("shifted", self._shift) if self._shift else ("scaled", self._factor)
+        return f"{self._base!r}.{method}({shown(value)})"

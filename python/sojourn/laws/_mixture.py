@@ -2,29 +2,25 @@
 
 import reprlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn._core import laws as _core
 from sojourn._typing import Floats
+from sojourn.laws._adapt import LawLike, law
 from sojourn.laws._arguments import numbers
-from sojourn.laws._law import Law, NativeLaw, shown
-
-if TYPE_CHECKING:
-    from sojourn.laws._adapt import LawLike
+from sojourn.laws._law import Law, NativeLaw, family, shown
 
 
+@family
 class Mixture(NativeLaw):
     """Follows `laws[i]` with probability `weights[i]`. With no weights, all are equally likely."""
 
     laws: tuple[Law, ...]
     weights: Floats
 
-    def __init__(self, laws: "Iterable[LawLike]", weights: ArrayLike | None = None) -> None:
-        from sojourn.laws._adapt import law
-
+    def __init__(self, laws: Iterable[LawLike], weights: ArrayLike | None = None) -> None:
         parts = () if isinstance(laws, str) or not isinstance(laws, Iterable) else tuple(laws)
         if not parts:
             raise ValueError(f"laws must be a list of one law or more, got {reprlib.repr(laws)}")

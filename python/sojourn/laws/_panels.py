@@ -11,12 +11,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sojourn._errors import warn_accuracy
+from sojourn._numerics import nodes_and_weights, refine
 from sojourn._typing import Floats
 from sojourn.laws._law import Law
 
-_POINTS, _WEIGHTS = legendre.leggauss(16)
+_ORDER = 16
 # Applied to a panel's weights, these give the density's last two Legendre coefficients.
-_LAST_TERMS = 30 * legendre.legvander(_POINTS, 15)[:, -2:]
+_LAST_TERMS = 30 * legendre.legvander(legendre.leggauss(_ORDER)[0], _ORDER - 1)[:, -2:]
 _TINY = 1e-300
 _MOST_PANELS = 20_000
 _MOST_GRADED_POINTS = 16
@@ -63,24 +64,21 @@ class Panels:
 
     def _refine(self, edges: Floats) -> None:
         """Halve panels until the density is smooth on each and agrees with the cdf."""
-        left, right = edges[:-1], edges[1:]
-        most = _MOST_PANELS + 4 * left.size
-        while left.size and edges.size < most:
-            weights = self._weigh(left, right)[1]
-            mass = weights.sum(axis=1)
-            true, nearer_tail = self._mass_between(left, right)
-            floor = _TINY + 1e-307 * (right - left)  # the density underflows before the mass does
-            rough = np.abs(weights @ _LAST_TERMS).max(axis=1) > 1e-7 * mass + floor
-            missed = true - mass > np.minimum(1e-10, 1e-3 * nearer_tail + floor)
-            split = (rough | missed) & (right - left > 1e-7 * right) & (left > 0)
-            middle = (left[split] + right[split]) / 2
-            edges = np.append(edges, middle)
-            left, right = np.append(left[split], middle), np.append(middle, right[split])
-        edges = np.sort(edges)
-        masses = self._weigh(edges[:-1], edges[1:])[1].sum(axis=1)
+        budget = _MOST_PANELS + 3 * edges.size
+        edges, (masses, _) = refine(edges, self._measure, lambda _, found: found[1] > 0, budget)
         if (used := np.flatnonzero(masses > _TINY)).size:
             self.edges = edges[used[0] : used[-1] + 2]
             self.masses = masses[used[0] : used[-1] + 1]
+
+    def _measure(self, left: Floats, right: Floats) -> Floats:
+        """The mass of each panel, and whether to halve it."""
+        weights = self._weigh(left, right)[1]
+        mass = weights.sum(axis=1)
+        true, nearer_tail = self._mass_between(left, right)
+        floor = _TINY + 1e-307 * (right - left)  # the density underflows before the mass does
+        rough = np.abs(weights @ _LAST_TERMS).max(axis=1) > 1e-7 * mass + floor
+        missed = true - mass > np.minimum(1e-10, 1e-3 * nearer_tail + floor)
+        return np.array([mass, (rough | missed) & (right - left > 1e-7 * right) & (left > 0)])
 
     def _lump_tail(self) -> None:
         end = np.array([np.concatenate([self.edges[-1:], self.atoms[-1:], [0.0]]).max()])
@@ -101,10 +99,9 @@ class Panels:
         return np.maximum(mass, 0), np.minimum(below, above)
 
     def _weigh(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        half = (right - left)[:, None] / 2
-        nodes = left[:, None] + half * (1 + _POINTS)
+        nodes, weights = nodes_and_weights(left, right, _ORDER, ends=False)
         with np.errstate(all="ignore"):
-            weights = half * _WEIGHTS * self.law._pdf(nodes.ravel()).reshape(nodes.shape)
+            weights *= self.law._pdf(nodes.ravel()).reshape(nodes.shape)
         weights[~np.isfinite(weights)] = 0
         # Beside a pole of the density the nodes are too coarse to find the mass; the cdf has it.
         close = np.flatnonzero((right - left < 1e-4 * right) | (left == 0))

@@ -5,20 +5,21 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn import _checks
 from sojourn._core import laws as _core
 from sojourn._typing import Floats
-from sojourn.laws._arguments import chosen_form, numbers
-from sojourn.laws._law import NativeLaw
+from sojourn.laws._arguments import chosen_form, mean_and_spread, numbers, positives, scv_of
+from sojourn.laws._law import NativeLaw, family
 
 
+@family
 class HyperExponential(NativeLaw):
     """An exponential time whose rate is `rates[i]` with probability `probs[i]`.
 
     Given `mean` and `scv` (1 or more) instead, it has two branches that add equally to the mean.
+    `sd` or `cv` may stand for `scv`.
     """
 
-    _dimensions: ClassVar = {"mean": 1, "rates": -1}
+    _dimensions: ClassVar = {"mean": 1, "sd": 1, "rates": -1}
     probs: Floats
     rates: Floats
 
@@ -29,14 +30,16 @@ class HyperExponential(NativeLaw):
         rates: ArrayLike | None = None,
         mean: float | None = None,
         scv: float | None = None,
+        sd: float | None = None,
+        cv: float | None = None,
     ) -> None:
-        forms: Any = {"probs": probs, "rates": rates}, {"mean": mean, "scv": scv}
-        if chosen_form("HyperExponential", *forms) == 0:
+        moments = mean_and_spread("HyperExponential", mean, scv=scv, sd=sd, cv=cv)
+        if chosen_form("HyperExponential", {"probs": probs, "rates": rates}, moments) == 0:
             probs, rates = numbers("probs", probs), numbers("rates", rates)
             self._build(_core.hyperexponential(probs, rates), probs=probs, rates=rates)
         else:
-            mean, scv = _checks.positive("mean", mean), _checks.finite("scv", scv)
-            self._build(_core.balanced_hyperexponential(mean, scv), mean=mean, scv=scv)
+            given = positives(moments)
+            self._build(_core.balanced_hyperexponential(given["mean"], scv_of(given)), **given)
             both = self._compiled.parameters()
             both.flags.writeable = False
             probs, rates = both[:2], both[2:]
@@ -55,6 +58,7 @@ class HyperExponential(NativeLaw):
         return alpha / alpha.sum(), np.diag(-rates)
 
 
+@family
 class HypoExponential(NativeLaw):
     """The sum of exponential times with these `rates`, which may repeat."""
 
@@ -73,6 +77,7 @@ class HypoExponential(NativeLaw):
         return np.eye(1, self.rates.size)[0], np.diag(self.rates[:-1], 1) - np.diag(self.rates)
 
 
+@family
 class PhaseType(NativeLaw):
     """The time until a Markov chain leaves its transient phases.
 

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sojourn._core import laws as _core
+from sojourn._storage import State, stored
 from sojourn._typing import Floats
 from sojourn.laws._continuous import Pareto
-from sojourn.laws._derived import truncation_call, truncation_text
-from sojourn.laws._discrete import Discrete
-from sojourn.laws._law import Law, NativeLaw, shown
-from sojourn.laws._mixture import Mixture
-from sojourn.laws._scipy_source import Source
+from sojourn.laws._law import Law, NativeLaw, shown, truncation_text
+from sojourn.laws._scipy_source import ScipySource
 
 _MOST_VALUES = 2**22
 _POWER_TAIL_FROM = 2**16
@@ -19,13 +18,14 @@ _NEGLIGIBLE = 100.0
 """A table ends where the logarithm of the probability is this far below its peak."""
 
 
+@stored("laws/scipy discrete")
 class ScipyDiscrete(NativeLaw):
     """A discrete scipy distribution, conditioned on [low, high]."""
 
     def __init__(self, distribution: Any, low: float = -math.inf, high: float = math.inf) -> None:
-        self._source = source = Source(distribution)
+        self._source = source = ScipySource(distribution)
         self._low, self._high = low, high
-        self._build(_tabulate(source, low, high)._native, source=source.key(), low=low, high=high)
+        self._build(_tabulate(source, low, high), source=source.key(), low=low, high=high)
 
     def truncated(self, *, high: float | None = None, low: float | None = None) -> Law:
         # A new table reaches probabilities that are too small for this one.
@@ -35,13 +35,11 @@ class ScipyDiscrete(NativeLaw):
     def __repr__(self) -> str:
         return f"law({self._source}){truncation_text(self._low, self._high)}"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if (self._low, self._high) == (-math.inf, math.inf):
-            return self._source.reduce()
-        return truncation_call(self._low, self._high), (ScipyDiscrete(self._source.given),)
+    def _state(self) -> State:
+        return {"distribution": self._source.given, "low": self._low, "high": self._high}
 
 
-def _tabulate(source: Source, low: float, high: float) -> Law:
+def _tabulate(source: ScipySource, low: float, high: float) -> _core.Law:
     middle = source.median
     first = middle + np.ceil(max(low, source.low, 0) - middle)
     last = middle + np.floor(min(high, source.high) - middle)
@@ -49,7 +47,7 @@ def _tabulate(source: Source, low: float, high: float) -> Law:
         raise ValueError(f"{source} takes no value between low={shown(low)} and high={shown(high)}")
     centre, reach = min(max(middle, first), last), 64
     # scipy's own laws have one peak. Another may have gaps, which must not end the table.
-    needed = 0.0 if source.family else 1 - 1e-9
+    needed = 0.0 if source.family else 1 - 1e-9 - source.below
     if needed and (low, high) != (-math.inf, math.inf):
         needed, ends = 0.0, _tabulate(source, -math.inf, math.inf).support()
         reach = max(reach, *(math.ceil(abs(end - centre)) for end in ends if end < math.inf))
@@ -75,15 +73,17 @@ def _tabulate(source: Source, low: float, high: float) -> Law:
         if began and reach >= _POWER_TAIL_FROM and (tail := _power_tail(source, end, last, peak)):
             masses = np.exp(logs - peak)
             weights = np.array([masses.sum(), tail[1]])
-            return Mixture([_table(values, masses), tail[0]], weights / weights.sum())
+            return _core.mixture([_table(values, masses), tail[0]._native], weights / weights.sum())
         reach *= 4
 
 
-def _table(values: Floats, masses: Floats) -> Law:
-    return Discrete(values, masses / masses.sum())
+def _table(values: Floats, masses: Floats) -> _core.Law:
+    return _core.discrete(values, masses / masses.sum())
 
 
-def _power_tail(source: Source, end: float, last: float, peak: float) -> tuple[Law, float] | None:
+def _power_tail(
+    source: ScipySource, end: float, last: float, peak: float
+) -> tuple[Law, float] | None:
     """The values past `end` as a continuous law, and their probability over exp(peak).
 
     This needs probabilities that fall as (k + offset)^-power. The slope over an octave from k is

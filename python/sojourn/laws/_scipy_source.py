@@ -1,12 +1,14 @@
 """One face for scipy's two interfaces, frozen and new style."""
 
-from functools import cached_property
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from sojourn._typing import Floats
 from sojourn.laws._law import shown
+from sojourn.laws._source import Source
 
 _NEW_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 _SLOW_CDFS = ("geninvgauss", "irwinhall")
@@ -16,8 +18,8 @@ def _derives_from(given: object, *names: str) -> bool:
     return any(kind.__name__ in names for kind in type(given).__mro__)
 
 
-class Source:
-    """One scipy distribution with valid parameters and no probability below 0."""
+class ScipySource(Source):
+    """One scipy distribution with valid parameters."""
 
     def __init__(self, given: Any) -> None:
         if _derives_from(given, "rv_generic"):
@@ -27,7 +29,7 @@ class Source:
                     f"{given.name}({given.shapes}{'' if hasattr(given, 'pmf') else ', scale=...'})"
                 )
             given = given()
-        self.given = given
+        self.given, self.atoms = given, (np.empty(0), np.empty(0))
         self.generic: Any = given.dist if _derives_from(given, "rv_frozen") else None
         if self.generic is None and not hasattr(given, "iccdf"):
             raise ValueError(f"expected a distribution of one variable, got {type(given).__name__}")
@@ -52,11 +54,23 @@ class Source:
         self.low, self.high = float(low), float(high)
         if not self.low <= self.high:
             raise ValueError(f"{self} has parameters that scipy does not allow")
-        if self.low < 0 and (mass := self.call("cdf", np.array([-1e-300]))[0]) != 0:
-            raise ValueError(
-                f"a time cannot be negative, but {self} has probability {mass:.3g} below 0; use "
-                "TruncatedNormal, or condition it with scipy.stats.truncate(..., lb=0)"
-            )
+        self._check_sign()
+
+    def _way_to_condition(self) -> str:
+        given = {name: shown(value) for name, value in self.parameters.items()}
+        if self.discrete:
+            return "give it a loc at which it starts from 0, or use Discrete(values, probs)"
+        if self.family == "norm":
+            return f"use TruncatedNormal(mu={given['loc']}, sigma={given['scale']})"
+        if self.generic is None:
+            return "condition it with scipy.stats.truncate(distribution, lb=0)"
+        loc, scale = given.pop("loc"), given.pop("scale")
+        shapes = ", ".join(f"{name}={value}" for name, value in given.items())
+        kind = f"scipy.stats.{self.family}" if self.family else "distribution.dist"
+        return (
+            "fit it with floc=0, or use scipy.stats.truncate("
+            f"scipy.stats.make_distribution({kind})({shapes}) * {scale} + {loc}, lb=0)"
+        )
 
     def _describe(self) -> str:
         if self.generic is None:
@@ -77,22 +91,23 @@ class Source:
             return repr(self.given)
         return self.given
 
-    def reduce(self) -> tuple[Any, ...]:
-        from sojourn.laws._adapt import law
+    def offers(self, method: str) -> bool:
+        return method == "pdf"
 
-        return law, (self.given,)
+    def _method(self, name: str) -> Callable[[Floats], Any]:
+        name = name if self.generic is not None else _NEW_NAMES.get(name, name)
+        return getattr(self.given, name)  # type: ignore[no-any-return]
 
-    def call(self, method: str, x: Floats) -> Floats:
-        """A method by its frozen name. Overflow far out in a tail is no news."""
-        if not x.size:
-            return x
-        name = method if self.generic is not None else _NEW_NAMES.get(method, method)
-        with np.errstate(all="ignore"):
-            return np.asarray(getattr(self.given, name)(x), dtype=float)
+    def moment(self, k: int) -> float:
+        """Our own quadrature is more accurate than scipy's."""
+        return math.nan
 
-    @cached_property
-    def median(self) -> float:
-        return float(self.call("ppf", np.array([0.5]))[0])
+    def draws(self, size: int, generator: np.random.Generator) -> Floats | None:
+        if self.generic is None:
+            return self.call("ppf", generator.random(size))
+        if self.defines("rvs") or self.defines("ppf"):
+            return np.asarray(self.given.rvs(size=size, random_state=generator), dtype=float)
+        return None
 
     def defines(self, method: str) -> bool:
         """Whether a method has its own formula, rather than scipy's numerical stand-in."""

@@ -13,10 +13,9 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from sojourn import laws
 from sojourn._units import parse_duration
 from sojourn.laws._arguments import bare_number
-from sojourn.laws._law import Law
+from sojourn.laws._law import FAMILIES, Law
 
 _DEEPEST = 16
 _TOKEN = re.compile(r"[][(),=]|[^][(),=]+")
@@ -54,15 +53,6 @@ def _is_bare(text: str) -> bool:
     except ValueError:
         return _number(text) is not None
     return True
-
-
-def _families() -> dict[str, type[Law]]:
-    named = {name.lower(): getattr(laws, name) for name in laws.__all__ if name != "Law"}
-    return {
-        name: kind
-        for name, kind in named.items()
-        if inspect.isclass(kind) and issubclass(kind, Law)
-    }
 
 
 def _number(word: str) -> float | None:
@@ -115,13 +105,13 @@ class _Parser:
 
     def law(self, depth: int) -> Law:
         word = self._word("a law such as gamma(mean=1, scv=2)")
-        name, families = re.sub(r"[-_ ]", "", word.lower()), _families()
+        name = re.sub(r"[-_ ]", "", word.lower())
         name = _SHORT_NAMES.get(name, name)
-        if name not in families:
-            close = difflib.get_close_matches(name[:40], families, n=1)
-            advice = f"did you mean {close[0]}?" if close else f"use {', '.join(families)}"
+        if name not in FAMILIES:
+            close = difflib.get_close_matches(name[:40], FAMILIES, n=1)
+            advice = f"did you mean {close[0]}?" if close else f"use {', '.join(sorted(FAMILIES))}"
             raise ValueError(f"no law is called {_quoted(word)}; {advice}")
-        found = self._call(name, families[name], families[name]._dimensions, depth)
+        found = self._call(name, FAMILIES[name], FAMILIES[name]._dimensions, depth)
         if name == "lognormal" and "mu" in found._arguments():
             self._note_unit("mu", has_unit=False)
         while self._peek().startswith("."):

@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn import _checks
 from sojourn._errors import warn_accuracy
+from sojourn._storage import stored
 from sojourn._typing import Seed
 from sojourn.renewal._cycles import BATCHES, check_length
 from sojourn.renewal._differences import best_steps, differences
@@ -20,6 +21,7 @@ _METHODS = {"pa": "perturbation analysis", "fd": "finite differences", "exact": 
 _FIGURES = ("length", "count", "d_length", "d_count", "d2_length", "d2_count")
 
 
+@stored("renewal/derivatives")
 @dataclass(frozen=True, repr=False)
 class Derivatives(Tabular):
     """The means of a cycle, and their derivatives in the mean of the up clock.

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from sojourn._errors import UnstableQueueError
+from sojourn._storage import stored
 from sojourn.laws import Law, LawLike
 from sojourn.model import law_named
 from sojourn.renewal._exact import Cycle, Race
 
 
+@stored("renewal/process")
 @dataclass(frozen=True, init=False)
 class Process:
     """A walk on 0, 1, 2, ... that two clocks move, both drawn afresh at every step.
@@ -42,9 +43,6 @@ class Process:
                 f"up={self.up!r} wins a share {self.p_up:.6g} of the races, and from 1/2 on cycles "
                 "have no finite mean and may never end; lengthen up or shorten down"
             )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.up, self.down)
 
     @cached_property
     def _race(self) -> Race:

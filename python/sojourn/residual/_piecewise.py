@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
+from sojourn._numerics import nodes_and_weights, refine
 from sojourn._typing import Floats
 
 _POINTS = chebyshev.chebpts1(16)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, 15))
-_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(32)
 _BLOCK = 1 << 13
 _LOG_RANGE = 690.0
 
@@ -33,18 +34,16 @@ class Piecewise:
         def sample(left: Floats, right: Floats) -> Floats:
             points = left[:, None] + np.outer(right - left, (1 + _POINTS) / 2)
             logs = logarithm(points.ravel()).reshape(points.shape)
-            return np.clip(logs, -_LOG_RANGE, _LOG_RANGE)
+            return np.clip(logs.T, -_LOG_RANGE, _LOG_RANGE)
 
-        logs = sample(edges[:-1], edges[1:])
-        while True:
-            top = logs.max(axis=1)
-            split = (top - logs.min(axis=1) > 2.5) & (top > np.maximum.accumulate(top) - 70)
+        def steep(_: Floats, logs: Floats) -> NDArray[np.bool_]:
+            top = logs.max(axis=0)
+            split = (top - logs.min(axis=0) > 2.5) & (top > np.maximum.accumulate(top) - 70)
             split[0] = False  # the function may vanish at 0
-            if not split.any():
-                return cls(edges, _TO_SERIES @ np.exp(logs).T)
-            edges = np.sort(np.append(edges, (edges[:-1] + edges[1:])[split] / 2))
-            fresh, logs = np.repeat(split, 1 + split), np.repeat(logs, 1 + split, axis=0)
-            logs[fresh] = sample(edges[:-1][fresh], edges[1:][fresh])
+            return np.asarray(split)
+
+        edges, logs = refine(edges, sample, steep)
+        return cls(edges, _TO_SERIES @ np.exp(logs))
 
     def _panel(self, x: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
         return np.searchsorted(self.edges[1:-1], x)
@@ -74,9 +73,9 @@ class Piecewise:
 
         def within(left: Floats, right: Floats) -> Floats:
             reach = np.minimum(right - left, 42 / rate)
-            lags = np.outer(reach, (1 + _GAUSS_POINTS) / 2)
+            lags, weights = nodes_and_weights(np.zeros_like(reach), reach, 32, ends=False)
             values = self((right[:, None] - lags).ravel()).reshape(lags.shape)
-            return np.asarray((values * np.exp(-rate * lags)) @ _GAUSS_WEIGHTS * reach / 2)
+            return np.asarray((values * np.exp(-rate * lags) * weights).sum(axis=1))
 
         panel = self._panel(x)
         edges = self.edges[: panel[-1] + 1]

@@ -1,24 +1,33 @@
 """Each question about a queue, as the first emptying of a GI/M/1/K queue."""
 
 import math
-from typing import Any
 
 from sojourn import _checks
+from sojourn._storage import State, stored
 from sojourn.laws import Distribution, Law, Panels, structure
 from sojourn.model import Feature, Queue, require_steady_state, require_supported
-from sojourn.residual._remaining import Remaining, remaining_time
+from sojourn.residual._remaining import Remaining, drain_kernel
 from sojourn.residual._visits import visits_before_emptying
 
 
-def _on_emptying(
-    gaps: Law, rate: float, found: int, capacity: float, question: tuple[Any, ...]
-) -> Distribution:
-    if structure.exponential_rate(gaps) is not None:
-        return gaps
-    visits = visits_before_emptying(gaps, rate, int(min(found + 1, capacity)), capacity)
-    remaining = remaining_time(Panels(gaps), rate, visits)
-    remaining._question = question
-    return remaining
+@stored("residual/remaining time")
+class _OnEmptying(Remaining):
+    """The time to the next arrival when an exponential server has cleared `found` + 1 customers."""
+
+    def __init__(self, gaps: Law, rate: float, found: int, capacity: float) -> None:
+        self._given = {"gaps": gaps, "rate": rate, "found": found, "capacity": capacity}
+        visits = visits_before_emptying(gaps, rate, int(min(found + 1, capacity)), capacity)
+        panels = Panels(gaps)
+        super().__init__(panels, rate, drain_kernel(panels, rate, visits))
+        self._visits = visits
+
+    def _state(self) -> State:
+        return self._given
+
+
+def _on_emptying(gaps: Law, rate: float, found: int, capacity: float) -> Distribution:
+    memoryless = structure.exponential_rate(gaps) is not None
+    return gaps if memoryless else _OnEmptying(gaps, rate, found, capacity)
 
 
 def _capacity(queue: Queue) -> float:
@@ -58,16 +67,16 @@ def remaining_interarrival(queue: Queue, found: int = 0, level: int = 0) -> Dist
             f"level must be at most found={found} for the queue to fall to it, got {level}; for a "
             f"departure that leaves {level} behind, give found={level}"
         )
-    question = remaining_interarrival, (queue, found, level)
-    return _on_emptying(queue.interarrival, rate, found - level, capacity - level, question)
+    return _on_emptying(queue.interarrival, rate, found - level, capacity - level)
 
 
 def idle_period(queue: Queue) -> Distribution:
     """The length of an idle period of one exponential server, with or without a capacity."""
     rate, capacity = _exponential_server("idle_period", queue)
-    return _on_emptying(queue.interarrival, rate, 0, capacity, (idle_period, (queue,)))
+    return _on_emptying(queue.interarrival, rate, 0, capacity)
 
 
+@stored("residual/empty system")
 class EmptySystem(Remaining):
     """The time to the next arrival, seen from a random instant at which the system is empty.
 
@@ -78,22 +87,22 @@ class EmptySystem(Remaining):
         E[exp(-s time); empty], is `probability * lst(s)`.
     """
 
-    def __init__(self, idle: Remaining, probability: float) -> None:
-        kernel = idle._cumulative.times(1 / (idle._rate * idle.mean()))
-        super().__init__(idle._panels, idle._rate, kernel, growth=0)
-        self.probability = probability
+    def __init__(self, queue: Queue) -> None:
+        rate, capacity = _exponential_server("empty_system", queue)
+        idle = _OnEmptying(queue.interarrival, rate, 0, capacity)
+        kernel = idle._cumulative.times(1 / (rate * idle.mean()))
+        super().__init__(idle._panels, rate, kernel, growth=0)
+        # A cycle holds one idle period and, by Wald's identity, one mean gap for each visit.
+        share = idle.mean() * queue.arrival_rate * math.exp(-idle._visits.log_total())
+        self.probability, self._queue = min(share, 1.0), queue
+
+    def _state(self) -> State:
+        return {"queue": self._queue}
 
 
 def empty_system(queue: Queue) -> EmptySystem:
     """The time to the next arrival while one exponential server is idle, at a random instant."""
-    rate, capacity = _exponential_server("empty_system", queue)
-    visits = visits_before_emptying(queue.interarrival, rate, 1, capacity)
-    idle = remaining_time(Panels(queue.interarrival), rate, visits)
-    # A cycle holds one idle period and, by Wald's identity, one mean gap for each visit.
-    share = idle.mean() * queue.arrival_rate * math.exp(-visits.log_total())
-    empty = EmptySystem(idle, min(share, 1.0))
-    empty._question = empty_system, (queue,)
-    return empty
+    return EmptySystem(queue)
 
 
 def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distribution:
@@ -121,6 +130,5 @@ def remaining_service(queue: Queue, left: int = 0, level: int = 2) -> Distributi
         raise ValueError(f"level must be at most capacity={capacity}, got {level}")
     if queue.service.mean() == 0:
         raise ValueError(f"service takes no time, so nobody ever waits; got {queue.service!r}")
-    question = remaining_service, (queue, left, level)
     # Count the free places below `level`: arrivals use them up, and each departure brings one.
-    return _on_emptying(queue.service, rate, level - 1 - left, level - 1, question)
+    return _on_emptying(queue.service, rate, level - 1 - left, level - 1)

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,14 +19,8 @@ class Remaining(Distribution):
     ticks at `rate`, and is scaled to make E[K(A)] equal 1. It grows as u^`growth` for large u.
     """
 
-    _question: tuple[Any, ...]
-    """The public function and the arguments that gave this law, which is how it pickles."""
-
     def __init__(self, panels: Panels, rate: float, kernel: Piecewise, growth: int = -1) -> None:
         self._panels, self._rate, self._kernel, self._growth = panels, rate, kernel, growth
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._question
 
     def __repr__(self) -> str:
         return f"<distribution of a remaining time, mean {self.mean():.6g}>"
@@ -141,8 +134,8 @@ def _sum_with_heavy_tail(terms: Floats, sizes: Floats, weights: Floats) -> float
     return float(terms[:stop].sum() + rest)
 
 
-def remaining_time(panels: Panels, rate: float, visits: Visits) -> Remaining:
-    """The time to the next arrival on emptying: U is the time to serve those present."""
+def drain_kernel(panels: Panels, rate: float, visits: Visits) -> Piecewise:
+    """The kernel of the time to the next arrival on emptying: U is the time to serve all."""
     law = panels.law
     top = rate * np.append(panels.edges, panels.atoms).max()
     first = min(1.0, rate * law.mean()) / 1024
@@ -163,4 +156,4 @@ def remaining_time(panels: Panels, rate: float, visits: Visits) -> Remaining:
         )
     if abs(total - 1) > 1e-9:
         warn_accuracy(f"this remaining time is good only to about {abs(total - 1):.0e}")
-    return Remaining(panels, rate, kernel.times(1 / total))
+    return kernel.times(1 / total)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaincc, gammaln, xlogy
 
 from sojourn._core.chains import linear_recurrence
-from sojourn._numerics import erlang_b, integrals, nodes_and_weights, partition
+from sojourn._numerics import erlang_b, integrals, nodes_and_weights, partition, refine
 from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Distribution, log_poisson_sums, structure
@@ -281,13 +281,13 @@ class ImpatientResult(NumericalResult):
 
     def _nodes_for_counts(self) -> tuple[Floats, Floats]:
         """Quadrature on panels no wider than the peak of any one Poisson probability."""
-        offered, edges = self._offered, self._edges
-        for _ in range(30):
-            ahead = offered.ahead(edges)
-            wide = np.diff(np.sqrt(np.minimum(ahead, 4 * (offered.room or math.inf) + 100))) > 1
-            if not wide.any():
-                break
-            edges = np.union1d(edges, (edges[:-1][wide] + edges[1:][wide]) / 2)
+        most = 4 * (self._offered.room or math.inf) + 100
+
+        def rise(low: Floats, high: Floats) -> Floats:
+            start, end = np.sqrt(np.minimum(self._offered.ahead(np.array([low, high])), most))
+            return np.where(high - low > 1e-9 * high, end - start, 0)
+
+        edges = refine(self._edges, rise, lambda _, rises: rises > 1)[0]
         points, weights = nodes_and_weights(edges[:-1], edges[1:], self._order)
         return points[weights > 0], weights[weights > 0]
 

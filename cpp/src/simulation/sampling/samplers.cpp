@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "laws/families.hpp"
+#include "laws/piecewise.hpp"
 #include "simulation/sampling/alias.hpp"
 #include "sojourn/laws.hpp"
 
@@ -129,6 +130,35 @@ Fill discrete(const std::shared_ptr<const Discrete>& law) {
   };
 }
 
+Fill piecewise_linear(const std::shared_ptr<const PiecewiseLinear>& law) {
+  std::vector<double> masses;
+  for (const auto& piece : law->pieces()) masses.push_back(piece.mass);
+  return [law, choose = Alias(masses)](Random& random, Values out) {
+    Scratch shares;
+    random.uniform(out);
+    random.uniform(room(shares, out.size()));
+    for (std::size_t i = 0; i < out.size(); ++i) {
+      out[i] = law->pieces()[choose(out[i])].point(shares[i], false);
+    }
+  };
+}
+
+/// Log time is the first piece's line in the score, with a bend where each later piece begins.
+Fill percentiles(const std::vector<Percentiles::Piece>& pieces) {
+  return [pieces](Random& random, Values out) {
+    Scratch scores;
+    random.normal(room(scores, out.size()));
+    for (std::size_t i = 0; i < out.size(); ++i) {
+      out[i] = pieces[0].slope * (scores[i] - pieces[0].score);
+    }
+    for (std::size_t k = 1; k < pieces.size(); ++k) {
+      const double bend = pieces[k].slope - pieces[k - 1].slope, at = pieces[k].score;
+      for (std::size_t i = 0; i < out.size(); ++i) out[i] += bend * std::max(scores[i] - at, 0.0);
+    }
+    random.kernels().exp(out.data(), out.size(), std::log(pieces[0].time), 1.0);
+  };
+}
+
 /// Follows the chain from phase to phase, for all the draws still in it at once.
 Fill phase_type(const std::shared_ptr<const PhaseType>& law) {
   const auto phases = static_cast<std::size_t>(law->phases());
@@ -241,6 +271,8 @@ Fill native(const LawPtr& law, bool invert) {
   if (const auto it = as<Gamma>(law)) return gamma(it->shape(), it->scale());
   if (const auto it = as<TruncatedNormal>(law)) return truncated_normal(it);
   if (const auto it = as<Discrete>(law)) return discrete(it);
+  if (const auto it = as<PiecewiseLinear>(law)) return piecewise_linear(it);
+  if (const auto it = as<Percentiles>(law)) return percentiles(it->pieces());
   if (const auto it = as<PhaseType>(law)) return phase_type(it);
   if (const auto it = as<Mixture>(law)) {
     std::vector<Fill> parts;

@@ -1,24 +1,13 @@
-#include "laws/helpers.hpp"
+#include "laws/checks.hpp"
 
 #include <array>
 #include <cstdio>
 #include <stdexcept>
 #include <string>
 
+#include "numerics/floating_point.hpp"
+
 namespace sojourn::detail {
-namespace {
-
-thread_local const Poll* current_poll = nullptr;
-
-}  // namespace
-
-PollScope::PollScope(const Poll& poll) : outer_(std::exchange(current_poll, &poll)) {}
-
-PollScope::~PollScope() { current_poll = outer_; }
-
-void poll_caller() {
-  if (current_poll != nullptr && *current_poll) (*current_poll)();
-}
 
 void require(bool holds, std::string_view name, std::string_view wanted, double value) {
   if (holds) return;
@@ -56,26 +45,6 @@ void require_same_size(std::string_view first, std::size_t a, std::string_view s
   throw std::invalid_argument(std::string(first) + " and " + std::string(second) +
                               " must be equally long, got " + std::to_string(a) + " and " +
                               std::to_string(b));
-}
-
-std::vector<double> tidy_break_points(std::vector<double> points) {
-  std::erase_if(points, [](double x) { return !(x > 0 && x < infinity); });
-  std::sort(points.begin(), points.end());
-  points.erase(std::unique(points.begin(), points.end()), points.end());
-  return points;
-}
-
-std::vector<Atom> tidy_atoms(const std::vector<Atom>& atoms) {
-  std::vector<Atom> tidy;
-  tidy.reserve(atoms.size());
-  for (const Atom& atom : atoms) {
-    if (!tidy.empty() && tidy.back().at == atom.at) {
-      tidy.back().mass += atom.mass;
-    } else if (atom.mass > 0) {
-      tidy.push_back(atom);
-    }
-  }
-  return tidy;
 }
 
 }  // namespace sojourn::detail

@@ -1,0 +1,20 @@
+// Checks on parameters. They throw std::invalid_argument.
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+
+#include "sojourn/laws.hpp"
+
+namespace sojourn::detail {
+
+/// Throws "NAME must be WANTED, got VALUE" unless `holds`.
+void require(bool holds, std::string_view name, std::string_view wanted, double value);
+double require_positive(std::string_view name, double value);
+double require_non_negative(std::string_view name, double value);
+/// The sum of a list of probabilities, which must be 1 but for rounding in their digits.
+double require_probabilities(std::string_view name, Points probs);
+void require_same_size(std::string_view first, std::size_t a, std::string_view second,
+                       std::size_t b);
+
+}  // namespace sojourn::detail

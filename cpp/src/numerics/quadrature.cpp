@@ -1,0 +1,46 @@
+#include "numerics/quadrature.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "numerics/gauss_legendre.hpp"
+
+namespace sojourn::detail {
+
+const ChebyshevRule& chebyshev_rule() {
+  static const ChebyshevRule rule = [] {
+    constexpr std::size_t degree = ChebyshevRule::degree;
+    const auto halved = [](std::size_t i) { return i % degree == 0 ? 0.5 : 1.0; };
+    const auto cosine = [](std::size_t i) {
+      return std::cos(std::numbers::pi_v<long double> * static_cast<int>(i % (2 * degree)) /
+                      degree);
+    };
+    ChebyshevRule made{};
+    for (std::size_t i = 0; i <= degree; ++i) {
+      made.nodes[i] = static_cast<double>((1 - cosine(i)) / 2);
+      long double weight = 0;
+      for (std::size_t k = 0; k <= degree; ++k) {
+        const long double term = 2 * halved(i) * halved(k) * cosine(k * (degree - i)) / degree;
+        made.series[i][k] = static_cast<double>(term);
+        if (k % 2 == 0) weight += term / (1 - static_cast<double>(k * k));
+      }
+      made.weights[i] = static_cast<double>(weight);
+    }
+    return made;
+  }();
+  return rule;
+}
+
+const GaussRule& gauss_rule() {
+  static const GaussRule rule = [] {
+    const Quadrature computed = gauss_legendre(GaussRule::size);
+    GaussRule found{};
+    std::ranges::copy(computed.nodes, found.nodes.begin());
+    std::ranges::copy(computed.weights, found.weights.begin());
+    return found;
+  }();
+  return rule;
+}
+
+}  // namespace sojourn::detail
