@@ -1,6 +1,7 @@
 """Logs whose nature is known, because they are made here."""
 
 import dataclasses
+from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 from unittest import mock
@@ -11,7 +12,7 @@ import sojourn as sj
 from sojourn.logs._log import Log
 
 MONDAY = datetime(2024, 1, 1)
-INPUTS = Path(__file__).parent / "logs" / "inputs"
+INPUTS = Path(__file__).parent / "logs" / "read" / "samples"
 
 
 def from_gaps(gaps, service, **fields):
@@ -35,9 +36,11 @@ def hourly(rates, days, mean_service, seed=0, **fields):
     return Log(times, generator.exponential(mean_service, len(times)), origin=MONDAY, **fields)
 
 
-def analyze_without_models(log, **options):
+def analyze_without_models(log, *, forecast=False, **options):
     """The replay, the flags and the tables do not need the models, which take most of the time."""
-    with mock.patch("sojourn.logs._analysis._models.steady_state", return_value=None):
+    with ExitStack() as patches:
+        for name in ["_models.steady_state"] + ["_analyze.forecast"] * (not forecast):
+            patches.enter_context(mock.patch(f"sojourn.logs._analysis.{name}", return_value=None))
         return sj.analyze(log, **options)
 
 
@@ -62,3 +65,17 @@ def with_hang_ups(log, servers, patience):
             free[free.index(min(free))] = arrival + offered + service
     service = np.where(left, 0, log.service)
     return dataclasses.replace(log, service=service, observed_waits=waits, abandoned=left)
+
+
+def bank(days, seed=0, spells=0.18):
+    """Open 16 hours a day. Each day is 11% busier or quieter, with spells that fade in 2 hours."""
+    generator = np.random.default_rng(seed)
+    usual = np.repeat([10, 30, 48, 55, 50, 42, 40, 42, 40, 35, 28, 22, 18, 15, 12, 8], 2)
+    swing = generator.normal(size=(days, 32))
+    for slot in range(1, 32):
+        swing[:, slot] = 0.65 * swing[:, slot - 1] + 0.76 * swing[:, slot]
+    factors = np.exp(spells * (swing + 0.6 * generator.normal(size=(days, 1))))
+    slots = np.add.outer(48 * np.arange(days), np.arange(32))
+    slots = np.repeat(slots, generator.poisson(usual * factors).ravel())
+    times = np.sort(1800 * (slots + generator.random(len(slots))))
+    return Log(times - times[0], generator.lognormal(4.8, 0.9, len(times)), origin=MONDAY)

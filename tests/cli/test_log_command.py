@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+import made_logs
+import sojourn as sj
 from sojourn.cli._main import main
 
 
@@ -74,3 +76,17 @@ def test_the_demo_is_labelled_and_is_what_the_command_gives(capsys):
     verdict = figures(capsys, *command.split("sojourn ")[1].split())["verdict"]
     assert "daily_cycle" in verdict["flags"]
     assert verdict["headline"] in demo
+
+
+def test_a_sample_of_the_horizon_is_a_log_that_reads_back(capsys):
+    made_logs.poisson(300, 0.5, origin=made_logs.MONDAY).save("made.csv")
+    forecast = figures(capsys, "log", "made.csv", "--horizon", "1h", "--sample", "next.csv")[
+        "forecast"
+    ]
+    assert forecast["horizon"] == 3600
+    assert {"wait", "wait_range", "servers_needed", "safe_servers"} <= set(forecast)
+    sample = sj.read_log("next.csv")
+    assert not sample.cautions
+    assert len(sample) == pytest.approx(3600, rel=0.15)
+    assert main(["log", "made.csv", "--sample", "made.csv"]) == 2
+    assert main(["log", "calls.csv", "--sample", "none.csv"]) == 2

@@ -44,7 +44,7 @@ def test_the_page_leads_with_the_verdict_and_needs_nothing_else(analysis, tmp_pa
     text = (tmp_path / "page.html").read_text(encoding="utf-8")
     page = Parsed(text)
     assert text.index(analysis.verdict.headline) < text.index("<figure") < text.index("<table")
-    assert page.tags.count("figure") == 5
+    assert page.tags.count("figure") == 6
     assert not page.attributes & {"src", "href"}
     assert "url(" not in text
 

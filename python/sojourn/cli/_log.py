@@ -2,6 +2,7 @@
 
 import argparse
 
+from sojourn import _files
 from sojourn._times import Times
 from sojourn.cli import _log_options, _options, _output, _report
 from sojourn.cli._parser import Subparsers, add_command
@@ -40,16 +41,22 @@ def add_parser(subparsers: Subparsers) -> None:
         help="multiply the traffic: 1.3 is 30%% more",
     )
     add("--by", metavar="CUT", help="a table by interval: a length such as 30min, hour or weekday")
+    add("--horizon", metavar="TIME", help="how far to forecast, as 30d (default: the log's length)")
     add("--seed", metavar="N", type=_options.number, default=0, help="for shuffles and draws")
     _log_options.add_log_options(parser)
     _options.add_target_options(parser)
-    _report.add_output_options(parser)
+    _report.add_output_options(parser).add_argument(
+        "--sample", metavar="FILE", help="also write a made-up log of the horizon: .csv"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     from sojourn.logs import analyze
 
     _report.check_outputs(args, args.files)
+    if args.sample is not None:
+        _files.check_writable(args.sample, (".csv",))
+        _report.refuse_to_overwrite(args.sample, args.files)
     times = Times("s")
     target = _options.target_from(args, times)
     patience = None if args.patience is None else times.law("--patience", args.patience)
@@ -65,9 +72,18 @@ def run(args: argparse.Namespace) -> None:
             target=target,
             by=args.by,
             seed=args.seed,
+            horizon=args.horizon,
         )
+    sample = None
+    if args.sample is not None:
+        if analysis.forecast is None:
+            raise ValueError(f"--sample takes a log of 30 rows or more, and this has {len(log)}")
+        sample = analysis.forecast.sample(args.seed)
     hints = {
         "One server was assumed; give the real number with --servers.": args.servers,
         "To size for your own target, add for example --wait 20s --probability 0.8.": target,
     }
     _report.deliver(analysis, args, [hint for hint, given in hints.items() if given is None])
+    if sample is not None:
+        sample.save(args.sample)
+        _output.note(f"sojourn: wrote {args.sample}")

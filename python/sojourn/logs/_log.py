@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sojourn import _files
 from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.results import Tabular, format_number
@@ -165,6 +166,26 @@ class Log(Tabular):
         if not self.dated:
             raise ValueError(f"{printable(self.source)} has no dates, and so no weekdays")
         return ((self.wall_clock(times) // 86400).astype(np.int64) + 3) % 7
+
+    def save(self, path: _files.PathLike) -> None:
+        """Write the rows as a CSV file that `read_log` reads with no options.
+
+        Arrivals are timestamps, on the clock of the first, if the log has dates; else seconds.
+        """
+        import polars as pl
+
+        _files.check_writable(path, (".csv",))
+        columns: dict[str, Any] = {"arrival_seconds": self.arrivals}
+        if self.origin is not None and self.dated:
+            start = np.datetime64(self.origin.replace(tzinfo=None), "us")
+            columns = {"arrival": start + np.round(1e6 * self.arrivals).astype("m8[us]")}
+        columns |= {"service_seconds": self.service, "wait_seconds": self.observed_waits}
+        if self.abandoned is not None:
+            columns["outcome"] = np.where(self.abandoned, "abandoned", "answered")
+        columns["priority"] = self.priority
+        frame = pl.DataFrame({k: v for k, v in columns.items() if v is not None}, nan_to_null=True)
+        with _files.atomic_write(path) as file:
+            frame.write_csv(file)
 
     def remarks(self) -> list[str]:
         """How the log was read, one printable line each, what matters most coming first."""

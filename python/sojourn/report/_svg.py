@@ -84,6 +84,12 @@ class Chart:
         if boxes:
             self._path(boxes, f"bars {style}", label)
 
+    def band(self, x: Floats, lows: Floats, highs: Floats, style: str, label: str = "") -> None:
+        outline = self._place(np.append(x, x[::-1]), np.append(lows, highs[::-1]))
+        self._path(
+            ["M", "L".join(f"{a:.2f},{b:.2f}" for a, b in outline), "Z"], f"bars {style}", label
+        )
+
     def steps(self, edges: Floats, heights: ArrayLike, style: str, label: str = "") -> None:
         """A line that is level between each two edges."""
         self.line(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), style, label)

@@ -87,12 +87,7 @@ def test_a_timeout_and_those_who_leave_at_once_keep_their_shares():
 
 
 def test_a_few_hang_ups_give_the_time_waited_for_each():
-    rows = np.genfromtxt(
-        made_logs.INPUTS / "calls_hangups_as_zero.csv", delimiter=",", skip_header=1, dtype=str
-    )
-    times = rows[:, 0].astype("datetime64[s]").astype(float)
-    waits, talk = rows[:, 2:].astype(float).T
-    log = Log(times - times[0], talk, observed_waits=waits, abandoned=talk == 0)
+    log = sj.read_log(made_logs.INPUTS / "calls_hangups_as_zero.csv")
     figures = made_logs.analyze_without_models(log, servers=3).to_dict()
     assert figures["observed"]["p_abandon"] == 0.18
     assert figures["observed"]["mean_patience"] == pytest.approx(68.22, abs=0.005)

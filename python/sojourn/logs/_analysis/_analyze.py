@@ -1,10 +1,14 @@
 """`analyze`: its arguments, checked before any work starts."""
 
+import dataclasses
+
 from sojourn import _checks
 from sojourn._errors import LogError
+from sojourn._units import parse_duration
 from sojourn.laws import Deterministic, LawLike
 from sojourn.logs._analysis._evidence import Question, gather
 from sojourn.logs._analysis._intervals import parse_by
+from sojourn.logs._analysis._outlook import forecast
 from sojourn.logs._analysis._result import Analysis
 from sojourn.logs._analysis._timeline import kept_span
 from sojourn.logs._log import Log, printable
@@ -57,6 +61,7 @@ def analyze(
     target: Targets | None = None,
     by: str | float | None = None,
     seed: int = 0,
+    horizon: str | float | None = None,
 ) -> Analysis:
     """Find the waits that a log implies, which figure to trust, and the servers needed.
 
@@ -77,11 +82,14 @@ def analyze(
         "weekday". With None there is a table only if the rate varies.
     seed
         For the shuffles, the resamples, and times drawn from a law.
+    horizon
+        The length of the period to forecast, such as "30d". With None it is the log's own.
 
     Returns
     -------
     Analysis
-        The `verdict`, and `replay`, `model`, `erlang_c` and `observed` side by side.
+        The `verdict`, and `replay`, `model`, `erlang_c` and `observed` side by side, and the
+        `forecast`.
 
     Raises
     ------
@@ -98,5 +106,9 @@ def analyze(
         targets=() if target is None else as_targets(target),
         by=None if by is None else parse_by(by, log),
         seed=_checks.whole("seed", seed, minimum=0),
+        horizon=None
+        if horizon is None
+        else _checks.positive("horizon", parse_duration(horizon, "horizon")),
     )
-    return Analysis(gather(log, question))
+    evidence = gather(log, question)
+    return Analysis(dataclasses.replace(evidence, forecast=forecast(evidence)))

@@ -84,7 +84,7 @@ def replay_ranges(
     traffic: Traffic, gaps: Floats, replay: Run, figures: Floats, generator: np.random.Generator
 ) -> Ranges:
     """Resample long blocks of consecutive waits, which keeps the dependence inside each."""
-    waits = replay._of_served(replay.waits)
+    waits = replay.waits[replay.served]
     original, *resampled = _resampled_figures(waits, generator)
     # Waits are skewed: a log that happened to miss its worst spell also looks steadier than it
     # is. So the range is symmetric in the logarithm, and wider above.

@@ -10,6 +10,7 @@ from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._traffic import timed_goal
 from sojourn.report import Axis, Chart, Notes, from_zero, words
 from sojourn.report.words import DAY, MINUTE, Unit, count, share
+from sojourn.results import PERCENTILES
 
 _STYLES = {"replay": "first", "model": "second", "observed": "third", "erlang_c": "fourth"}
 
@@ -61,6 +62,22 @@ def tail(e: Evidence) -> Chart:
         chart.upright(time, "guide", "target")
     if late is not None:
         chart.level(late, "guide", "target")
+    return chart
+
+
+def forecast(e: Evidence) -> Chart | None:
+    if (ahead := e.forecast) is None or not (most := ahead.wait_range["p999"][1]):
+        return None
+    ticks = [(i, f"p{100 * level:g}") for i, level in enumerate(PERCENTILES.values())]
+    places, levels = np.arange(len(ticks), dtype=float), list(PERCENTILES.values())
+    lows, highs = np.transpose([ahead.wait_range[key] for key in PERCENTILES])
+    lines = {"replay": e.replay.wait.ppf(levels), "forecast": ahead.wait.ppf(levels)}
+    y = _time_axis(max(most, lines["replay"][-1]), "wait", _wording.wait_unit(e))
+    caption = f"With {count(e.question.servers, 'server')}, beside the replay of this log."
+    chart = Chart("Waits to come", caption, Axis(-0.2, len(ticks) - 0.8, ticks), y)
+    chart.band(places, lows, highs, "faint", "could be")
+    for (name, values), style in zip(lines.items(), ("first", "second"), strict=True):
+        chart.line(places, values, style, name)
     return chart
 
 

@@ -3,7 +3,7 @@
 from sojourn.logs._analysis import _observed, _wording
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._intervals import Interval
-from sojourn.report.words import count, share
+from sojourn.report.words import count, duration, share
 from sojourn.sizing import check
 
 
@@ -45,6 +45,10 @@ def decision(e: Evidence, trust: str) -> str:
         text += " in the long run"
     if e.question.growth != 1:
         text += f" with {e.question.growth:g} times the traffic"
+        shared = e.forecast.servers_needed if e.forecast and e.dependence.is_flagged else None
+        text += (
+            f" ({shared:,} if it shares today's busy spells)" if shared and shared > needed else ""
+        )
     for peak in _sized_intervals(e)[-1:]:
         if (peak.servers_needed or 0) > needed:
             text += f", {peak.servers_needed:,} at the {peak.label} peak"
@@ -64,9 +68,15 @@ def advice(e: Evidence, trust: str) -> str:
         f"{count(needed, 'server')}: {change if needed != servers else 'the same as'} the "
         f"{servers:,} assumed."
     ]
+    if (ahead := e.forecast) and ahead.safe_servers:
+        sentences.append(
+            f"For the next {duration(ahead.horizon)}, a safe count is {ahead.safe_servers:,}: "
+            "enough about 9 times in 10, if the traffic stays of this kind."
+        )
     if needed < e.keep_up and not e.loses:
         sentences.append(
-            f"They clear the line after the arrivals stop; to keep up with this rate for ever "
+            f"With {needed:,} the line clears only after the arrivals stop; to keep up with this "
+            f"rate for ever "
             f"would take {e.keep_up:,}."
         )
     if (rows := _sized_intervals(e)) and rows[0].servers_needed != rows[-1].servers_needed:

@@ -72,6 +72,12 @@ class Dependence:
     def is_flagged(self) -> bool:
         return any(each.flagged and each.kind not in _AS_GIVEN for each in self.comparisons)
 
+    @property
+    def hints_at_spells(self) -> bool:
+        """Whether arrivals or work swing widely at some scale, by the bar of one test alone."""
+        swings = self.of("counts") + self.of("service")
+        return any(each.observed > each.high and each.ratio > _MATERIAL for each in swings)
+
     def strongest(self, kind: str) -> Comparison | None:
         """The flagged comparison that is furthest from its shuffles."""
         flagged = [each for each in self.of(kind) if each.flagged]
@@ -237,13 +243,15 @@ def examine(
     service: Floats,
     *,
     erlangs: float,
-    waits_of: Waits,
     generator: np.random.Generator,
+    waits_of: Waits | None = None,
 ) -> Dependence:
     if len(service) < FEWEST_ROWS:
         return Dependence()
     views = _patterns(log, closed, gaps, service)
-    waits = _order(erlangs, service) + _waits(_AS_GIVEN, waits_of, 0.01 * float(service.mean()))
+    waits = _order(erlangs, service)
+    if waits_of is not None:
+        waits += _waits(_AS_GIVEN, waits_of, 0.01 * float(service.mean()))
     views.append(_View(*_sample(gaps, service), waits))
     statistics = [each for view in views for each in view.statistics]
     orders = [None, *[generator] * SHUFFLES]

@@ -17,6 +17,7 @@ from sojourn.logs._analysis._description import Description, describe
 from sojourn.logs._analysis._observed import HangUps, Observed, hang_ups, observe
 from sojourn.logs._analysis._timeline import kept_gaps
 from sojourn.logs._analysis._traffic import Run, Traffic
+from sojourn.logs._forecast import Forecast
 from sojourn.logs._log import Log
 from sojourn.model import Queue
 from sojourn.report.words import round_time
@@ -37,6 +38,7 @@ class Question(NamedTuple):
     targets: tuple[Target, ...]
     by: str | float | None
     seed: int
+    horizon: float | None = None
 
 
 @stored("logs/evidence")
@@ -59,6 +61,7 @@ class Evidence:
     trend: _intervals.Trend
     table: _intervals.IntervalTable | None
     hang_ups: HangUps | None = None
+    forecast: Forecast | None = None
 
     @property
     def load(self) -> float:
@@ -158,7 +161,7 @@ def gather(log: Log, question: Question) -> Evidence:
     def waits_of(times: Floats, services: Floats) -> Floats:
         limits = None if patience is None else patience[: len(times)]
         run = Traffic(times / growth, services, 1, traffic.capacity, limits).run(servers)
-        return run._of_served(run.waits)
+        return run.waits[run.served]
 
     dependence = _dependence.examine(
         log,
@@ -176,7 +179,7 @@ def gather(log: Log, question: Question) -> Evidence:
     replay = traffic.run(servers)
 
     ranges = {}
-    if model is not None and replay._of_served(replay.waits).size >= _dependence.FEWEST_ROWS:
+    if model is not None and np.count_nonzero(replay.served) >= _dependence.FEWEST_ROWS:
         if replay.wait.mean() > 0:
             figures = _figures(replay.wait)
             ranges["replay"] = _bootstrap.replay_ranges(traffic, gaps, replay, figures, blocks)

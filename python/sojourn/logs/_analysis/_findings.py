@@ -172,13 +172,18 @@ def _hang_ups(e: Evidence) -> Finding | None:
 def _growth(e: Evidence) -> Finding | None:
     if (growth := e.question.growth) == 1:
         return None
-    return Finding(
-        "growth",
-        False,
-        f"This is a what-if: {growth:g} times the traffic.",
-        f"The same arrivals are played at {growth:g} times the speed, so busy spells change in "
-        "length as well as in rate.",
+    text = (
+        f"The replay plays the same arrivals at {growth:g} times the speed, so busy spells change "
+        "in length as well as in rate."
     )
+    if e.forecast is not None and e.dependence.is_flagged:
+        unit = _wording.wait_unit(e)
+        text += (
+            f" Its p99 of {unit.text(e.replay.wait.ppf(0.99))} is one end. The forecast keeps the "
+            "spells as long as they were, as when more users share the same habits, and gives "
+            f"{unit.text(e.forecast.wait.ppf(0.99))}."
+        )
+    return Finding("growth", False, f"This is a what-if: {growth:g} times the traffic.", text)
 
 
 _CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (

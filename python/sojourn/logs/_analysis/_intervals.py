@@ -122,8 +122,8 @@ def trend(log: Log, data: Description, service: Floats, run: Run, growth: float)
     # A sliver at either end holds too little to give a rate.
     known = (exposure > 1e-6 * width) & (np.diff(covered) > 0.25 * width)
     time = np.where(known, exposure / growth, np.nan)
-    bounds = np.searchsorted(run._of_served(log.arrivals), edges)
-    parts = np.split(run._of_served(run.waits), bounds[1:-1])
+    bounds = np.searchsorted(log.arrivals[run.served], edges)
+    parts = np.split(run.waits[run.served], bounds[1:-1])
     means, longest = np.transpose([(p.mean(), p.max()) if len(p) else (np.nan,) * 2 for p in parts])
     return Trend(edges, np.diff(rows) / time, work / time / run.servers, means, longest)
 

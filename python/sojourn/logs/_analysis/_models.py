@@ -10,10 +10,10 @@ from sojourn._errors import UnstableQueueError, hold_accuracy_warnings
 from sojourn._numerics import least_integer
 from sojourn._typing import Floats
 from sojourn.laws import Discrete, Empirical, Exponential, Law
-from sojourn.model import Queue
+from sojourn.model import Queue, require_steady_state
 from sojourn.report.words import count
 from sojourn.results import Result
-from sojourn.simulation import simulate_quietly
+from sojourn.simulation import doubts_about, simulate_quietly
 from sojourn.sizing import Condition, Trial, measure, require_reachable
 from sojourn.solvers import solve
 
@@ -46,7 +46,7 @@ def memoryless(queue: Queue, rate: float) -> Queue:
 
 def _is_overloaded(queue: Queue) -> bool:
     try:
-        queue._require_steady_state()
+        require_steady_state(queue)
     except UnstableQueueError:
         return True
     # Clockwork at a load of exactly 1 can come out just below it, by rounding.
@@ -78,7 +78,7 @@ def servers_needed(
         for customers in _SHORT_RUNS:
             run = simulate_quietly(changed, precision=0, most=customers, seed=0)
             short = Trial(run, measure(goals, run))
-            if not run._doubts and not short.doubts():
+            if not doubts_about(run) and not short.doubts():
                 return short
         result = solve(changed)
         return Trial(result, measure(goals, result))

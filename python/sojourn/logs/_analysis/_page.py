@@ -57,6 +57,9 @@ def _cards(e: Evidence, trust: str) -> list[Card]:
     if goal := timed_goal(e.needs.goals):  # it says more than the load, which the subtitle has
         level = share(goal.measure(outcome), goal.goal)
         cards[1] = Card("Service level", level, f"{_wording.measured(goal, unit)}, on {servers}")
+    if e.forecast and e.forecast.safe_servers:
+        period = f"for the next {duration(e.forecast.horizon)}, 9 times in 10"
+        cards.insert(1, Card("Safe count", f"{e.forecast.safe_servers:,}", period))
     return cards
 
 
@@ -68,6 +71,7 @@ def page(e: Evidence, verdict: Verdict, *, full: bool) -> Page:
             "When they are needed",
             [_charts.staffing(e) if full else None, _sections.by_interval(e)],
         ),
+        Part("What to expect", [_charts.forecast(e) if full else None, _sections.forecast(e)]),
         Part("The waits", [_charts.tail(e) if full else None, _sections.side_by_side(e, trust)]),
         Part("Over time", [_charts.rate(e), _charts.wait(e)] if full else []),
         Part(

@@ -9,6 +9,7 @@ from sojourn.logs._analysis import _observed, _page, _plot
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._traffic import Run, service_level
 from sojourn.logs._analysis._verdict import Verdict, judge
+from sojourn.logs._forecast import Forecast
 from sojourn.logs._log import Log
 from sojourn.report import Page, Reportable
 from sojourn.results import Result
@@ -71,6 +72,11 @@ class Analysis(Reportable):
         """The fewest servers that meet the target, by "replay", "model" and "erlang_c"."""
         return dict(self._evidence.needs.servers)
 
+    @property
+    def forecast(self) -> Forecast | None:
+        """What to expect over the horizon, with a safe count of servers; None below 30 rows."""
+        return self._evidence.forecast
+
     def to_dict(self) -> dict[str, Any]:
         """Every figure, as plain values: what `sojourn log --json` prints."""
         e = self._evidence
@@ -100,6 +106,7 @@ class Analysis(Reportable):
             **{name: figures(name) for name in ("replay", "model", "erlang_c")},
             "observed": observed,
             "servers_needed": {**e.needs.to_dict(), "keep_up": e.keep_up},
+            "forecast": e.forecast and e.forecast.to_dict(),
             "by_servers": [option._asdict() for option in e.options],
             "by_interval": e.table and e.table.to_dict(),
             "data": e.data.to_dict(),

@@ -3,16 +3,23 @@
 from collections.abc import Callable
 from typing import Any
 
+from sojourn.laws import Distribution
 from sojourn.logs._analysis import _observed, _wording
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._traffic import timed_goal
 from sojourn.logs._analysis._what_if import Option
 from sojourn.logs._analysis._wording import NAMES
 from sojourn.report import Table
-from sojourn.report.words import Unit, count, figure, length, share
+from sojourn.report.words import Unit, count, duration, figure, length, share
 from sojourn.results import summarize
 
 _COLUMNS = {"mean": "mean", "p50": "p50", "p90": "p90", "p99": "p99", "p999": "p99.9"}
+_TRAFFIC = {
+    "independent": "with this log's gaps and services, drawn independently",
+    "regimes": "with busy and quiet spells like this log's",
+    "stretches": "joined from long stretches of this one",
+    "daily profile": "with this log's daily cycle, and its spells around that",
+}
 
 
 def outcomes(e: Evidence) -> dict[str, Any]:
@@ -85,6 +92,8 @@ def by_servers(e: Evidence, trust: str) -> Table:
     answers = [f"{NAMES[name]} {n:,}" for name, n in needs.servers.items() if n is not None]
     if answers:
         notes[0] += f" Servers needed: {', '.join(answers)}."
+    if e.forecast and e.forecast.safe_servers:
+        notes[0] += f" Safe count: {e.forecast.safe_servers:,}."
     if not e.loses and any(option.meets_target and option.load > 1 for option in e.options):
         notes.append(f"To keep up with this rate for ever takes {count(e.keep_up, 'server')}.")
     if trust == "model" or needs.servers["model"] is None:
@@ -92,6 +101,32 @@ def by_servers(e: Evidence, trust: str) -> Table:
     marked = [i for i, o in enumerate(e.options, 1) if o.servers == needs.servers["replay"]]
     rows = [header, *map(row, e.options)]
     return Table("The replay with other numbers of servers", rows, notes, marked)
+
+
+def forecast(e: Evidence) -> Table | None:
+    if (ahead := e.forecast) is None:
+        return None
+    unit, keys = _wording.wait_unit(e), ("mean", "p90", "p99", "p999")
+
+    def servers(number: int | None) -> str:
+        return f"{number:,}" if number else "none will do"
+
+    def row(name: str, wait: Distribution, needed: int | None) -> list[str]:
+        return [name, *(unit.number(summarize(wait)[key]) for key in keys), servers(needed)]
+
+    safe = f"safe: {ahead.safe_servers:,}" if ahead.safe_servers else ""
+    rows = [
+        [f"wait ({unit.name})", *(_COLUMNS[key] for key in keys), "servers needed"],
+        row("replay", e.replay.wait, e.needs.servers["replay"]),
+        row("forecast", ahead.wait, ahead.servers_needed),
+        ["  could be", *(unit.numbers(*ahead.wait_range[key]) for key in keys), safe],
+    ]
+    note = (
+        f"Forecast: a typical period, from replays of made-up logs {_TRAFFIC[ahead.method]}. What "
+        "it could be, and the safe count, should hold about 9 times in 10. They allow for no trend "
+        "and no new kind of traffic."
+    )
+    return Table(f"The next {duration(ahead.horizon)}", rows, [note], marked=[2], minor=[3])
 
 
 def by_interval(e: Evidence) -> Table | None:
