@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sojourn._units import parse_duration, parse_unit, unit_name
 
@@ -104,9 +104,10 @@ def names_a_file(text: str) -> bool:
     return re.fullmatch(r".*\.[A-Za-z]\w*|[~.]*[/\\].*|[^\W\d][^(]*[/\\][^(]*", text) is not None
 
 
-def _read_law(option: str, text: str) -> tuple["Law", float | None]:
-    """A law, and the seconds in the unit of its times if that is given."""
+def _read_law(option: str, text: str) -> tuple[Any, float | None]:
+    """A law or arrivals, and the seconds in the unit of its times if that is given."""
     from sojourn.laws import Empirical, parse_law
+    from sojourn.model import parse_arrivals
 
     try:
         if names_a_file(text):
@@ -114,7 +115,7 @@ def _read_law(option: str, text: str) -> tuple["Law", float | None]:
 
             numbers, unit = numbers_and_unit(text)
             return Empirical(numbers), unit
-        law, has_unit = parse_law(text)
+        law, has_unit = (parse_arrivals if option.endswith("interarrival") else parse_law)(text)
     except ValueError as error:
         raise ValueError(f"{option}: {error}") from None
     return law, 1.0 if has_unit else None

@@ -7,6 +7,7 @@ from sojourn._numerics._blocks import (
     kron as kron,
     outflow as outflow,
     over as over,
+    stationary as stationary,
 )
 from sojourn._numerics._corners import Corners as Corners, Grain as Grain
 from sojourn._numerics._erlang import (

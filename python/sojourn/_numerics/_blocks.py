@@ -29,6 +29,18 @@ def outflow(moves: Floats, exits: Floats) -> Floats:
     return matrix
 
 
+def stationary(generator: Floats) -> Floats:
+    """The long-run probabilities of an irreducible chain, by state reduction: nothing cancels."""
+    rates, shares = generator.copy(), np.ones(len(generator))
+    for last in range(len(rates) - 1, 0, -1):
+        rates[:last, last] /= rates[last, :last].sum()
+        rates[:last, :last] += rates[:last, last, None] * rates[last, :last]
+    for state in range(1, len(rates)):
+        shares[state] = shares[:state] @ rates[:state, state]
+    shares /= shares.sum()
+    return shares
+
+
 def first_passage(down: Floats, moves: Floats, up: Floats) -> Floats:
     """The state in which a level that repeats for ever is first left downwards.
 

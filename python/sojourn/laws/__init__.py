@@ -33,7 +33,11 @@ from sojourn.laws._poisson_counts import (
     poisson_counts as poisson_counts,
     poisson_cuts as poisson_cuts,
 )
-from sojourn.laws._text import parse_law as parse_law, parse_rate as parse_rate
+from sojourn.laws._text import (
+    parse_law as parse_law,
+    parse_law_or as parse_law_or,
+    parse_rate as parse_rate,
+)
 
 structure = _structure
 

@@ -10,7 +10,7 @@ import inspect
 import re
 import reprlib
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sojourn._units import parse_duration
@@ -33,18 +33,33 @@ _quoting.maxstring = 80
 _quoted = _quoting.repr
 
 
+_Forms = Mapping[str, tuple[Callable[..., Any], dict[str, int]]]
+
+
 def parse_law(text: str) -> tuple[Law, bool]:
     """The law, and whether its times had units. If they had, the law is in seconds."""
+    return parse_law_or({}, text)
+
+
+def parse_law_or(others: _Forms, text: str) -> tuple[Any, bool]:
+    """As `parse_law`, where the whole may instead be a call of one of `others`.
+
+    For each name, they hold the function and its arguments that are times (1) or rates (-1).
+    """
     if _is_bare(text):
         raise bare_number(" ".join(text.split())[:40])
     parser = _Parser(text)
     try:
-        found = parser.law(0)
+        found = parser.law_or(others)
         parser.expect("")
     except ValueError as error:
         problem = textwrap.shorten(str(error), 300, placeholder=" ...")
         raise ValueError(f"cannot read the law {_quoted(text)}: {problem}") from None
     return found, True in parser.first_with_unit
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"[-_ ]", "", word.lower())
 
 
 def _is_bare(text: str) -> bool:
@@ -103,9 +118,18 @@ class _Parser:
             raise self._unexpected(wanted)
         return self._tokens.pop()
 
+    def law_or(self, others: _Forms) -> Any:
+        name = _plain(self._peek())
+        if name in FAMILIES or not (close := difflib.get_close_matches(name[:40], others, 1, 0.75)):
+            return self.law(0)
+        word = self._word("a name")
+        if name not in others:
+            raise ValueError(f"nothing is called {_quoted(word)}; did you mean {close[0]}?")
+        return self._call(name, *others[name], 0)
+
     def law(self, depth: int) -> Law:
         word = self._word("a law such as gamma(mean=1, scv=2)")
-        name = re.sub(r"[-_ ]", "", word.lower())
+        name = _plain(word)
         name = _SHORT_NAMES.get(name, name)
         if name not in FAMILIES:
             close = difflib.get_close_matches(name[:40], FAMILIES, n=1)
@@ -162,8 +186,15 @@ class _Parser:
                 if self._peek() != "]" and not self._accept(","):
                     raise self._unexpected("',' or ']'")
             return items
-        if name == "laws":
+        if name in ("laws", "gaps"):
             return self.law(depth)
+        if name == "sizes":  # A law of counts, which have no unit whatever the times have.
+            of_times, self.first_with_unit = self.first_with_unit, {}
+            counts = self.law(depth)
+            if True in self.first_with_unit:
+                raise ValueError(f"sizes have no unit, got {self.first_with_unit[True]}")
+            self.first_with_unit = of_times
+            return counts
         word = self._word(f"a value for {name}")
         number = _number(word)
         if not dimension:

@@ -1,5 +1,12 @@
 """The models: immutable values that know no solver."""
 
+from sojourn.model._arrivals import (
+    Batches,
+    MarkovArrivals,
+    dispersion as dispersion,
+    parse_arrivals as parse_arrivals,
+    phases_of as phases_of,
+)
 from sojourn.model._base import (
     ANY_LAWS as ANY_LAWS,
     Feature as Feature,
@@ -27,10 +34,12 @@ from sojourn.model._parts import Line as Line, Part as Part, listed as listed
 from sojourn.model._queue import Queue
 
 __all__ = [
+    "Batches",
     "ClosedQueue",
     "CustomerClass",
     "Day",
     "Fork",
+    "MarkovArrivals",
     "MultiClassQueue",
     "Network",
     "Queue",

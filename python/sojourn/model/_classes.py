@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from sojourn import _checks
 from sojourn._numerics import overloaded
 from sojourn._storage import State, stored
 from sojourn.laws import Law, LawLike, Mixture
+from sojourn.model._arrivals import ArrivalsLike
 from sojourn.model._base import Feature, Model, features
 from sojourn.model._parts import Named, Part, listed, named
 from sojourn.model._queue import Queue
@@ -25,12 +27,12 @@ _DISCIPLINES: dict[str, set[Feature]] = {
 class CustomerClass:
     """One class of a `MultiClassQueue`. The arguments are those of `Queue`."""
 
-    interarrival: Law
+    interarrival: Law | Any  # As in Queue.
     service: Law
     patience: Law | None
 
     def __init__(
-        self, interarrival: LawLike, service: LawLike, patience: LawLike | None = None
+        self, interarrival: ArrivalsLike, service: LawLike, patience: LawLike | None = None
     ) -> None:
         alone = Queue(interarrival, service, patience=patience)
         vars(self).update(

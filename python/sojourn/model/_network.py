@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sojourn import _checks
 from sojourn._numerics import overloaded
 from sojourn._storage import State, stored
 from sojourn.laws import Exponential, Law, LawLike
+from sojourn.model._arrivals import ArrivalsLike
 from sojourn.model._base import Feature, Model, features
 from sojourn.model._parts import Named, Part, listed, named
 from sojourn.model._queue import Queue
@@ -143,13 +144,13 @@ class Network(Model):
         A `Station` or a `Fork` for each name.
     """
 
-    interarrival: Law
+    interarrival: Law | Any  # As in Queue.
     stations: Named[Station | Fork]
 
     capacity: ClassVar[None] = None
     patience: ClassVar[None] = None
 
-    def __init__(self, interarrival: LawLike, stations: Mapping[str, Station | Fork]) -> None:
+    def __init__(self, interarrival: ArrivalsLike, stations: Mapping[str, Station | Fork]) -> None:
         entry = Queue(interarrival, Exponential(mean=1))
         example = "{'web': Station(service, next='db'), 'db': Station(service)}"
         stations = named("stations", stations, (Station, Fork), example)

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from sojourn import _checks
 from sojourn._numerics import overloaded
 from sojourn._storage import stored
 from sojourn.laws import Law, LawLike, structure
+from sojourn.model._arrivals import ArrivalsLike, arrival_features, as_arrivals, mean_gap
 from sojourn.model._base import Feature, Model, law_named
 
 _DISCIPLINES = ("fcfs", "sharing")
@@ -21,6 +23,7 @@ class Queue(Model):
     ----------
     interarrival, service
         The independent times between arrivals, and of service: anything `law` accepts.
+        The arrivals may also be `MarkovArrivals` or `Batches`.
     servers
         How many customers can be served at once.
     capacity
@@ -35,7 +38,7 @@ class Queue(Model):
     `dataclasses.replace(queue, servers=3)` gives a changed copy.
     """
 
-    interarrival: Law
+    interarrival: Law | Any  # Or `Arrivals`, which only code that lists their features meets.
     service: Law
     servers: int
     capacity: int | None
@@ -44,7 +47,7 @@ class Queue(Model):
 
     def __init__(
         self,
-        interarrival: LawLike,
+        interarrival: ArrivalsLike,
         service: LawLike,
         servers: int = 1,
         capacity: int | None = None,
@@ -61,7 +64,7 @@ class Queue(Model):
                     f"got {capacity}"
                 )
         vars(self).update(
-            interarrival=law_named("interarrival", interarrival),
+            interarrival=as_arrivals(interarrival),
             service=law_named("service", service),
             servers=servers,
             capacity=capacity,
@@ -78,25 +81,19 @@ class Queue(Model):
                 f"service has an infinite mean ({self.service!r}); limit it with .capped(limit) "
                 "or .truncated(high=...)"
             )
-        if not 0 < self.interarrival.mean() < math.inf:
-            raise ValueError(
-                f"interarrival must have a finite mean above 0, got {self.interarrival.mean()} "
-                f"({self.interarrival!r})"
-            )
 
     @property
     def arrival_rate(self) -> float:
         """Arrivals per unit time, those refused included."""
-        return 1 / self.interarrival.mean()
+        return 1 / mean_gap(self.interarrival)
 
     @property
     def load(self) -> float:
         """The work offered to each server per unit time."""
-        return self.service.mean() / (self.interarrival.mean() * self.servers)
+        return self.service.mean() / (mean_gap(self.interarrival) * self.servers)
 
     def _features(self) -> set[Feature]:
         present = {
-            Feature.RENEWAL_ARRIVALS: structure.exponential_rate(self.interarrival) is None,
             Feature.GENERAL_SERVICE: structure.exponential_rate(self.service) is None,
             Feature.SEVERAL_SERVERS: self.servers > 1,
             Feature.FINITE_ROOM: self.capacity is not None,
@@ -104,12 +101,13 @@ class Queue(Model):
             Feature.PATIENCE: self.patience is not None and self.capacity != self.servers,
             Feature.SHARING: self.discipline == "sharing",
         }
-        return {feature for feature, has in present.items() if has}
+        return arrival_features(self.interarrival) | {each for each, has in present.items() if has}
 
     def _require_steady_state(self) -> None:
         if self.capacity is not None or self.patience is not None or self.load < 1:
             return
-        if self.load == 1 and self.interarrival.var() == self.service.var() == 0:
+        gaps = self.interarrival
+        if self.load == 1 and isinstance(gaps, Law) and gaps.var() == self.service.var() == 0:
             return
-        erlangs = self.service.mean() / self.interarrival.mean()
+        erlangs = self.service.mean() / mean_gap(self.interarrival)
         raise overloaded(erlangs, self.servers, or_else=", or a capacity or patience")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn._typing import Floats
-from sojourn.laws import structure
+from sojourn.laws import Law, structure
 from sojourn.model import Queue
 from sojourn.sizing._variables import Vary
 from sojourn.solvers import DEFAULT_TOL, common_unit
@@ -46,7 +46,7 @@ def has_jumps(queue: Queue, vary: Vary) -> bool:
     """Whether varying this moves jumps in the wait that a lattice would have to resolve."""
     if vary in ("servers", "capacity") or queue.capacity is not None or queue.patience is not None:
         return False
-    if queue.servers > 1 and queue.service.var():
+    if not isinstance(queue.interarrival, Law) or (queue.servers > 1 and queue.service.var()):
         return False
     gap, service = (
         structure.atoms(law)[1].max(initial=0) for law in (queue.interarrival, queue.service)
