@@ -236,6 +236,11 @@ def test_ids_that_repeat_get_a_caution(read):
     assert not read(text, where="leg=a").cautions
 
 
+def test_customers_who_all_have_as_many_rows_get_a_caution(read):
+    rows = "".join(f"p{i // 3},{i * i},5\n" for i in range(18))
+    assert "'patient_id' has 6 values" in read("patient_id,time_s,talk_s\n" + rows).cautions[0]
+
+
 def test_metrics_that_leave_the_choice_open(read):
     text = written("time,metric,value\n", "{aiso},a,512\n{aiso},b,{d}")
     with pytest.raises(LogError, match="--where metric=NAME"):

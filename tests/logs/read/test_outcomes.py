@@ -29,6 +29,13 @@ def calls(header, served, left):
         ("wait_s,stay_s", "5,52", "20,20", {}, False),
         ("seen,departure,status", "@:05,@:52,Discharged", ",@:20,LWBS", {}, True),
         ("answered,ended", "@:05,@:52", "0000-00-00 00:00:00,@:20", {}, False),
+        (
+            "q_time_s,ser_start,ser_exit",
+            "5,@:05,@:52",
+            "20,2025-03-18 00:00:00,2025-03-18 00:00:00",
+            {},
+            False,
+        ),
         ("answered,ended,abandoned_at", "@:05,@:52,", ",,@:20", {}, False),
         ("answered,ended,wait_s", "@:05,@:52,5", ",,20", {}, False),
         ("wait_s,talk_s,code", "5,47,A", "20,0,B", {"outcome": "code"}, True),

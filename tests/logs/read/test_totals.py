@@ -51,6 +51,17 @@ def test_the_way_out_of_the_refusal(read):
     assert "'x' counts" in read(SHEETS["x"], arrival="when", service="duration_s").cautions[0]
 
 
+def test_totals_with_no_row_for_an_empty_interval(read):
+    rows = (f"2025-03-17 09:{i + i // 2:02},{n},180\n" for i, n in enumerate(COUNTS))
+    with pytest.raises(LogError, match="'x' seems to count"):
+        read("minute,x,avg_ms\n" + "".join(rows))
+
+
+def test_a_rate_is_turned_into_counts(saved):
+    totals = read_totals(saved(table("time,Calls per hour", "{t},{n}")))
+    assert totals.counts.tolist() == [n / 2 for n in COUNTS]
+
+
 def test_punctual_arrivals_are_no_totals(read, saved):
     text = table("appointment,patient_id,age,treatment_min", "2025-03-17 {t},{s},{n},20")
     assert len(read(text)) == 6

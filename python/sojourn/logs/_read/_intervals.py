@@ -1,12 +1,9 @@
 """The steps from a source to `Totals`, in order."""
 
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -33,11 +30,10 @@ from sojourn.logs._read._rows import (
 )
 from sojourn.logs._read._source import source_name
 from sojourn.logs._read._tables import FAULT, LINE, TOTALS, Table, as_text
-from sojourn.logs._read._values import DAY, Conventions, Times, numbers
+from sojourn.logs._read._values import Conventions, Grid, Times, numbers, with_days
 from sojourn.logs._totals import NotTotals, Totals
 
 _MOST_PLAIN_ROWS = 100_000
-_NIGHT = 3 * 3600
 
 
 def _counts(guess: Guesser, style: Conventions, is_known: bool) -> Pick:
@@ -89,67 +85,6 @@ def _choose(table: Table, request: Request, style: Conventions, is_known: bool) 
     if "servers" not in given:
         guess.span("servers", list(filter(_names.is_staff, guess.free(("number",)))))
     return picks
-
-
-def _in_order(times: Times, remarks: Remarks) -> Times:
-    """Times of day with days counted in: another begins wherever the clock steps back."""
-    if times.kind != "clock":
-        return times
-    days = (times.values.diff() < 0).fill_null(False).cum_sum().cast(pl.Int64)
-    if days[-1]:
-        remarks.cautions.append(
-            f"the intervals have no dates, and were taken to run over {days[-1] + 1} days in the "
-            f"order of the rows; if they are of several queues, keep one with {option('where')}"
-        )
-    return replace(times, values=times.values + days * DAY)
-
-
-class _Clock(NamedTuple):
-    """The first start on the wall clock, if there is one, and how to say a time from then."""
-
-    origin: datetime | None
-    dated: bool
-
-    def label(self, seconds: float) -> str:
-        if self.origin is None:
-            return str(timedelta(seconds=seconds))
-        moment = self.origin + timedelta(seconds=seconds)
-        clock = moment.strftime("%H:%M:%S").removesuffix(":00")
-        if self.dated:
-            return f"{moment:%Y-%m-%d} {clock}"
-        day = (moment.date() - self.origin.date()).days
-        return f"day {day + 1} {clock}" if day else clock
-
-    def is_night(self, close: float, reopen: float) -> bool:
-        """Whether a pause is long, and holds a midnight or the small hours."""
-        if self.origin is None or reopen - close < _NIGHT:
-            return False
-        first, last = (self.origin + timedelta(seconds=at) for at in (close, reopen))
-        return first.date() != last.date() or first.hour < 4
-
-
-def _runs(starts: Floats, wall: Floats, interval: float, clock: _Clock) -> tuple[slice, ...]:
-    """The runs of intervals that follow one another. Any break but a night is refused."""
-    gaps, cuts = np.diff(starts), [0]
-    for i in np.flatnonzero(~np.isclose(gaps, interval, rtol=1e-4)):
-        here, close = clock.label(wall[i]), wall[i] + interval
-        if gaps[i] == 0:
-            raise LogError(
-                f"the interval {here} has several rows; if they are of several queues, keep one "
-                f"with {option('where')}"
-            )
-        if not clock.is_night(close, wall[i + 1]):
-            if gaps[i] > interval and abs(math.remainder(gaps[i], interval)) < 1e-3:
-                raise LogError(
-                    f"the interval {clock.label(close)} is missing; add its row, with a count of 0 "
-                    "if nobody came"
-                )
-            raise LogError(
-                f"the interval {here} lasts {gaps[i] / 60:g} min, and all must last "
-                f"{interval / 60:g} min"
-            )
-        cuts.append(int(i) + 1)
-    return tuple(slice(*ends) for ends in pairwise([*cuts, len(starts)]))
 
 
 def _handle_times(
@@ -205,13 +140,35 @@ def _times(read: Reader, interval: float | None) -> Times:
             and (times.values.diff() == 1).all()
         )
         if not is_numbering:
-            return _in_order(times, read.style.remarks)
+            return with_days(times, read.style.remarks)
         read.forget("time")
     if interval is None:
         raise LogError(
             f"the intervals have no times; give their length, as {option('interval', '30min')}"
         )
     return Times(pl.int_range(read.rows.height, eager=True) * float(interval), "relative", "")
+
+
+def _values(read: Reader, grid: Grid) -> dict[str, Floats]:
+    """The arrivals of each interval, and its service and servers if the table has them."""
+    picks, remarks = read.picks, read.style.remarks
+    columns = {role: _amounts(read, role) for role in picks if role in ("arrivals", "servers")}
+    if "service" in picks:
+        columns["service"] = read.durations("service")
+        read.excuse("service", read.blank("service") | (columns["arrivals"] == 0).fill_null(False))
+    places = np.argsort(grid.order)
+    _refuse_flaws(read, lambda row: f"the interval {grid.labels[places[row]]}")
+    values = {role: column.to_numpy()[grid.order] for role, column in columns.items()}
+    if (per := _names.rate_unit(picks["arrivals"].names[0])) and per != grid.interval:
+        values["arrivals"] = values["arrivals"] * grid.interval / per
+        remarks.notes.append(
+            f"the arrivals are a rate, and were multiplied by {grid.interval / per:g}"
+        )
+    if "service" in picks:
+        values["service"] = _handle_times(
+            values["service"], values["arrivals"], picks["service"], grid.labels, remarks
+        )
+    return values
 
 
 def totals_of(source: object, arguments: Mapping[str, Any]) -> Totals:
@@ -229,51 +186,20 @@ def totals_of(source: object, arguments: Mapping[str, Any]) -> Totals:
             raise LogError(f"no rows are left after keeping {'; '.join(map(str, tests))}")
         read = Reader(rows, picks, style)
         times = _times(read, interval)
-        order = np.argsort(times.values.to_numpy(), kind="stable")
-        starts, wall = (
-            times.seconds(x - x[int(order[0])]).to_numpy() for x in (times.values, times.wall())
-        )
-        if not starts.max() < 1e9:
-            raise LogError("the intervals are spread over more than 30 years")
-        gaps, uses = np.unique(np.diff(np.unique(starts)).round(6), return_counts=True)
-        if interval is None and not len(gaps):
-            raise LogError(f"one interval needs its length, as {option('interval', '30min')}")
-        interval = interval or float(gaps[uses.argmax()])
-        origin = None
-        if times.kind != "relative":
-            origin = datetime(1970, 1, 1) + timedelta(
-                microseconds=times.wall()[int(order[0])] // 1000
-            )
-            if {"end", "ending"} & set(_names.words(picks["time"].names[-1])):
-                origin -= timedelta(seconds=interval)
-        clock = _Clock(origin, times.kind in ("stamp", "date"))
-        days = _runs(starts[order], wall[order], interval, clock)
-        values: dict[str, pl.Series] = {
-            role: _amounts(read, role) for role in ("arrivals", "servers") if role in picks
-        }
-        if "service" in picks:
-            values["service"] = read.durations("service")
-            read.excuse(
-                "service", read.blank("service") | (values["arrivals"] == 0).fill_null(False)
-            )
-        _refuse_flaws(read, lambda row: f"the interval {clock.label(wall[row])}")
-        arrays = {role: column.to_numpy()[order] for role, column in values.items()}
-        labels, service = tuple(map(clock.label, wall[order])), None
-        if "service" in picks:
-            service = _handle_times(
-                arrays["service"], arrays["arrivals"], picks["service"], labels, remarks
-            )
+        ends = "time" in picks and {"end", "ending"} & set(_names.words(picks["time"].names[-1]))
+        grid = Grid(times, interval, ends=bool(ends))
+        values = _values(read, grid)
     kept = [f"kept {test}" for test in tests]
     return Totals(
-        interval=interval,
-        counts=arrays["arrivals"],
-        service=service,
-        servers=arrays.get("servers"),
-        starts=starts[order],
-        labels=labels,
-        origin=origin,
-        dated=clock.dated,
-        days=days,
+        interval=grid.interval,
+        counts=values["arrivals"],
+        service=values.get("service"),
+        servers=values.get("servers"),
+        starts=grid.starts,
+        labels=grid.labels,
+        origin=grid.origin,
+        dated=grid.dated,
+        days=grid.days,
         source=source_name(source),
         cautions=tuple(map(printable, dict.fromkeys(remarks.cautions))),
         notes=tuple(printable(str(x)) for x in (*read.columns.values(), *kept, *remarks.notes)),

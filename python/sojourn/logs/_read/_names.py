@@ -18,11 +18,11 @@ _VOCABULARY = {
     "end": "end ended endtime finish finished completed completion stop stopped done closed "
     "complete finishing ending resolved hangup disconnect disconnected ende fin",
     "wait": "wait waits waiting waited waittime queue queueing queuing delay ringing "
-    "wartezeit attente espera",
+    "q wartezeit attente espera",
     "presence": "stay sojourn latency response elapsed los turnaround dwell system rt taken "
     "reqtime took",
     "extra": "wrap wrapup acw hold",
-    "service": "service servicetime svc duration dur handle handling aht talk talking talktime "
+    "service": "service servicetime ser svc duration dur handle handling aht talk talking talktime "
     "processing runtime exec execution consultation consult treatment dauer gesprachsdauer "
     "bearbeitungszeit duree duracion",
     "time": "timestamp ts time datetime date t when day epoch datum uhrzeit zeit zeitstempel "
@@ -46,7 +46,7 @@ _COUNTED = {
     "hits",
 }
 _COUNTED |= {"sessions", "transactions", "interactions", "admissions", "attendances", "cases"}
-_COUNTED |= {"rps", "qps", "anrufe", "appels", "llamadas", "anzahl"}
+_COUNTED |= {"reqs", "invocations", "rps", "qps", "anrufe", "appels", "llamadas", "anzahl"}
 _SERVED = {"handled", "answered", "completed", "served"}
 _AVERAGES = {"avg", "average", "mean", "aht", "asa", "median", "att"}
 _STAFF = {"agents", "staff", "staffed", "staffing", "servers", "fte", "ftes", "headcount", "seats"}
@@ -112,15 +112,23 @@ def tally_rank(name: str) -> int:
         return 0
     if parts & _SERVED:
         return 1
-    if parts & (_IN_ALL | {"offered", "arrivals"}):
+    if parts & (_IN_ALL | {"offered", "offer", "arrivals"}):
         return 3
     sums = {"count", "cnt", "n", "total", "qty"}
     counted = {f"{part}s" for part in parts} if parts & sums else set()
     return 2 * bool((parts | counted) & (_TALLIES | _COUNTED) or (parts and parts <= sums))
 
 
+def rate_unit(name: str) -> float | None:
+    """The seconds in the time that a count is for, as in `calls per hour` or `rps`."""
+    if {"rps", "qps"} & set(words(name)):
+        return 1.0
+    per = re.search(r"(?:per[\W_]*|/\s*)([a-z]+)\W*$", name.casefold())
+    return SECONDS.get(per[1]) if per else None
+
+
 def is_average(name: str) -> bool:
-    return bool(set(words(name)) & _AVERAGES)
+    return bool(set(words(name)) & _AVERAGES or re.search(r"(?i)(?<![a-z])p(50|9\d)", name))
 
 
 def is_staff(name: str) -> bool:
@@ -152,7 +160,9 @@ def is_processors(name: str) -> bool:
     unit = "(?:cpu|core|proc|processor|node|gpu|slot|resource|task)"
     some = "(?:n|num|number(?:of)?|alloc(?:ated)?|req(?:uested)?|used|total)"
     shape = rf"{some}+{unit}s?|{unit}(?:s{some}?|s?(?:count|num|req(?:uested)?|alloc(?:ated)?))"
-    return bool(re.fullmatch(shape, "".join(words(name)))) and words(name) != ["tasks"]
+    return bool(re.fullmatch(shape, "".join(words(name.rpartition(".")[2])))) and words(name) != [
+        "tasks"
+    ]
 
 
 def is_priority(name: str) -> bool:
@@ -176,7 +186,7 @@ def role(name: str) -> str | None:
     parts |= {re.sub(r"(?:time|date)?(?:ms|secs?|seconds|mins?|minutes)?$", "", p) for p in parts}
     if parts & _NOT_A_TIME or is_work(name):
         return None
-    if parts - {""} == {"queue"}:  # Which queue, and not how long in it.
+    if parts - {""} in ({"queue"}, {"q"}, {"ser"}):  # Which queue, and not how long in it.
         return None
     if parts >= {"speed", "answer"}:
         return "wait"

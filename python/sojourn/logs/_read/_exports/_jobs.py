@@ -72,7 +72,8 @@ def _steps(table: Table) -> Export | None:
 
 def _metrics(table: Table, picked: Collection[str], service: object) -> Export | None:
     """A table with a row for each metric, of which one must be chosen."""
-    metric, value = column_like(table, _METRIC), column_like(table, _VALUE)
+    sure, value = column_like(table, _METRIC), column_like(table, _VALUE)
+    metric = sure or column_like(table, "name|key|type|stat")
     if not metric or not value or metric in picked:
         return None
     if service is not None and table.find(service) != value:
@@ -80,7 +81,7 @@ def _metrics(table: Table, picked: Collection[str], service: object) -> Export |
     kinds = as_text(table.sample[metric]).drop_nulls().unique(maintain_order=True).to_list()
     timed = [kind for kind in kinds if _names.role(kind) in ("service", "presence")]
     if len(timed) != 1:
-        if len(kinds) < 2:
+        if len(kinds) < 2 or not sure:
             return None
         raise LogError(
             f"there is a row for each of the metrics {listed(kinds)}; keep the one that is the "

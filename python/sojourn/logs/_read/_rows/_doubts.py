@@ -64,6 +64,17 @@ def _unused_priority(column: pl.Series, picks: Mapping[str, Pick]) -> str | None
 _Check: TypeAlias = Callable[[pl.Series, Mapping[str, Pick]], str | None]
 
 
+def _may_repeat(sample: pl.Series) -> bool:
+    """Whether the first rows suggest several for one job. Most logs are spared loading ids."""
+    if not _names.is_id(sample.name):
+        return False
+    uses = sample.drop_nulls().unique_counts().to_numpy()
+    if _names.is_job_id(sample.name):
+        return bool(np.any(uses > 1))
+    # Customers come back too, but not all the same few times.
+    return len(uses) > 4 and any(np.mean(uses == times) >= 0.8 for times in range(2, 9))
+
+
 def doubtful_columns(jobs: Jobs, picks: Mapping[str, Pick]) -> dict[str, _Check]:
     """The unused columns that may change the answer, each with what gives its caution."""
     table, used = jobs.table, {name for pick in picks.values() for name in pick.names}
@@ -75,12 +86,7 @@ def doubtful_columns(jobs: Jobs, picks: Mapping[str, Pick]) -> dict[str, _Check]
             _names.is_priority(n) and form(table.sample[n]) in ("number", None)
         ),
         _several_activities: lambda n: bool(jobs.spent) and _names.is_activity(n),
-        # Repeats lie close together, so the first rows spare most logs the loading of their ids.
-        _repeated_ids: lambda n: (
-            not jobs.spent
-            and _names.is_job_id(n)
-            and table.sample[n].drop_nulls().is_duplicated().any()
-        ),
+        _repeated_ids: lambda n: not jobs.spent and _may_repeat(table.sample[n]),
     }
     free = [name for name in table.names[:500] if name not in used]
     # Processors say more than nodes do.

@@ -205,6 +205,7 @@ class Guesser:
             if self.forms[name] != "number" or not self.text(name).str.contains(_FLAG).all()
         ]
         if "start" in self.picks and "observed_wait" not in self.picks:
-            own += self.free(SPANS, "wait") or self.like_arrival("end", "departure")
+            own += self.free(SPANS, "wait")
+            own += [] if "end" in self.picks else self.like_arrival("end", "departure")
         if own:
             self.picks["leaving"] = Pick(self.paired(own[0], False), guessed=True)

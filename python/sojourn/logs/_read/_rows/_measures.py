@@ -16,7 +16,16 @@ from sojourn.logs._read._rows._outcomes import Signs, hang_ups
 from sojourn.logs._read._rows._priorities import priorities
 from sojourn.logs._read._rows._reader import Reader
 from sojourn.logs._read._tables import FAULT, as_text
-from sojourn.logs._read._values import Times, earlier, elapsed, finite, form, only, over_midnight
+from sojourn.logs._read._values import (
+    DAY,
+    Times,
+    earlier,
+    elapsed,
+    finite,
+    form,
+    only,
+    over_midnight,
+)
 
 
 class Measures:
@@ -148,19 +157,24 @@ class Measures:
     def _until_leaving(self) -> pl.Series | None:
         """How long each row waited, were it one who hung up."""
         read, arrivals = self._read, self.arrivals
-        own = None
+        waits, own, ended = self.waits, None, None
+
+        def real(seconds: pl.Series, times: Times) -> pl.Series:
+            """Exchanges write 0:00:00 for a time that never came."""
+            return seconds if times.kind == "relative" else only(seconds, times.wall() % DAY != 0)
+
+        if waits is not None and self._start and "observed_wait" not in self._picks:
+            waits = real(waits, self._start)
+        if self._end and self._first == "arrival":
+            ended = real(elapsed(arrivals, self._end, self._label("end")), self._end)
         if pick := self._picks.get("leaving"):
             shape = form(read.rows[pick.names[-1]].drop_nulls().head(500))
-            is_point = _names.role(pick.names[-1]) in ("end", "departure") or shape == "stamp"
-            if not is_point:
+            if _names.role(pick.names[-1]) not in ("end", "departure") and shape != "stamp":
                 own = read.durations("leaving")
             elif self._first == "arrival":
-                own = elapsed(arrivals, read.times("leaving", arrivals), self._label("leaving"))
+                left = read.times("leaving", arrivals)
+                own = real(elapsed(arrivals, left, self._label("leaving")), left)
             read.flaws.pop("leaving", None)
-        ended = None
-        if self._end is not None and self._first == "arrival":
-            ended = elapsed(arrivals, self._end, self._label("end"))
-        waits = self.waits
         if waits is not None and own is not None:
             waits = only(waits, (waits > 0) | own.is_null())
         known = [only(x, x >= 0) for x in (waits, own, ended, self._present) if x is not None]

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from sojourn._errors import LogError
+from sojourn._units import SECONDS
 from sojourn.logs._read import _names
 from sojourn.logs._read._remarks import Remarks, option, quoted
 from sojourn.logs._read._rows._guesses import Guesser
@@ -81,10 +83,15 @@ def time_columns(guess: Guesser) -> list[tuple[str, ...]]:
     names = [name for name in names if not _names.is_average(name)]
     names.sort(key=lambda name: (guess.roles[name] == "end", guess.forms[name] == "date"))
     numbers = guess.free(("number",), "time", "arrival", "start")
+    numbers += [name for name in guess.free(("number",), None) if name.casefold() in SECONDS]
     names += [
         name for name in numbers if not _names.tally_rank(name) and not _names.is_average(name)
     ]
     return list(dict.fromkeys(guess.paired(name, True) for name in names))
+
+
+def _is_whole(guess: Guesser, name: str) -> bool:
+    return not guess.text(name).str.contains(r"\.0*[1-9]").any()
 
 
 def count_columns(guess: Guesser, style: Conventions) -> list[str]:
@@ -103,14 +110,14 @@ def count_columns(guess: Guesser, style: Conventions) -> list[str]:
             return True
         if any(test(name) for test in _OTHER_MEANINGS) or _NOT_COUNTS & set(_names.words(name)):
             return False
-        return ((values % 1 == 0) & (values >= 0)).all() and values.n_unique() > 2
+        return (values >= 0).all() and values.n_unique() > 2
 
     names = filter(holds_counts, guess.free(("number",))[:200])
-    return sorted(names, key=lambda name: -_names.tally_rank(name))
+    return sorted(names, key=lambda name: (-_names.tally_rank(name), not _is_whole(guess, name)))
 
 
-def _spacing(table: Table, names: Sequence[str], style: Conventions) -> tuple[float, bool] | None:
-    """The seconds between evenly spaced times, and whether each has the same number of rows."""
+def _spacing(table: Table, names: Sequence[str], style: Conventions, told: bool) -> float | None:
+    """The seconds between evenly spaced times. Less evidence will do if names have `told` so."""
     for order in (style.date_order, "dmy", "mdy"):  # The first rows may leave the order open.
         quiet = replace(style, remarks=Remarks(), date_order=order)
         with suppress(LogError):
@@ -119,25 +126,32 @@ def _spacing(table: Table, names: Sequence[str], style: Conventions) -> tuple[fl
     else:
         return None
     moments, repeats = np.unique(times.values.drop_nulls().to_numpy(), return_counts=True)
-    if len(moments) < 3:
+    if len(moments) < (3 if told else 5):
         return None
     gaps, uses = np.unique(times.seconds(pl.Series(np.diff(moments))).round(3), return_counts=True)
-    if uses.max() < 0.7 * uses.sum():
-        return None
-    return float(gaps[uses.argmax()]), bool(np.bincount(repeats).max() >= 0.7 * len(repeats))
+    step, share = float(gaps[uses.argmax()]), uses.max() / uses.sum()
+    # Some reports have no row for an interval in which nobody came.
+    is_even = share >= 0.7 or (told and step >= 60 and share >= 0.4 and repeats.max() == 1)
+    # A busy log fills every second or minute too, but with rows that vary in number.
+    is_regular = np.bincount(repeats).max() >= 0.7 * len(repeats) or (told and step >= 300)
+    return step if is_even and is_regular and (told or step >= 60) else None
 
 
-def even_totals(guess: Guesser, style: Conventions) -> tuple[str, float] | None:
-    """The column of counts and the length of an interval, if the table has the shape of totals."""
-    if not (counts := count_columns(guess, style)):
-        return None
-    is_named = _names.tally_rank(counts[0]) > 0
-    for names in time_columns(guess)[:3]:
-        if counts[0] not in names and (spacing := _spacing(guess.table, names, style)):
-            step, is_regular = spacing
-            # A busy log fills every second or minute too, but with rows that vary in number.
-            if (is_regular and (is_named or step >= 60)) or (is_named and step >= 300):
-                return counts[0], step
+class Shape(NamedTuple):
+    """The column of counts, the seconds between rows, and whether names bear the shape out."""
+
+    counts: str
+    step: float
+    told: bool
+
+
+def even_totals(guess: Guesser, style: Conventions) -> Shape | None:
+    """The shape of totals by interval, if the table has it."""
+    if counts := count_columns(guess, style):
+        told = _names.tally_rank(counts[0]) > 0 or any(map(_names.is_average, guess.table.names))
+        for names in time_columns(guess)[:3]:
+            if counts[0] not in names and (step := _spacing(guess.table, names, style, told)):
+                return Shape(counts[0], step, told)
     return None
 
 
@@ -157,14 +171,9 @@ def refuse_totals(table: Table, picks: Mapping[str, Pick], style: Conventions) -
     guess = Guesser(Intervals(table), used, Remarks())
     way_out = "`sojourn day` (read_day) takes such totals"
     if "gaps" not in picks and (found := even_totals(guess, style)):
-        name, step = found
-        shape = (
-            f"the rows are {step / 60:g} min apart"
-            if step >= 60
-            else f"the rows are {step:g} s apart"
-        )
-        is_sure = _names.tally_rank(name) or any(map(_names.is_average, table.names))
-        if is_sure or not {"arrival", "service"} <= picks.keys():
+        name, step, told = found
+        shape = "the rows are " + (f"{step / 60:g} min" if step >= 60 else f"{step:g} s") + " apart"
+        if told or (_is_whole(guess, name) and not {"arrival", "service"} <= picks.keys()):
             raise LogError(
                 f"{shape} and {quoted(name)} seems to count their arrivals, but a log needs one "
                 f"row for each; {way_out}. If the rows are single arrivals, set "

@@ -2,6 +2,7 @@
 
 from sojourn.logs._read._values._calendar import DAY, ORDERS, SECOND, WEEKDAYS
 from sojourn.logs._read._values._forms import form
+from sojourn.logs._read._values._grid import Grid, with_days
 from sojourn.logs._read._values._quantities import (
     Conventions,
     Durations,
@@ -29,6 +30,7 @@ __all__ = [
     "WEEKDAYS",
     "Conventions",
     "Durations",
+    "Grid",
     "Times",
     "as_clock",
     "by_distinct",
@@ -43,4 +45,5 @@ __all__ = [
     "only",
     "over_midnight",
     "read_moments",
+    "with_days",
 ]

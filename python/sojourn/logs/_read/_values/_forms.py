@@ -19,7 +19,7 @@ def form(sample: pl.Series, *, dates: bool = False) -> str | None:
         kinds = {pl.Datetime: "stamp", pl.Duration: "duration"}
         return kinds.get(sample.dtype.base_type(), "number") if sample.count() else None
     text = twelve_hour(tidy(sample.drop_nulls().str.head(200)))
-    text = text.filter(text.str.contains(r"\d"))
+    text = text.filter(text.str.contains(r"\d") & ~text.str.contains(r"^(\d+\.){3}\d+:\d+$"))
     if len(text) and dates and text.str.contains(r"^\d{6}$").all():
         return "date"
     patterns = {
