@@ -19,7 +19,7 @@ from sojourn.model._base import (
     unsupported as unsupported,
 )
 from sojourn.model._classes import CustomerClass, MultiClassQueue
-from sojourn.model._closed import ClosedQueue
+from sojourn.model._closed import MOST_USERS as MOST_USERS, ClosedQueue
 from sojourn.model._day import (
     HANDOVERS as HANDOVERS,
     Day,

@@ -16,11 +16,17 @@ from sojourn.results._display import (
 )
 from sojourn.results._estimate import Estimate, with_uneven_intervals as with_uneven_intervals
 from sojourn.results._network import NetworkResult as NetworkResult
-from sojourn.results._parts import Extended as Extended, cell as cell, unextended as unextended
+from sojourn.results._parts import (
+    Extended as Extended,
+    cell as cell,
+    printable as printable,
+    unextended as unextended,
+)
 from sojourn.results._result import (
     PERCENTILES as PERCENTILES,
     Result,
-    headline_figures as headline_figures,
+    known_times as known_times,
+    mean_of as mean_of,
     record_options as record_options,
     standard_errors as standard_errors,
     summarize as summarize,

@@ -38,7 +38,8 @@ def least_capacity(trials: Trials) -> int:
     """
     queue = trials.queue
     floor = max(0, 1 - 1 / queue.load) if queue.patience is None and queue.load else 0
-    capacity, highest = queue.servers, queue.servers + MAX_ROOM
+    capacity: int = queue.servers
+    highest = capacity + MAX_ROOM
     while (trial := trials.at(capacity)).margin < 0:
         allowed = _blocking_allowed(trial)
         if floor and allowed <= floor and capacity == queue.servers:

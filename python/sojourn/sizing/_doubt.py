@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from sojourn.sizing._searches import Answer
-from sojourn.sizing._trials import Trials
+from sojourn.sizing._trials import Answer, Trials
 
 _RATIOS = (1.004, 1.01, 1.025, 1.06, 1.15, 1.5)
 _SERIOUS_RATIO = 1.1
@@ -22,9 +21,24 @@ def doubt_about(trials: Trials, answer: Answer) -> Doubt | None:
     if short is None:
         doubts = " and ".join(trials.at(value).doubts())
         return Doubt(f"the target is too close to call: {doubts}; lower tol") if doubts else None
-    if trials.vary in ("servers", "capacity"):
+    if isinstance(value, tuple):
+        return _allocations(trials, value, short)
+    if trials.vary in ("servers", "capacity", "population"):
         return _neighbours(trials, int(value), int(value - short))
     return _range(trials, value) if trials.at(short).doubts() else None
+
+
+def _allocations(trials: Trials, value: tuple[int, ...], short: tuple[int, ...]) -> Doubt | None:
+    def named(servers: tuple[int, ...]) -> dict[str, int]:
+        return dict(zip(trials.queue.parts, servers, strict=True))
+
+    if doubts := trials.at(short).doubts():
+        text = f"servers={named(short)}, which are fewer, cannot be told apart from the answer"
+    elif doubts := trials.at(value).doubts():
+        text = "the answer cannot be told apart from one with a server more"
+    else:
+        return None
+    return Doubt(f"{text}: {' and '.join(doubts)}; lower tol to settle it")
 
 
 def _neighbours(trials: Trials, value: int, step: int) -> Doubt | None:

@@ -7,26 +7,27 @@ from typing import TYPE_CHECKING, Any
 from sojourn._errors import UnstableQueueError
 from sojourn._storage import stored
 from sojourn.laws import plot_tails
-from sojourn.model import Queue
-from sojourn.results import Result, Tabular, format_number
-from sojourn.sizing._target import Target, conditions, describe
+from sojourn.model import Network
+from sojourn.results import Result, Tabular, format_number, mean_of, printable
+from sojourn.sizing._target import ByName, Condition, Target, conditions, describe
 from sojourn.sizing._trials import is_lossless, measure
-from sojourn.sizing._variables import Vary, changed
+from sojourn.sizing._variables import Sized, Vary, changed
 from sojourn.solvers import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@stored("sizing/sizing", "_asked targets vary value short_value decided notes result short")
+@stored("sizing/sizing", "_asked targets vary at value short_value decided notes result short")
 class Sizing(Tabular):
     """What `size` found.
 
     Attributes
     ----------
     value
-        The answer: an integer for servers and capacity, and `inf` where no limit is needed.
-    vary, targets
+        The answer: an integer for servers, capacity and population, and `inf` where no limit is
+        needed. For a whole network, a dict of the servers at each station.
+    vary, at, targets
         What was asked.
     short_value
         The value one step short: the next integer, or up to 0.1% away, on the side that misses
@@ -37,16 +38,17 @@ class Sizing(Tabular):
         Sentences to read with the answer.
     """
 
+    at: str | None = None
     decided = True
     notes: tuple[str, ...] = ()
 
     def __init__(
         self,
-        queue: Queue,
-        targets: tuple[Target, ...],
+        queue: Sized,
+        targets: tuple[Target | ByName, ...],
         vary: Vary,
-        value: float,
-        short_value: float | None,
+        value: Any,
+        short_value: Any,
     ) -> None:
         self._asked = queue
         self.targets = targets
@@ -57,12 +59,12 @@ class Sizing(Tabular):
     # A search sets these two. An answer that came from a formula solves on first use.
 
     @cached_property
-    def result(self) -> Result:
+    def result(self) -> Any:
         """The result at `value`; its `queue` is the sized queue."""
         return solve(changed(self._asked, self.vary, self.value, "cutoff"))
 
     @cached_property
-    def short(self) -> Result | None:
+    def short(self) -> Any:
         """The result at `short_value`; None if there is none, or that queue is overloaded."""
         if self.short_value is None:
             return None
@@ -77,13 +79,14 @@ class Sizing(Tabular):
         short = [None] * len(goals)
         return {
             "vary": self.vary,
+            **({"at": self.at} if self.at else {}),
             "value": self.value,
             "short_value": self.short_value,
             "decided": self.decided,
             "notes": list(self.notes),
             "conditions": [
                 {
-                    **each.condition._asdict(),
+                    **_as_dict(each.condition),
                     "achieved": float(each.achieved),
                     "achieved_short": None if missed is None else float(missed.achieved),
                 }
@@ -101,12 +104,14 @@ class Sizing(Tabular):
         """Draw the tail of the wait at the answer and one step short, and mark the target."""
         goals = conditions(self.targets)
         names = {goal.name for goal in goals}
-        field = "sojourn" if "sojourn" in names and "wait" not in names else "wait"
-        shown = {self.value: self.result}
-        if self.vary in ("servers", "capacity") and self.short and self.short_value:
-            shown[self.short_value] = self.short
+        by_sojourn = "sojourn" in names or isinstance(self._asked, Network)
+        field = "sojourn" if by_sojourn and "wait" not in names else "wait"
+        shown = {_shown(self.value): self.result}
+        if self.vary in ("servers", "capacity", "population") and self.short and self.short_value:
+            shown[_shown(self.short_value)] = self.short
         tails = {
-            f"{field}, {self.vary} {_shown(value)}": getattr(result, field)
+            goal.of_part(f"{field}, {self.vary} {value}"): getattr(goal.about(result), field)
+            for goal in goals
             for value, result in shown.items()
         }
         ax = plot_tails(tails, ax)
@@ -118,39 +123,58 @@ class Sizing(Tabular):
         return ax
 
     def _title(self) -> str:
-        answer = f"{self.vary} = {_shown(self.value)} for {describe(conditions(self.targets))}"
+        varied = f"{self.vary} at {self.at!r}" if self.at else self.vary
+        answer = f"{varied} = {_shown(self.value)} for {describe(conditions(self.targets))}"
         return "\n".join([answer, *(f"Note: {note}." for note in self.notes)])
 
     def _tables(self) -> list[list[list[str]]]:
         goals = conditions(self.targets)
         wanted = [f"{'<=' if goal.time is None else '>='} {goal.goal:.10g}" for goal in goals]
         answer = self._column(self.result)
+        values = self._values(self.value)
         columns = [
-            ["", self.vary, *answer],
-            ["target", "", *wanted, *[""] * (len(answer) - len(wanted))],
-            ["answer", _shown(self.value), *answer.values()],
+            ["", *values, *answer],
+            ["target", *[""] * len(values), *wanted, *[""] * (len(answer) - len(wanted))],
+            ["answer", *values.values(), *answer.values()],
         ]
         if self.short_value is not None:
             blank = ["overloaded", *[""] * (len(answer) - 1)]
             short = blank if self.short is None else list(self._column(self.short).values())
-            columns.append(["one step short", _shown(self.short_value), *short])
+            columns.append(["one step short", *self._values(self.short_value).values(), *short])
         return [[list(row) for row in zip(*columns, strict=True)]]
+
+    def _values(self, value: Any) -> dict[str, str]:
+        if isinstance(value, dict):
+            return {f"{printable(name)}: {self.vary}": str(each) for name, each in value.items()}
+        return {self.vary: _shown(value)}
 
     def _column(self, result: Result) -> dict[str, str]:
         checks = measure(conditions(self.targets), result)
-        figures = {"mean wait": result.wait.mean(), "p99 wait": result.wait.ppf(0.99)}
+        time = "sojourn" if isinstance(self._asked, Network) else "wait"
+        figures = {
+            f"mean {time}": mean_of(result, time),
+            f"p99 {time}": getattr(result, time).ppf(0.99),
+        }
         if self._asked.capacity is not None or self.vary == "capacity":
             figures["share refused"] = result.p_block
         if self._asked.patience is not None:
             figures["share who give up"] = result.p_abandon
         figures["utilization"] = result.utilization
+        if self.vary == "population":
+            figures["throughput"] = result.throughput
         column = {each.condition.label: each.shown for each in checks}
         for label, figure in figures.items():
             column.setdefault(label, format_number(figure))
         return column | {"method": result.method, "error": f"{result.error:.1e}"}
 
 
-def _shown(value: float) -> str:
+def _as_dict(goal: Condition) -> dict[str, Any]:
+    return {key: value for key, value in goal._asdict().items() if key != "part" or value}
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return str(value)
     if value == math.inf:
         return "unlimited"
     return str(value) if isinstance(value, int) else format_number(value)

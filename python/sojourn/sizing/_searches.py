@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from sojourn._numerics import greatest_real, least_integer, least_real
-from sojourn.sizing import _capacity, _erlang
-from sojourn.sizing._target import Target, percent, require_reachable
-from sojourn.sizing._trials import Trials, is_lossless
-from sojourn.sizing._variables import Vary
+from sojourn._numerics import greatest_integer, greatest_real, least_integer, least_real
+from sojourn.model import MOST_USERS, Network, Queue
+from sojourn.sizing import _allocation, _capacity, _erlang
+from sojourn.sizing._target import Target, percent
+from sojourn.sizing._trials import Answer, Trials, is_lossless, is_simulated
+from sojourn.sizing._variables import Vary, station
 
 STEP = 1e-3  # one step of a real variable, as a share of its value
 _FINEST = 1e-8
@@ -17,18 +17,15 @@ _LIGHTEST_LOAD = 1e-9
 _HEAVIEST_LOAD = 1e3
 
 
-class Answer(NamedTuple):
-    """The value found, the value solved for it, and the value one step short, if there is one."""
-
-    value: float
-    solved: float
-    short: float | None
-    notes: tuple[str, ...] = ()
-
-
 def _servers(trials: Trials) -> Answer:
-    queue, goals = trials.queue, trials.goals
-    require_reachable(goals, queue.service)
+    queue = trials.queue
+    trials.require_reachable()
+    if isinstance(queue, Network):
+        return (
+            _servers_at(trials, trials.station)
+            if trials.station
+            else _allocation.fewest_in_all(trials)
+        )
     erlangs = queue.load * queue.servers
     guess = _guess_servers(trials, erlangs)
     highest = 10 * guess + 10_000
@@ -39,6 +36,35 @@ def _servers(trials: Trials) -> Answer:
     if queue.capacity is not None and queue.servers < queue.capacity < servers:
         notes.append(f"capacity counts those in service, so it rose from {queue.capacity}")
     return Answer(servers, servers, servers - 1 or None, tuple(notes))
+
+
+def _servers_at(trials: Trials, name: str) -> Answer:
+    erlangs = trials.line.load * station(trials.queue, name).servers
+    low, high = math.floor(erlangs) + 1, _allocation.ample(erlangs)
+    if trials.margin(high) < 0:
+        raise trials.unreachable(
+            f"even if nobody waits there, {trials.at(high).misses()}; leave at out to size every "
+            "station"
+        )
+    start = math.ceil(erlangs + math.sqrt(erlangs) / 2)
+    servers = least_integer(trials.margin, start=start, low=low, high=high) or high
+    return Answer(servers, servers, servers - 1 or None)
+
+
+def _population(trials: Trials) -> Answer:
+    queue = trials.queue
+    if not queue.load:
+        raise ValueError("service takes no time, so population makes no difference")
+    trials.require_reachable()
+    # At this population the servers would be full even if nobody waited.
+    full = queue.population / queue.load
+    start = int(min(max(queue.servers, full - math.sqrt(full)), MOST_USERS))
+    users = greatest_integer(trials.margin, start=start, low=1, high=MOST_USERS)
+    if users is None:
+        raise trials.unreachable(f"even with one user, {trials.at(1).misses()}")
+    if users == MOST_USERS:
+        raise ValueError(f"the population is past the limit of {MOST_USERS:,} users")
+    return Answer(users, users, users + 1)
 
 
 def _guess_servers(trials: Trials, erlangs: float) -> int:
@@ -59,7 +85,7 @@ def _guess_servers(trials: Trials, erlangs: float) -> int:
 
 
 def _room(trials: Trials) -> Answer:
-    require_reachable(trials.goals, trials.queue.service)
+    trials.require_reachable()
     if _capacity.needs_room(trials.goals):
         least = _capacity.least_capacity(trials)
         notes = ["more room lengthens the waits, so a larger capacity may miss the target"]
@@ -74,10 +100,11 @@ def _room(trials: Trials) -> Answer:
 
 def _loads(trials: Trials) -> tuple[float, float, float]:
     """The lightest load to try, the first, and the heaviest."""
-    if not trials.queue.load:
+    if not trials.line.load:
         raise ValueError(f"service takes no time, so {trials.vary} makes no difference")
     queue, names = trials.queue, {goal.name for goal in trials.goals}
-    lone = queue.servers == 1 and is_lossless(queue)
+    lone = isinstance(queue, Queue) and queue.discipline == "fcfs" and queue.servers == 1
+    lone = lone and is_lossless(queue)
     if lone and "mean_wait" in names and math.isinf(queue.service.moment(2)):
         raise trials.unreachable(
             "service has an infinite variance, so with one server the mean wait is infinite at "
@@ -101,12 +128,13 @@ def _search(
     if trials.eased:
         rtol = STEP / 2
     elif (result := trials.at(start).result) is not None:
-        rtol = STEP if result.method == "simulation" else min(max(result.error / 10, rtol), STEP)
+        simulated = any(is_simulated(goal, result) for goal in trials.goals)
+        rtol = STEP if simulated else min(max(result.error / 10, rtol), STEP)
     return search(trials.margin, start=start, low=low, high=high, rtol=rtol)
 
 
 def _arrival_rate(trials: Trials) -> Answer:
-    require_reachable(trials.goals, trials.queue.service)
+    trials.require_reachable()
     loads = _loads(trials)
     low, start, high = (trials.queue.arrival_rate * load / trials.queue.load for load in loads)
     rate = _search(greatest_real, trials, low, start, high)
@@ -120,7 +148,7 @@ def _arrival_rate(trials: Trials) -> Answer:
 
 def _service_speed(trials: Trials) -> Answer:
     loads = _loads(trials)
-    high, start, low = (trials.queue.load / load for load in loads)
+    high, start, low = (trials.line.load / load for load in loads)
     speed = _search(least_real, trials, low, start, high)
     if speed is None:
         raise trials.unreachable(f"even at load {loads[0]:g}, {trials.at(high).misses()}")
@@ -133,7 +161,7 @@ def _service_speed(trials: Trials) -> Answer:
 def _service_limit(trials: Trials) -> Answer:
     if trials.margin(math.inf) >= 0:
         return Answer(math.inf, math.inf, None, ("the target is met with no limit on service",))
-    service, load = trials.queue.service, trials.queue.load
+    service, load = trials.line.service, trials.line.load
     low = service.mean() * _LIGHTEST_LOAD / max(1, load)
     if trials.kind == "conditional":
         low = max(low, service.ppf(1e-9))
@@ -153,4 +181,5 @@ SEARCHES: dict[Vary, Callable[[Trials], Answer]] = {
     "arrival_rate": _arrival_rate,
     "service_speed": _service_speed,
     "service_limit": _service_limit,
+    "population": _population,
 }

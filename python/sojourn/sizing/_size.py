@@ -1,17 +1,18 @@
 """`size`: the least that meets a target."""
 
-from typing import Any
+from collections.abc import Iterable
 
-from sojourn._errors import warn_accuracy
-from sojourn.model import Feature, Queue, features
+from sojourn._errors import UnstableQueueError, warn_accuracy
+from sojourn._progress import progress
+from sojourn.model import Feature, Network, Queue, features, listed
 from sojourn.results import Result
 from sojourn.sizing import _erlang, _jumps
 from sojourn.sizing._doubt import doubt_about
 from sojourn.sizing._result import Sizing
 from sojourn.sizing._searches import SEARCHES
-from sojourn.sizing._target import Condition, Target, Targets, as_targets, conditions, percent
+from sojourn.sizing._target import ByName, Condition, Target, conditions, percent, with_names
 from sojourn.sizing._trials import Trials
-from sojourn.sizing._variables import LimitKind, Vary
+from sojourn.sizing._variables import LimitKind, Sized, Vary, parts_of, variables_of
 from sojourn.solvers import DEFAULT_TOL
 
 _ERLANG_C = {Feature.SEVERAL_SERVERS}
@@ -20,10 +21,11 @@ _TOL_WITH_JUMPS = 1e-4
 
 
 def size(
-    queue: Queue,
-    target: Targets,
+    queue: Sized,
+    target: Target | ByName | Iterable[Target | ByName],
     vary: Vary = "servers",
     *,
+    at: str | None = None,
     kind: LimitKind = "cutoff",
     tol: float | None = None,
     method: str | None = None,
@@ -34,13 +36,18 @@ def size(
     Parameters
     ----------
     queue
-        The queue as it is. It may be overloaded.
+        The queue, or another model, as it is. It may be overloaded.
     target
-        A `Target`, or a list of them that must all hold.
+        A `Target`, or a list of them that must all hold. In place of any, a dict gives targets for
+        classes or stations by name.
     vary
         "servers": the fewest. "capacity": the smallest, or the largest if refusals do not count
         against the target. "arrival_rate": the most that can be carried. "service_speed": the
         least multiple of the present speed. "service_limit": the longest time limit on service.
+        "population": the most users of a `ClosedQueue`.
+    at
+        The station of a `Network` whose servers or service to vary. Without it they are varied at
+        every station, and the servers found are a dict with the fewest in all.
     kind
         What a service limit does: "cutoff" ends a service at the limit, and "conditional" allows
         only services that are no longer.
@@ -62,22 +69,30 @@ def size(
     AccuracyWarning
         If the results' error leaves two neighbouring answers that cannot be told apart.
     """
-    if not isinstance(queue, Queue):
-        raise ValueError(f"queue must be a Queue, got {queue!r}")
+    if not isinstance(queue, Sized):
+        raise ValueError(
+            "queue must be a Queue, MultiClassQueue, ClosedQueue or Network (for a Day, use "
+            f"staff), got {queue!r}"
+        )
     if kind != "cutoff" and (kind != "conditional" or vary != "service_limit"):
         raise ValueError(
             f"kind must be 'cutoff', or 'conditional' with vary='service_limit', got {kind!r}"
         )
     if (
         vary == "servers"
-        and (tol, method, rate) == (None, None, None)
+        and (at, tol, method, rate) == (None, None, None, None)
+        and isinstance(queue, Queue)
         and isinstance(target, Target)
         and (servers := _by_erlang_c(queue, target))
     ):
         return Sizing(queue, (target,), vary, servers, servers - 1 or None)
     given = {"tol": tol, "method": method, "rate": rate}
     options = {name: value for name, value in given.items() if value is not None}
-    return _by_search(queue, as_targets(target), vary, kind, options)
+    targets = with_names(target)
+    trials = Trials(queue, conditions(targets), vary, kind, options, at)
+    _require_sensible(trials)
+    with progress("sizing"):
+        return _by_search(trials, targets)
 
 
 def _by_erlang_c(queue: Queue, target: Target) -> int | None:
@@ -91,22 +106,46 @@ def _by_erlang_c(queue: Queue, target: Target) -> int | None:
     return None
 
 
-def _by_search(
-    queue: Queue, targets: tuple[Target, ...], vary: Vary, kind: LimitKind, options: dict[str, Any]
-) -> Sizing:
-    if not isinstance(vary, str) or vary not in SEARCHES:
-        raise ValueError(f"vary must be one of {', '.join(SEARCHES)}, got {vary!r}")
-    goals = conditions(targets)
+def _require_sensible(trials: Trials) -> None:
+    queue, vary, at, parts = trials.queue, trials.vary, trials.station, parts_of(trials.queue)
+    kind, known = type(queue).__name__, [name for name in SEARCHES if name in variables_of(queue)]
+    if not isinstance(vary, str) or vary not in known:
+        raise ValueError(f"vary must be one of {', '.join(known)}, got {vary!r} for a {kind}")
+    for goal in trials.goals:
+        if goal.part is not None and goal.part not in parts:
+            way_out = f"choose from {listed(parts)}" if parts else "give a Target, not a dict"
+            raise ValueError(f"target names {goal.part!r}, which this {kind} lacks; {way_out}")
+    if at is None:
+        if isinstance(queue, Network) and vary == "service_limit":
+            raise ValueError(f"vary='service_limit' needs at=, one of {listed(parts)}")
+        return
+    if not isinstance(queue, Network) or vary == "arrival_rate":
+        raise ValueError(f"at={at!r} goes only with a station's servers or service; leave it out")
+    if not isinstance(at, str) or at not in parts:
+        raise ValueError(f"at must be one of the stations {listed(parts)}, got {at!r}")
+    if others := [name for name, part in parts.items() if part.load >= 1 and name != at]:
+        raise UnstableQueueError(
+            f"nothing at {at!r} can help, as station {listed(others)} is overloaded; leave at out "
+            "to size every station"
+        )
+
+
+def _by_search(trials: Trials, targets: tuple[Target | ByName, ...]) -> Sizing:
+    queue, goals, vary = trials.queue, trials.goals, trials.vary
     idle = _idle_conditions(queue, goals, vary)
     if len(idle) == len(goals):
         raise ValueError(f"there is nothing to size: {'; '.join(idle)}")
 
-    trials = Trials(queue, goals, vary, kind, options)
     _allow_for_jumps(trials)
     answer = SEARCHES[vary](trials)
     found = trials.at(answer.solved)
     assert found.result is not None  # an overloaded queue meets no target
-    sizing = Sizing(queue, targets, vary, answer.value, answer.short)
+    value, short = (
+        dict(zip(queue.parts, each, strict=True)) if isinstance(each, tuple) else each
+        for each in (answer.value, answer.short)
+    )
+    sizing = Sizing(queue, targets, vary, value, short)
+    sizing.at = trials.station
     sizing.result = found.result
     sizing.short = None if answer.short is None else trials.at(answer.short).result
     sizing.notes = (*answer.notes, *idle, *_uncounted_losses(goals, found.result))
@@ -128,7 +167,8 @@ def _by_search(
 
 def _allow_for_jumps(trials: Trials) -> None:
     """If the waits have jumps, give the trials a grid, or failing that a wider tol."""
-    if not _jumps.has_jumps(trials.queue, trials.vary):
+    plain = isinstance(trials.queue, Queue) and trials.queue.discipline == "fcfs"
+    if not plain or not _jumps.has_jumps(trials.queue, trials.vary):
         return
     trials.grid = _jumps.grid_for(trials.queue, trials.vary)
     if not trials.options and trials.grid is None:
@@ -137,7 +177,7 @@ def _allow_for_jumps(trials: Trials) -> None:
         trials.eased = True
 
 
-def _idle_conditions(queue: Queue, goals: tuple[Condition, ...], vary: Vary) -> list[str]:
+def _idle_conditions(queue: Sized, goals: tuple[Condition, ...], vary: Vary) -> list[str]:
     """A remark on each condition that this queue cannot miss, since that is likely a slip."""
     remarks = {}
     if queue.capacity is None and vary != "capacity":

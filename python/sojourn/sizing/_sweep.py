@@ -10,21 +10,35 @@ from sojourn import _checks
 from sojourn._errors import hold_accuracy_warnings, warn_accuracy
 from sojourn._progress import progress as progress_bar
 from sojourn._storage import stored
-from sojourn.model import Queue
-from sojourn.results import PERCENTILES, Result, Tabular, format_number, headline_figures, summarize
+from sojourn.model import ClosedQueue, Network
+from sojourn.results import (
+    PERCENTILES,
+    Result,
+    Tabular,
+    format_number,
+    known_times,
+    mean_of,
+    printable,
+    summarize,
+)
+from sojourn.sizing._variables import Sized, parts_of
 from sojourn.solvers import solve
 
+_SHARES = ("p_wait", "p_abandon", "p_block", "utilization", "throughput")
 _FIGURES = (
     "error",
     *(f"{time}_{figure}" for time in ("wait", "sojourn") for figure in ("mean", *PERCENTILES)),
-    *("p_wait", "p_abandon", "p_block", "utilization", "throughput"),
+    *_SHARES,
 )
+_OF_A_PART = ("wait_mean", "wait_p99", "sojourn_mean", "sojourn_p99", "utilization")
 _ROWS_SHOWN = 20
 
 
 @stored("sizing/sweep")
 class Sweep(Tabular, list[dict[str, Any]]):
     """A list of flat rows, one for each queue in the order given, ready for a data frame.
+
+    A class or a station has further columns, such as "urgent.wait_p99".
 
     Attributes
     ----------
@@ -53,9 +67,16 @@ class Sweep(Tabular, list[dict[str, Any]]):
         return f"{len(self)} queue{'s' * (len(self) != 1)}{failed}"
 
     def _tables(self) -> list[list[list[str]]]:
+        names = list(self[0] if self else ())
         figures = ["servers", "load", "wait_mean", "wait_p99", "p_wait"]
+        if "bottleneck" in names:
+            figures[2:] = ["sojourn_mean", "sojourn_p99"]
+        elif "population" in names:
+            figures = ["population", *figures, "throughput"]
+        else:
+            figures += [name for name in names if name.endswith(".wait_p99")][:4]
         figures += [name for name in ("p_block", "p_abandon") if any(r[name] > 0 for r in self)]
-        table = [["", *figures, "method"]]
+        table = [["", *map(printable, figures), "method"]]
         for row in self[:_ROWS_SHOWN]:
             cells = ("" if math.isnan(row[name]) else format_number(row[name]) for name in figures)
             table.append([str(row["label"]), *cells, row["method"] or "failed"])
@@ -71,15 +92,24 @@ class _Outcome(NamedTuple):
     failure: str = ""
 
 
-def _solve_one(queue: Queue, options: dict[str, Any]) -> _Outcome:
+def _figures(result: Result) -> dict[str, float]:
+    """Those that the route gave. Any that would take a simulation besides are left out."""
+    figures = {"error": result.error}
+    figures |= {f"{time}_mean": mean_of(result, time) for time in ("wait", "sojourn")}
+    for time in (known := known_times(result)):
+        figures |= {f"{time}_{name}": x for name, x in summarize(getattr(result, time)).items()}
+    shares = _SHARES if "wait" in known else _SHARES[1:]
+    return figures | {name: getattr(result, name) for name in shares}
+
+
+def _solve_one(queue: Sized, options: dict[str, Any]) -> _Outcome:
     """Runs on a worker, which also computes the costly figures and cannot warn the caller."""
     with hold_accuracy_warnings() as held:
         try:
             result = solve(queue, **options)
-            figures = {"error": result.error, **headline_figures(result)}
-            for time in ("wait", "sojourn"):
-                summary = summarize(getattr(result, time))
-                figures |= {f"{time}_{name}": value for name, value in summary.items()}
+            figures = _figures(result)
+            for part in parts_of(queue):
+                figures |= {f"{part}.{name}": x for name, x in _figures(result[part]).items()}
         except Exception as error:
             return _failed(error)
     return _Outcome(result, figures, "; ".join(dict.fromkeys(held)))
@@ -96,12 +126,30 @@ def _outcome(future: "Future[_Outcome]") -> _Outcome:
         return _failed(error)
 
 
-def _row(label: object, queue: Queue, outcome: _Outcome) -> dict[str, Any]:
+def _own_columns(queue: Sized, outcome: _Outcome) -> dict[str, Any]:
+    """Those that only some kinds of model have."""
+    names = [f"{part}.{name}" for part in parts_of(queue) for name in _OF_A_PART]
+    columns: dict[str, Any] = {name: float(outcome.figures.get(name, math.nan)) for name in names}
+    if isinstance(queue, Network):
+        columns["bottleneck"] = queue.bottleneck
+    if isinstance(queue, ClosedQueue):
+        columns["population"] = float(queue.population)
+    return columns
+
+
+def _service_mean(queue: Sized) -> float:
+    if not isinstance(queue, Network):
+        return queue.service.mean()
+    work = sum(part.arrival_rate * part.service.mean() for part in queue.parts.values())
+    return work / queue.arrival_rate
+
+
+def _row(label: object, queue: Sized, outcome: _Outcome) -> dict[str, Any]:
     """Each column keeps to one type, so that a data frame can infer it from any rows."""
     return {
         "label": label,
         "arrival_rate": queue.arrival_rate,
-        "service_mean": queue.service.mean(),
+        "service_mean": _service_mean(queue),
         "servers": queue.servers,
         "capacity": math.inf if queue.capacity is None else float(queue.capacity),
         "load": queue.load,
@@ -112,18 +160,21 @@ def _row(label: object, queue: Queue, outcome: _Outcome) -> dict[str, Any]:
     }
 
 
-def _labelled(queues: Iterable[Queue] | Mapping[Any, Queue]) -> dict[Any, Queue]:
+def _labelled(queues: Iterable[Sized] | Mapping[Any, Sized]) -> dict[Any, Sized]:
     if not isinstance(queues, Iterable):
         raise ValueError(f"queues must be a list or dict of Queues, got {queues!r}")
     labelled = dict(queues) if isinstance(queues, Mapping) else dict(enumerate(queues))
     for label, queue in labelled.items():
-        if not isinstance(queue, Queue):
-            raise ValueError(f"queues[{label!r}] must be a Queue, got {queue!r}")
+        if not isinstance(queue, Sized):
+            raise ValueError(
+                f"queues[{label!r}] must be a Queue, got {queue!r}; a MultiClassQueue, ClosedQueue "
+                "or Network will also do"
+            )
     return labelled
 
 
 def sweep(
-    queues: Iterable[Queue] | Mapping[Any, Queue],
+    queues: Iterable[Sized] | Mapping[Any, Sized],
     executor: Executor | None = None,
     *,
     tol: float | None = None,
@@ -135,7 +186,7 @@ def sweep(
     Parameters
     ----------
     queues
-        The queues, or a dict of them whose keys become the `label` column.
+        The queues or other models, or a dict of them whose keys become the `label` column.
     executor
         Any `concurrent.futures` executor, or a Dask client. It is left running. By default
         there is a thread for each processor.
@@ -173,6 +224,10 @@ def sweep(
             pool.shutdown(wait=False, cancel_futures=True)
 
     rows = Sweep(map(_row, labelled, labelled.values(), outcomes))
+    own = list(map(_own_columns, labelled.values(), outcomes))
+    blank = {name: "" if name == "bottleneck" else math.nan for each in own for name in each}
+    for row, each in zip(rows, own, strict=True):
+        row.update(blank | each)
     rows.results = [outcome.result for outcome in outcomes]
     if warned := [row for row in rows if row["warning"]]:
         warn_accuracy(

@@ -1,13 +1,14 @@
 """Targets, and how an outcome (solved, simulated or replayed) stands against them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, cast
 
 from sojourn import _checks
 from sojourn._storage import stored
 from sojourn.laws import Distribution
+from sojourn.results import Result, mean_of, printable
 
 # Exact ties, such as 8 erlangs on 10 servers against utilization=0.8, must survive rounding.
 TIE = 1e-12
@@ -29,26 +30,42 @@ def percent(share: float, digits: int = 3) -> str:
 
 @stored("sizing/condition")
 class Condition(NamedTuple):
-    """One demand: a share of all arrivals within `time`, or else an upper limit on a figure."""
+    """One demand: a share of all arrivals within `time`, or else an upper limit on a figure.
+
+    It is made of all customers, or of the class or station named as its `part`.
+    """
 
     name: str
     goal: float
     time: float | None = None
+    part: str | None = None
+
+    def about(self, outcome: Any) -> Any:
+        """The part of an outcome that this is measured on."""
+        return outcome if self.part is None else outcome[self.part]
+
+    def of_part(self, text: str) -> str:
+        return text if self.part is None else f"{printable(self.part)}: {text}"
 
     @property
     def label(self) -> str:
         """What is measured."""
+        return self.of_part(self._measured)
+
+    @property
+    def _measured(self) -> str:
         if self.time is None:
             return _LIMITS[self.name]
         return f"{'start' if self.name == 'wait' else 'finish'} within {self.time:g}"
 
     def __str__(self) -> str:
         if self.time is not None:
-            return f"{percent(self.goal, 6)} {self.label}"
+            return self.of_part(f"{percent(self.goal, 6)} {self._measured}")
         goal = f"{self.goal:g}" if self.name == "mean_wait" else percent(self.goal, 6)
         return f"{self.label} at most {goal}"
 
     def measure(self, outcome: Any) -> float:
+        outcome = self.about(outcome)
         if self.name == "wait":
             achieved = outcome.service_level(self.time)
         elif self.name == "sojourn":
@@ -56,7 +73,9 @@ class Condition(NamedTuple):
             if outcome.p_block or outcome.p_abandon:
                 achieved *= (1 - outcome.p_block) * (1 - outcome.p_abandon)
         elif self.name == "mean_wait":
-            achieved = outcome.wait.mean()
+            achieved = (
+                mean_of(outcome, "wait") if isinstance(outcome, Result) else outcome.wait.mean()
+            )
         else:
             achieved = getattr(outcome, self.name)
         return cast(float, achieved)
@@ -173,6 +192,8 @@ class Target:
 
 
 Targets: TypeAlias = Target | Iterable[Target]
+ByName: TypeAlias = Mapping[str, Targets]
+"""Targets for some of the classes or stations."""
 
 
 def as_targets(given: Targets) -> tuple[Target, ...]:
@@ -187,10 +208,29 @@ def as_targets(given: Targets) -> tuple[Target, ...]:
     return targets
 
 
-def conditions(given: Targets) -> tuple[Condition, ...]:
+def with_names(given: Targets | ByName | Iterable[Target | ByName]) -> tuple[Target | ByName, ...]:
+    """As `as_targets`, but any of them may be a dict."""
+    several = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
+    each: list[Any] = list(given) if several else [given]  # type: ignore[arg-type]
+    if not any(isinstance(one, Mapping) and one for one in each):
+        return as_targets(each if several else each[0])
+    return tuple(
+        {name: as_targets(own) for name, own in one.items()}
+        if isinstance(one, Mapping)
+        else as_targets([one])[0]
+        for one in each
+    )
+
+
+def conditions(given: Targets | Iterable[Target | ByName]) -> tuple[Condition, ...]:
     """The separate demands of one target or several."""
     found = []
-    for target in as_targets(given):
+    for target in with_names(given):
+        if isinstance(target, Mapping):
+            found += [
+                c._replace(part=name) for name, own in target.items() for c in conditions(own)
+            ]
+            continue
         parts = target.to_dict()
         probability = parts.pop("probability", math.nan)
         for name, value in parts.items():

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
+from numpy.typing import ArrayLike
+
 from sojourn._errors import hold_accuracy_warnings
 from sojourn._storage import State, has_kind, stored
 from sojourn.laws import Distribution, Law
@@ -113,6 +115,10 @@ class PiecedResult(Result[Any]):
     def utilization(self) -> float:
         """The share of time that a server is busy."""
         return self._rates["utilization"] or super().utilization
+
+    def service_level(self, t: ArrayLike) -> Any:
+        """The share of all arrivals who are served with a wait of at most t."""
+        return self.wait.cdf(t) if self._served == 1 else super().service_level(t)
 
     def _mean(self, time: str) -> float:
         return self._means[time] if time in self._means else super()._mean(time)
