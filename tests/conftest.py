@@ -23,3 +23,10 @@ def real_log():
         return REAL_LOGS / name
 
     return locate
+
+
+@pytest.fixture
+def short_simulations(monkeypatch):
+    """Let `solve`, and so `size`, simulate few customers where it has to simulate."""
+    monkeypatch.setattr("sojourn.solvers._simulation.CUSTOMERS", 200_000)
+    monkeypatch.setattr("sojourn.sizing._trials._ROUGH_CUSTOMERS", 40_000)

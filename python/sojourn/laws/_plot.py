@@ -66,5 +66,6 @@ def plot_tails(distributions: Mapping[str, _Tail], ax: "Axes | None" = None) -> 
     ax.set_ylabel("probability of exceeding x")
     ax.grid(visible=True, alpha=0.3)
     if any(distributions):
-        ax.legend()
+        for label in ax.legend().get_texts():
+            label.set_parse_math(False)  # Names of classes and stations are the user's text.
     return ax

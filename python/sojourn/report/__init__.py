@@ -3,6 +3,7 @@
 from sojourn import _files
 from sojourn.report import words as words
 from sojourn.report._html import web_page
+from sojourn.report._network import NetworkReport as NetworkReport
 from sojourn.report._page import (
     Card as Card,
     Notes as Notes,
@@ -12,14 +13,22 @@ from sojourn.report._page import (
     Table as Table,
 )
 from sojourn.report._reportable import Reportable as Reportable, page_of as page_of
-from sojourn.report._svg import Axis as Axis, Chart as Chart, from_zero as from_zero
+from sojourn.report._svg import (
+    Axis as Axis,
+    Chart as Chart,
+    from_zero as from_zero,
+    shares_axis as shares_axis,
+)
 from sojourn.report._text import blocks as blocks
+from sojourn.results import NetworkResult
 
 __all__ = ["html", "write"]
 
 
-def html(analysis: Reportable) -> str:
+def html(analysis: Reportable | NetworkResult) -> str:
     """The report on a result, such as what `analyze` returned, as the text of a web page."""
+    if isinstance(analysis, NetworkResult):
+        analysis = NetworkReport(analysis)
     if not isinstance(analysis, Reportable):
         raise ValueError(
             "analysis must be a result that has a page, such as what analyze returns, got "
@@ -28,13 +37,13 @@ def html(analysis: Reportable) -> str:
     return web_page(page_of(analysis, full=True))
 
 
-def write(analysis: Reportable, path: _files.PathLike) -> None:
+def write(analysis: Reportable | NetworkResult, path: _files.PathLike) -> None:
     """Write the report on a result.
 
     Parameters
     ----------
     analysis
-        A result that has a page, such as what `analyze` returned.
+        A result that has a page, such as what `analyze` returned, or that of a `Network`.
     path
         A name that ends in .html or .htm. If writing fails, a file already there is left as it was.
     """

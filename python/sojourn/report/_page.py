@@ -5,9 +5,7 @@ Every string here is plain text. Whatever shows it escapes it.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
-
-from sojourn.report._svg import Chart
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 
 class Table(NamedTuple):
@@ -39,7 +37,13 @@ class Card(NamedTuple):
     detail: str = ""
 
 
-Panel: TypeAlias = Table | Chart | Notes
+class Picture(Protocol):
+    """A chart or a diagram."""
+
+    def html(self) -> str: ...
+
+
+Panel: TypeAlias = Table | Notes | Picture
 
 
 class Part(NamedTuple):

@@ -42,6 +42,12 @@ def from_zero(most: float, title: str, unit: float = 1, *, whole: bool = False) 
     return Axis(0, values[-1] * unit, [(v * unit, figure(v)) for v in values], title)
 
 
+def shares_axis(least: float, title: str) -> Axis:
+    """A log axis of percentages, from a power of 10 up to 100%."""
+    ticks = [(10.0**-k, f"{100 * 10.0**-k:g}%") for k in range(1 - round(math.log10(least)))]
+    return Axis(least, 1, ticks, title, log=True)
+
+
 def _at(percent: float) -> str:
     return f"{percent:.2f}%"
 

@@ -1,5 +1,6 @@
 """What the solvers and the simulator return."""
 
+from sojourn.results import _diagram
 from sojourn.results._bounded import (
     BoundedDistribution as BoundedDistribution,
     bounded_amount as bounded_amount,
@@ -7,6 +8,7 @@ from sojourn.results._bounded import (
 )
 from sojourn.results._classes import MultiClassResult as MultiClassResult
 from sojourn.results._day import DayResult as DayResult, DayTotals as DayTotals
+from sojourn.results._diagram import Diagram as Diagram
 from sojourn.results._display import (
     Tabular as Tabular,
     format_number as format_number,
@@ -15,7 +17,7 @@ from sojourn.results._display import (
     title_and_tables as title_and_tables,
 )
 from sojourn.results._estimate import Estimate, with_uneven_intervals as with_uneven_intervals
-from sojourn.results._network import NetworkResult as NetworkResult
+from sojourn.results._network import NetworkResult as NetworkResult, diagram_of as diagram_of
 from sojourn.results._parts import (
     Extended as Extended,
     cell as cell,
@@ -31,5 +33,7 @@ from sojourn.results._result import (
     standard_errors as standard_errors,
     summarize as summarize,
 )
+
+diagrams = _diagram
 
 __all__ = ["Estimate", "Result"]

@@ -21,7 +21,9 @@ class MultiClassResult(WithParts):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail of each class's wait on a log scale."""
-        return plot_tails({f"wait, {name}": each.wait for name, each in self.items()}, ax)
+        return plot_tails(
+            {f"wait, {printable(name)}": each.wait for name, each in self.items()}, ax
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The headline figures as plain numbers, with those of each class under "classes"."""

@@ -91,7 +91,7 @@ class WithParts(Extended):
     def __iter__(self) -> Iterator[str]:
         return iter(self._parts)
 
-    def items(self) -> list[tuple[str, Result[Any]]]:
+    def items(self) -> list[tuple[str, Any]]:
         """Each name, with its result."""
         return list(self._parts.items())
 

@@ -216,6 +216,20 @@ class Result(Tabular, ABC, Generic[_Line_co]):
         ]
 
 
+def standard_errors(result: Result) -> dict[str, Any]:
+    """Those of a result whose figures are Estimates, laid out as `to_dict` lays out the figures."""
+
+    def errors(figures: dict[str, Any]) -> dict[str, float]:
+        return {name: figure.stderr for name, figure in figures.items()}
+
+    return {
+        "wait": errors(summarize(result.wait)),
+        "sojourn": errors(summarize(result.sojourn)),
+        **{name: errors({"mean": mean}) for name, mean in result._mean_counts().items()},
+        **errors(result._figures()),
+    }
+
+
 def mean_of(result: Result[Any], time: str) -> float:
     """The mean "wait" or "sojourn", without the distribution if the route can do without."""
     return result._mean(time)

@@ -119,7 +119,8 @@ class Sizing(Tabular):
         for goal in goals:
             if is_lossless(self.result.queue) and goal.name == field and goal.time is not None:
                 ax.plot(goal.time, 1 - goal.goal, "kx", label=f"target: {goal}", clip_on=False)
-        ax.legend()
+        for label in ax.legend().get_texts():
+            label.set_parse_math(False)
         return ax
 
     def _title(self) -> str:
@@ -159,7 +160,10 @@ class Sizing(Tabular):
             figures["share refused"] = result.p_block
         if self._asked.patience is not None:
             figures["share who give up"] = result.p_abandon
-        figures["utilization"] = result.utilization
+        if isinstance(self._asked, Network):
+            figures["highest load"] = result.queue.load
+        else:
+            figures["utilization"] = result.utilization
         if self.vary == "population":
             figures["throughput"] = result.throughput
         column = {each.condition.label: each.shown for each in checks}

@@ -106,7 +106,7 @@ def _solve_one(queue: Sized, options: dict[str, Any]) -> _Outcome:
     """Runs on a worker, which also computes the costly figures and cannot warn the caller."""
     with hold_accuracy_warnings() as held:
         try:
-            result = solve(queue, **options)
+            result: Any = solve(queue, **options)
             figures = _figures(result)
             for part in parts_of(queue):
                 figures |= {f"{part}.{name}": x for name, x in _figures(result[part]).items()}

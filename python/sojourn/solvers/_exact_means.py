@@ -5,7 +5,7 @@ from typing import Any
 
 from sojourn._storage import State, stored
 from sojourn.laws import Distribution
-from sojourn.model import ClosedQueue, Feature, MultiClassQueue, features
+from sojourn.model import ClosedQueue, Feature, MultiClassQueue, Network, features
 from sojourn.results import (
     Estimate,
     Extended,
@@ -72,7 +72,7 @@ class WithExactMeans(Extended):
         return {**simulated, **Result.to_dict(self), "exact": list(self.exact)}
 
     def _title(self) -> str:
-        return f"{super()._title()}; the means are exact"
+        return super()._title() + "; the means are exact" * (not isinstance(self.queue, Network))
 
     def _tables(self) -> list[list[list[str]]]:
         (header, *_), shares = super()._tables()

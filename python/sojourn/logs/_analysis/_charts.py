@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.logs._analysis import _sections, _timeline, _wording
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._traffic import timed_goal
-from sojourn.report import Axis, Chart, Notes, from_zero, words
+from sojourn.report import Axis, Chart, Notes, from_zero, shares_axis, words
 from sojourn.report.words import DAY, MINUTE, Unit, count, share
 from sojourn.results import PERCENTILES
 
@@ -45,13 +45,12 @@ def target_point(e: Evidence) -> tuple[float | None, float | None]:
 def tail(e: Evidence) -> Chart:
     floor, (time, late) = least_share(e), target_point(e)
     x = _time_axis(max(longest_shown(e), time or 0), "wait", _wording.wait_unit(e))
-    ticks = [(10.0**-k, f"{100 * 10.0**-k:g}%") for k in range(1 - round(math.log10(floor)))]
     chart = Chart(
         "How many wait how long",
         f"With {count(e.question.servers, 'server')}. The 1% line gives the wait that 1 in 100 "
         "exceeds.",
         x,
-        Axis(floor, 1, ticks, "share who wait longer", log=True),
+        shares_axis(floor, "share who wait longer"),
     )
     for name, outcome in _sections.outcomes(e).items():
         wait = outcome.wait
