@@ -110,7 +110,8 @@ class Inversion(NamedTuple):
         points = terms * (8 if terms <= _CHEAP_TERMS else 4)
         waves = np.fft.irfft(transform * _filters(terms), points)[:, : points // 2 + 1]
         growth = np.exp(np.arange(points // 2 + 1) * (_DAMPING / points))
-        return np.asarray(waves * (growth * (points / (2 * span))))
+        # In a short zone the tail is nearly level, and this takes out its aliases.
+        return np.asarray(waves * (growth * (-math.expm1(-_DAMPING) * points / (2 * span))))
 
     def _zone(self, span: float, tol: float, below: _Zone | None) -> _Zone:
         terms, noise = self.fewest_terms, self.noise * self.above_zero
@@ -142,7 +143,7 @@ class Inversion(NamedTuple):
         for _ in range(_MOST_ZONES):
             # Errors on the way to 0 may offset each other, so a small miss earns little credit.
             near_zero = 20 * abs(float(_TO_ZERO @ zones[0].sixteenths(_PLACES)) - start)
-            if near_zero <= max(max(tol, 100 * self.noise) * self.above_zero, zones[0].error):
+            if near_zero <= max(max(tol, 4e-9, 100 * self.noise) * self.above_zero, zones[0].error):
                 break
             zones.insert(0, self._zone(zones[0].span / _ZOOM, max(tol, zones[0].error), None))
         smallest = max(min(_SMALLEST_TAIL, tol / 10), 10 * self.noise) * self.above_zero

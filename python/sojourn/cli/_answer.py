@@ -1,16 +1,25 @@
 """The last step of `solve`, `simulate` and `size`: print the answer, and draw it."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sojourn._times import Times
-from sojourn.cli import _output
+from sojourn.cli import _output, _report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from sojourn.results import Result
     from sojourn.sizing import Sizing
+
+
+def check_report(model: Any, args: argparse.Namespace) -> None:
+    from sojourn.model import Network
+
+    if args.report is not None and not isinstance(model, Network):
+        raise ValueError(
+            f"--report draws a network, and this is a {type(model).__name__}; use --plot instead"
+        )
 
 
 def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -> None:
@@ -24,6 +33,12 @@ def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -
             _output.print_text(
                 f"Times are in {times.unit}, and rates per {times.unit[:-1]}.", style="dim"
             )
+
+    if args.report is not None:
+        from sojourn import report
+
+        result: Any = getattr(answer, "result", answer)
+        _report.write(report.NetworkReport(result, times.unit), args.report)
 
     def draw(ax: "Axes") -> None:
         answer.plot(ax)

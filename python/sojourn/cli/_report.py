@@ -44,6 +44,13 @@ def show(page: "Page") -> None:
             _output.print_table(block)
 
 
+def write(answer: Any, path: str) -> None:
+    from sojourn import report
+
+    report.write(answer, path)
+    _output.note(f"sojourn: wrote {path}")
+
+
 def deliver(answer: Any, args: argparse.Namespace, hints: Sequence[str] = ()) -> None:
     """Give a `Reportable` that has `to_dict` and `plot`.
 
@@ -61,6 +68,5 @@ def deliver(answer: Any, args: argparse.Namespace, hints: Sequence[str] = ()) ->
         for line in [*[""] * bool(hints), *hints]:
             _output.print_text(line)
     if args.report is not None:
-        report.write(answer, args.report)
-        _output.note(f"sojourn: wrote {args.report}")
+        write(answer, args.report)
     _output.save_plot(answer.plot, args.plot)

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from sojourn.cli import _model_options, _options, _output
-from sojourn.cli._answer import deliver
+from sojourn.cli import _model_options, _options, _output, _report
+from sojourn.cli._answer import check_report, deliver
 from sojourn.cli._parser import Subparsers, add_command
 
 
@@ -31,16 +31,17 @@ def add_parser(subparsers: Subparsers) -> None:
     add("--seed", **count, help="repeat a run (default: a fresh seed, which is printed)")
     add("--warmup", **count, help="customers to leave out at the start (default: detected)")
     add("--threads", **count, help="the result is the same for any number")
-    _options.add_output_options(parser)
+    _report.add_output_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from sojourn.simulation import simulate
 
-    _output.check_plot(args.plot)
+    _report.check_outputs(args, [args.model] if args.model else [])
     given = _model_options.ModelOptions(args)
     times = given.times
     model = given.model()
+    check_report(model, args)
     with _output.progress("simulating") as update:
         result = simulate(
             model,

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from sojourn.cli import _model_options, _options, _output
-from sojourn.cli._answer import deliver
+from sojourn.cli import _model_options, _options, _output, _report
+from sojourn.cli._answer import check_report, deliver
 from sojourn.cli._parser import Subparsers, add_command
 
-_VARIED = ("servers", "capacity", "arrival_rate", "service_speed", "service_limit")
+_VARIED = ("servers", "capacity", "arrival_rate", "service_speed", "service_limit", "population")
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -22,6 +22,7 @@ def add_parser(subparsers: Subparsers) -> None:
             "      --service 'exponential(mean=3min)' --wait 20s --probability 80%",
             "sojourn size --interarrival 'exponential(mean=1)' --service times.txt \\\n"
             "      --sojourn 5 --probability 0.99 --vary arrival_rate",
+            "sojourn size network.toml --sojourn 1s --probability 99% --at db",
         ],
     )
     _model_options.add_options(parser)
@@ -35,6 +36,7 @@ def add_parser(subparsers: Subparsers) -> None:
         default="servers",
         help=f"{', '.join(_VARIED)} (default: servers)",
     )
+    add("--at", metavar="STATION", help="in a network, size this station alone (default: all)")
     add(
         "--kind",
         choices=("cutoff", "conditional"),
@@ -42,13 +44,13 @@ def add_parser(subparsers: Subparsers) -> None:
         help="whether a service limit cuts long services short (the default) or rules them out",
     )
     _options.add_solver_options(parser)
-    _options.add_output_options(parser)
+    _report.add_output_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from sojourn.sizing import size
 
-    _output.check_plot(args.plot)
+    _report.check_outputs(args, [args.model] if args.model else [])
     given = _model_options.ModelOptions(args)
     times = given.times
     target: Any = _options.target_from(args, times) or given.target()
@@ -59,8 +61,9 @@ def run(args: argparse.Namespace) -> None:
         )
     options = _options.solver_options_from(args, times)
     model = given.model()
+    check_report(model, args)
     with _output.progress("sizing"):
-        sizing = size(model, target, args.vary, kind=args.kind, **options)
+        sizing = size(model, target, args.vary, at=args.at, kind=args.kind, **options)
     if args.vary == "arrival_rate" and times.in_seconds and sizing.value < 1:
         sizing.notes += (f"that is {60 * sizing.value:.5g}/min, or {3600 * sizing.value:.5g}/h",)
     deliver(sizing, args, times)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from sojourn.cli import _model_options, _options, _output
-from sojourn.cli._answer import deliver
+from sojourn.cli import _model_options, _options, _output, _report
+from sojourn.cli._answer import check_report, deliver
 from sojourn.cli._parser import Subparsers, add_command
 
 
@@ -25,17 +25,18 @@ def add_parser(subparsers: Subparsers) -> None:
     )
     _model_options.add_options(parser)
     _options.add_solver_options(parser)
-    _options.add_output_options(parser)
+    _report.add_output_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from sojourn.solvers import solve
 
-    _output.check_plot(args.plot)
+    _report.check_outputs(args, [args.model] if args.model else [])
     given = _model_options.ModelOptions(args)
     times = given.times
     options = _options.solver_options_from(args, times)
     model = given.model()
+    check_report(model, args)
     with _output.progress("solving"):
         result = solve(model, **options)
     deliver(result, args, times)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from sojourn._errors import UnstableQueueError, warn_accuracy
-from sojourn._progress import progress
 from sojourn.model import Feature, Network, Queue, features, listed
 from sojourn.results import Result
 from sojourn.sizing import _erlang, _jumps
@@ -91,8 +90,7 @@ def size(
     targets = with_names(target)
     trials = Trials(queue, conditions(targets), vary, kind, options, at)
     _require_sensible(trials)
-    with progress("sizing"):
-        return _by_search(trials, targets)
+    return _by_search(trials, targets)
 
 
 def _by_erlang_c(queue: Queue, target: Target) -> int | None:

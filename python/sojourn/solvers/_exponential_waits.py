@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from sojourn._storage import stored
-from sojourn._typing import Floats
+from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution
 
 # e^-45 is 3e-20: what lies further out in an exponential tail changes no digit of 1e-12.
@@ -61,6 +61,10 @@ class ExponentialWait(Time):
 
     def _lst(self, s: Floats) -> Floats:
         return (1 - self._p_wait) + self._p_wait * self._rate / (self._rate + s)
+
+    def _complex_lst(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        complement = self._p_wait * s / (self._rate + s)
+        return 1 - complement, complement
 
     def _stop_loss(self, x: Floats) -> Floats:
         return self._p_wait * np.exp(-self._decay(x)) / self._rate + np.maximum(-x, 0)

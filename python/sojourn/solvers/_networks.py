@@ -156,7 +156,9 @@ def solve_one_station(network: Network, tol: float, solve_queue: SolveQueue) -> 
 def solve_independent_stages(network: Network, tol: float) -> NetworkResult:
     """The stages' sojourn times are independent, but their waits are not."""
     visits = _jackson_visits(network)
-    total = independent_sum([each.sojourn for each in visits.values()], tol / 2)
+    total = independent_sum(
+        [t for each in visits.values() for t in (each.wait, each.queue.service)], tol / 2
+    )
     error, means = max(tol / 2, settled_error([total])), {"wait": _total(network, visits, "wait")}
     return _whole(network, visits, "M/M/c-series", error, None, {"sojourn": total}, means)
 

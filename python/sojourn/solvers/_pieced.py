@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from sojourn._errors import hold_accuracy_warnings
-from sojourn._storage import State, has_kind, stored
+from sojourn._storage import State, has_kind, reduce_as, stored
 from sojourn.laws import Distribution, Law
 from sojourn.model import Line, Model, MultiClassQueue, Part
 from sojourn.results import MultiClassResult, Result, summarize
@@ -25,6 +24,21 @@ _TIMES = FIELDS[:2]
 @lru_cache(maxsize=1)
 def _simulated(model: Any) -> Any:
     return solve_by_simulation(model, None)
+
+
+def answer_about(line: Line, answer: Callable[[Any], Any]) -> Any:
+    """What `answer` gives for a model, or for a part's model and then narrowed to that part."""
+    return answer(line.model)[line.name] if isinstance(line, Part) else answer(line)
+
+
+class _LeftOut(NamedTuple):
+    """Stands in a pickle for a distribution that is solved again when it is asked for."""
+
+    line: Line
+    field: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_as("solvers/field to solve", self._asdict())
 
 
 @stored("solvers/pieced result")
@@ -61,32 +75,24 @@ class PiecedResult(Result[Any]):
         self.exact = (*(name for name in FIELDS if name in pieces), "wait_mean", "sojourn_mean")
 
     def _state(self) -> State:
-        known: dict[str, Distribution | None] = dict.fromkeys(self._pieces)
+        known = {}
         for name in self._pieces:
             one = getattr(self, name) if name in _TIMES else vars(self).get(name)
-            known[name] = one if isinstance(one, Law) or has_kind(one) else None
+            known[name] = (
+                one if isinstance(one, Law) or has_kind(one) else _LeftOut(self.queue, name)
+            )
         figures = ("queue", "method", "error", "p_wait", "p_abandon", "p_block")
         plain = {name: vars(self).get(name) for name in figures}
         return {**plain, **self._rates, "pieces": known, "means": self._means}
 
-    def _of(self, answer: Callable[[Any], Any]) -> Any:
-        """Another answer for the model, narrowed to the part that this result is about."""
-        if isinstance(self.queue, Part):
-            return answer(self.queue.model)[self.queue.name]
-        return answer(self.queue)
-
     def _piece(self, name: str) -> Distribution:
         if name not in self._pieces:
-            simulated = getattr(self._of(_simulated), name)
+            simulated = getattr(answer_about(self.queue, _simulated), name)
             if name not in _TIMES and self.queue.patience is not None:
                 return simulated  # type: ignore[no-any-return]
             mean = self._mean(name) if name in _TIMES else self._mean_counts()[name]
             return with_exact_mean(simulated, mean)
-        if (piece := self._pieces[name]) is None:  # It was left out of a pickle.
-            from sojourn.solvers._solve import solve
-
-            with hold_accuracy_warnings():
-                piece = getattr(self._of(solve), name)
+        piece = self._pieces[name]
         return piece if isinstance(piece, Distribution) else piece()
 
     def _wait(self) -> Distribution:

@@ -1,14 +1,27 @@
 """A numerical result, as it comes back from a pickle."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from sojourn._errors import hold_accuracy_warnings
 from sojourn._storage import stored
 from sojourn.laws import Distribution
-from sojourn.model import Queue
+from sojourn.model import Line, Queue
 from sojourn.results import Result
+from sojourn.solvers._pieced import answer_about
 from sojourn.solvers._solve import solve
+
+
+@stored("solvers/field to solve")
+class FieldToSolve(NamedTuple):
+    """The way to one distribution of a model, or of a class or station."""
+
+    line: Line
+    field: str
+
+    def __call__(self) -> Any:
+        with hold_accuracy_warnings():
+            return getattr(answer_about(self.line, solve), self.field)
 
 
 @stored("solvers/result")
