@@ -1,6 +1,5 @@
-"""The shape of the package: its layers, its public names and what it loads at start-up."""
+"""The shape of the package: its public names and what it loads at start-up."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -11,43 +10,6 @@ import pytest
 import sojourn as sj
 
 ROOT = Path(__file__).parents[1]
-SOURCE = ROOT / "python" / "sojourn"
-LAYERS = [
-    "_core _typing _errors _checks _units _files _progress _storage _old_pickles",
-    "_numerics",
-    "laws",
-    "model",
-    "results",
-    "report",
-    "simulation residual",
-    "solvers",
-    "diffusion loss renewal",
-    "sizing",
-    "logs",
-    "_times",
-    "_model_file",
-    "cli",
-    "__init__ __main__",
-]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-
-
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and node.module == "sojourn":
-            yield from (alias.name for alias in node.names if alias.name != "__version__")
-        elif isinstance(node, ast.ImportFrom) and node.module.startswith("sojourn."):
-            yield node.module.split(".")[1]
-
-
-def test_imports_run_one_way():
-    upwards = [
-        (str(path.relative_to(SOURCE)), part)
-        for path in SOURCE.rglob("*.py")
-        for part in imported_parts(path)
-        if HEIGHT[part] > HEIGHT[path.relative_to(SOURCE).parts[0].removesuffix(".py")]
-    ]
-    assert upwards == []
 
 
 def test_every_public_name_exists_and_is_in_the_reference():

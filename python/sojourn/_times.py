@@ -111,7 +111,7 @@ def _read_law(option: str, text: str) -> tuple[Any, float | None]:
 
     try:
         if names_a_file(text):
-            from sojourn.logs._read import numbers_and_unit
+            from sojourn.logs import numbers_and_unit
 
             numbers, unit = numbers_and_unit(text)
             return Empirical(numbers), unit
