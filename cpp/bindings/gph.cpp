@@ -19,8 +19,11 @@ Held made(const Make& make) {
 
 template <auto solve>
 py::tuple solved(const Law& interarrival, const Law& service, double setting) {
-  detail::GphWait found =
-      without_gil([&] { return solve(gph(interarrival), gph(service), setting, signal_poll()); });
+  detail::GphWait found = without_gil([&] {
+    const Poll poll = signal_poll();
+    return solve(detail::uniformise(interarrival, poll), detail::uniformise(service, poll), setting,
+                 poll);
+  });
   return py::make_tuple(Held(std::make_shared<Gph>(std::move(found.wait))), found.error);
 }
 

@@ -193,6 +193,7 @@ class TruncatedNormal final : public FullLaw {
   [[nodiscard]] double average(const std::function<double(double)>& of_offset, int degree) const;
   void invert(Points levels, Values out, bool upper) const;
   double mu_, sigma_, low_, high_, mode_, total_;
+  double lead_;  // of the mean over the mode
 };
 
 /// The time until a Markov chain leaves its transient phases.

@@ -112,6 +112,7 @@ TruncatedNormal::TruncatedNormal(double mu, double sigma, double low, double hig
   require(std::abs(mode_ - mu) <= 1e100 * sigma, "mu", "within 1e100 sigma of [low, high]", mu);
   total_ = area(low, high);
   require(total_ > 1e-300, "high - low", "at least 1e-300 sigma", high - low);
+  lead_ = average([](double offset) { return offset; }, 1);
 }
 
 double TruncatedNormal::height(double x) const {
@@ -170,13 +171,12 @@ double TruncatedNormal::average(const std::function<double(double)>& of_offset, 
 }
 
 double TruncatedNormal::moment(int k) const {
-  if (k == 1) return mode_ + average([](double offset) { return offset; }, 1);
+  if (k == 1) return mode_ + lead_;
   return average([&](double offset) { return std::pow(mode_ + offset, k); }, k);
 }
 
 double TruncatedNormal::variance() const {
-  const double centre = average([](double offset) { return offset; }, 1);
-  return average([&](double offset) { return (offset - centre) * (offset - centre); }, 2);
+  return average([&](double offset) { return (offset - lead_) * (offset - lead_); }, 2);
 }
 
 std::vector<double> TruncatedNormal::break_points() const {

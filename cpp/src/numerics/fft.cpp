@@ -118,4 +118,19 @@ void add_product(std::span<double> total, std::span<const double> a, std::span<c
   }
 }
 
+struct ComplexFft::Plan : pocketfft::detail::pocketfft_c<double> {
+  using pocketfft_c::pocketfft_c;
+  void run(std::span<std::complex<double>> values, bool forward) const {
+    exec(reinterpret_cast<pocketfft::detail::cmplx<double>*>(values.data()), 1.0, forward);
+  }
+};
+
+ComplexFft::ComplexFft(std::size_t length) : plan_(std::make_shared<Plan>(length)) {}
+
+void ComplexFft::forward(std::span<std::complex<double>> values) const { plan_->run(values, true); }
+
+void ComplexFft::backward(std::span<std::complex<double>> values) const {
+  plan_->run(values, false);
+}
+
 }  // namespace sojourn::detail

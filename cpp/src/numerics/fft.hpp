@@ -1,7 +1,9 @@
-// Real fast Fourier transforms: the one place that knows pocketfft.
+// Fast Fourier transforms: the one place that knows pocketfft.
 #pragma once
 
+#include <complex>
 #include <cstddef>
+#include <memory>
 #include <span>
 
 namespace sojourn::detail {
@@ -21,5 +23,17 @@ void multiply_spectra(std::span<double> spectrum, std::span<const double> factor
 
 /// Adds the product of two packed spectra to a third.
 void add_product(std::span<double> total, std::span<const double> a, std::span<const double> b);
+
+/// Complex transforms of one length, in place. Neither direction scales.
+class ComplexFft {
+ public:
+  explicit ComplexFft(std::size_t length);
+  void forward(std::span<std::complex<double>> values) const;
+  void backward(std::span<std::complex<double>> values) const;
+
+ private:
+  struct Plan;
+  std::shared_ptr<const Plan> plan_;
+};
 
 }  // namespace sojourn::detail

@@ -1,10 +1,12 @@
 // Bin-by-bin arithmetic on the packed spectra of fft.hpp.
 #pragma once
 
-#include <cmath>
+#include <algorithm>
+#include <array>
 #include <complex>
 #include <cstddef>
 #include <span>
+#include <vector>
 
 namespace sojourn::detail {
 
@@ -17,51 +19,49 @@ inline Complex bin(std::span<const double> spectrum, std::size_t k) {
   return {spectrum[(2 * k) - 1], spectrum[2 * k]};
 }
 
-/// Replaces each bin k by change(k, value).
-template <typename Change>
-void change_bins(std::span<double> spectrum, const Change& change) {
+/// The product, without the library's slow care for infinities.
+inline Complex times(Complex a, Complex b) {
+  return {(a.real() * b.real()) - (a.imag() * b.imag()),
+          (a.real() * b.imag()) + (a.imag() * b.real())};
+}
+
+/// Replaces each bin k by after(k, f(before(k, value))), where `take` applies f to many at once.
+template <typename Before, typename After>
+void change_bins(std::span<double> spectrum, const Before& before, void (*take)(std::span<Complex>),
+                 const After& after) {
   const std::size_t half = spectrum.size() / 2;
-  spectrum.front() = change(std::size_t{0}, Complex(spectrum.front())).real();
-  for (std::size_t k = 1; k < half; ++k) {
-    const Complex value = change(k, Complex(spectrum[(2 * k) - 1], spectrum[2 * k]));
-    spectrum[(2 * k) - 1] = value.real();
-    spectrum[2 * k] = value.imag();
+  std::array<Complex, 128> block;
+  for (std::size_t first = 0; first <= half; first += block.size()) {
+    const std::size_t count = std::min(block.size(), half + 1 - first);
+    for (std::size_t i = 0; i < count; ++i) block[i] = before(first + i, bin(spectrum, first + i));
+    take({block.data(), count});
+    for (std::size_t i = 0, k = first; i < count; ++i, ++k) {
+      const Complex value = after(k, block[i]);
+      spectrum[k == 0 ? 0 : (2 * k) - 1] = value.real();
+      if (k > 0 && k < half) spectrum[2 * k] = value.imag();
+    }
   }
-  spectrum.back() = change(half, Complex(spectrum.back())).real();
 }
 
-/// The principal logarithm, without the library's slow care for a modulus near 1.
-inline Complex logarithm(Complex z) {
-  return {0.5 * std::log((z.real() * z.real()) + (z.imag() * z.imag())),
-          std::atan2(z.imag(), z.real())};
-}
+inline constexpr auto kUnchanged = [](std::size_t, Complex value) { return value; };
+inline constexpr auto kNegated = [](std::size_t, Complex value) { return -value; };
 
-/// log(1 + z), accurate for small z.
-inline Complex log1p(Complex z) {
-  const double x = z.real();
-  const double y = z.imag();
-  const double size = (x * x) + (y * y);
-  if (size < 1e-8) return z * (1.0 + z * (-0.5 + z * ((1.0 / 3) - (0.25 * z))));
-  const double modulus =
-      size < 0.25 ? std::log1p((2 * x) + size) : std::log(((1 + x) * (1 + x)) + (y * y));
-  return {0.5 * modulus, std::atan2(y, 1 + x)};
-}
+/// log(1 + z) and exp(z) - 1 in place, accurate for small z.
+void take_log1p(std::span<Complex> values);
+void take_expm1(std::span<Complex> values);
 
-/// exp(z) - 1, accurate for small z.
-inline Complex expm1(Complex z) {
-  if ((z.real() * z.real()) + (z.imag() * z.imag()) < 1e-8) {
-    return z * (1.0 + z * (0.5 + z * ((1.0 / 6) + (z / 24.0))));
+/// 1 - exp(-i k angle) for k up to `last`, accurate for small angles.
+class Chords {
+ public:
+  Chords(double angle, std::size_t last);
+  Complex operator[](std::size_t k) const {
+    const Complex a = coarse_[k / kFine], b = fine_[k % kFine];
+    return a + b - times(a, b);
   }
-  const double grown = std::expm1(z.real());
-  const double sine = std::sin(0.5 * z.imag());
-  const double cosine = std::cos(0.5 * z.imag());
-  return {grown - (2 * sine * sine * (1 + grown)), 2 * sine * cosine * (1 + grown)};
-}
 
-/// 1 - exp(-i angle), accurate for small angles.
-inline Complex chord(double angle) {
-  const double sine = std::sin(0.5 * angle);
-  return {2 * sine * sine, 2 * sine * std::cos(0.5 * angle)};
-}
+ private:
+  static constexpr std::size_t kFine = 32;
+  std::vector<Complex> fine_, coarse_;
+};
 
 }  // namespace sojourn::detail

@@ -13,6 +13,7 @@
 #include "numerics/fft.hpp"
 #include "numerics/spectrum.hpp"
 #include "numerics/tilt.hpp"
+#include "numerics/vectorised/elementary.hpp"
 #include "sojourn/errors.hpp"
 
 namespace sojourn::detail {
@@ -89,19 +90,23 @@ std::vector<double> wrapped_spectrum(std::span<const double> pmf, std::size_t le
 std::vector<double> cepstrum(const TiltedWalk& walk, const Jumps& plan) {
   std::vector<double> values = wrapped_spectrum(walk.up, plan.length);
   const std::vector<double> down = wrapped_spectrum(walk.down, plan.length);
-  const double inner = std::expm1(-plan.tilt);
-  const double outer = std::expm1(plan.tilt - plan.decay);
-  const double angle = 2 * std::numbers::pi / static_cast<double>(plan.length);
-  change_bins(values, [&](std::size_t k, Complex up) {
-    const Complex step = walk.weight * up * std::conj(bin(down, k));
-    if (!plan.geometric) return -log1p(-step);
-    if (k == 0) return Complex();  // It is all rounding near load 1; the caller restores it.
-    const Complex arc = chord(angle * static_cast<double>(k));
-    const Complex roots = ((1 + inner) * std::conj(arc) - inner) * ((1 + outer) * arc - outer);
-    const Complex ratio = (1.0 - step) * std::conj(roots);
-    const double size = std::norm(1.0 - step) / std::norm(roots);
-    return Complex(-0.5 * std::log(size), -std::arg(ratio));
-  });
+  const auto stepped = [&](std::size_t k, Complex up) {
+    return -walk.weight * times(up, std::conj(bin(down, k)));
+  };
+  if (plan.geometric) {
+    const double inner = std::expm1(-plan.tilt);
+    const double outer = std::expm1(plan.tilt - plan.decay);
+    const Chords arcs(2 * std::numbers::pi / static_cast<double>(plan.length), plan.length / 2);
+    const auto ratio = [&](std::size_t k, Complex up) {
+      if (k == 0) return Complex(1);  // It is all rounding near load 1; the caller restores it.
+      const Complex arc = arcs[k];
+      const Complex roots = times((1 + inner) * std::conj(arc) - inner, (1 + outer) * arc - outer);
+      return times(1.0 + stepped(k, up), std::conj(roots)) * (1 / std::norm(roots));
+    };
+    change_bins(values, ratio, take_logarithms, kNegated);
+  } else {
+    change_bins(values, stepped, take_log1p, kNegated);
+  }
   inverse_fft(values);
   return values;
 }
@@ -204,6 +209,9 @@ Jumps spitzer_jumps(std::span<const double> up, std::span<const double> down,
       values.front() = 0.0;
       tilt(values, -jumps.tilt);
       jumps.rates = std::move(values);
+      // The leak falls about exponentially with the length.
+      const double needed = 1.05 * std::log(options.precision) / std::log(jumps.leak + 1e-17);
+      jumps.enough = static_cast<std::size_t>(size * (needed > 0 ? std::min(needed, 1.0) : 1.0));
       return jumps;
     }
     earlier = jumps.leak;
@@ -212,7 +220,7 @@ Jumps spitzer_jumps(std::span<const double> up, std::span<const double> down,
 
 void exponentiate(std::span<double> values) {
   forward_fft(values);
-  change_bins(values, [](std::size_t, Complex value) { return expm1(value); });
+  change_bins(values, kUnchanged, take_expm1, kUnchanged);
   inverse_fft(values);
 }
 

@@ -31,6 +31,8 @@ struct Jumps {
   /// The transforms were taken on the circle of radius exp(tilt), and had this length.
   double tilt = 0.0;
   std::size_t length = 0;
+  /// A guess at the shortest length that would have done.
+  std::size_t enough = 0;
   /// How much of the cepstrum did wrap round, relative to its size.
   double leak = 0.0;
 };

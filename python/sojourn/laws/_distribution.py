@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 def elementwise(kernel: Callable[[Floats], Floats], name: str, given: ArrayLike) -> Any:
     """Apply a kernel on flat arrays to any shape; a number gives a float."""
+    if type(given) is float and not math.isnan(
+        given
+    ):  # The checks below cost more than most kernels.
+        return float(kernel(np.array([given]))[0])
     try:
         if np.iscomplexobj(given):
             raise TypeError
@@ -44,6 +48,8 @@ def mass_at(atoms: tuple[Floats, Floats], x: Floats) -> Floats:
 
 
 def _probabilities(q: Floats) -> Floats:
+    if q.size == 1 and 0 <= q[0] <= 1:
+        return q
     outside = q[(q < 0) | (q > 1)]
     if outside.size:
         raise ValueError(f"q must be a probability in [0, 1], got {outside[0]}")

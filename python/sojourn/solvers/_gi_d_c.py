@@ -38,8 +38,11 @@ class ConstantServiceResult(NumericalResult):
     def _sojourn(self) -> Distribution:
         return self._one.sojourn
 
+    def _count(self, time: Distribution) -> Distribution:
+        return number_present(time, self.queue.interarrival, self.error / 2, self.queue.service)
+
     def _in_system(self) -> Distribution:
-        return number_present(self.sojourn, self.queue.interarrival, self.error / 2)
+        return self._count(self.sojourn)
 
     def _in_queue(self) -> Distribution:
-        return number_present(self.wait, self.queue.interarrival, self.error / 2)
+        return self._count(self.wait)

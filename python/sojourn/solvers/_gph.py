@@ -1,6 +1,7 @@
 """One server with GPH times: exact for phase-type laws, or approximated at a chosen rate."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -37,11 +38,19 @@ class GphResult(Result):
     """The steady state of the queue whose laws are `interarrival` and `service`."""
 
     def __init__(
-        self, queue: Queue, method: str, error: float, interarrival: GPH, service: GPH, wait: GPH
+        self, queue: Queue, method: str, error: float, interarrival: Law, service: Law, wait: GPH
     ) -> None:
         super().__init__(queue, method=method, error=error, p_wait=wait.sf(0.0))
-        self._interarrival, self._service, self._waited = interarrival, service, wait
+        self._laws, self._waited = (interarrival, service), wait
         self._approximated = False
+
+    @cached_property
+    def _interarrival(self) -> GPH:
+        return GPH.from_phase_type(self._laws[0])
+
+    @cached_property
+    def _service(self) -> GPH:
+        return GPH.from_phase_type(self._laws[1])
 
     def _wait(self) -> GPH:
         return self._waited
@@ -72,22 +81,27 @@ class GphResult(Result):
 
 def is_quick(queue: Queue) -> bool:
     """Whether both laws are of phase type, with few enough phases to beat the general solver."""
-    gaps, service = queue.interarrival, queue.service
-    rate, slowest, phases = _core.phase_rates(structure.native(service))
-    gap_rate, gap_slowest, gap_phases = _core.phase_rates(structure.native(gaps))
-    if not (phases and gap_phases):
+    gaps, service = structure.native(queue.interarrival), structure.native(queue.service)
+    rate, slowest, phases = _core.phase_rates(service)
+    if not phases:
         return False
+    gap_rate, gap_slowest, gap_phases = _core.phase_rates(gaps)
+    if not gap_phases:
+        return False
+    gap, mean, gap_variance = gaps.moment(1), service.moment(1), gaps.variance()
     # Roughly how far the walk's steps reach, up and down. A light load cuts the way down short.
-    up = phases if rate == slowest else rate * (service.mean() + 60 / slowest)
-    longest_gap = gaps.mean() + 8 * gaps.std() + 40 / gap_slowest
-    variability = max(1.0, gaps.scv() + service.scv())  # It slows the general solver too.
-    longest_wait = 25 * service.mean() * variability / (1 - queue.load)
+    up = phases if rate == slowest else rate * (mean + 60 / slowest)
+    longest_gap = gap + 8 * math.sqrt(gap_variance) + 40 / gap_slowest
+    # Variability slows the general solver too.
+    variability = max(1.0, gap_variance / gap / gap + queue.service.scv())
+    longest_wait = 25 * mean * variability / (1 - mean / gap)
     down = min(rate * longest_gap, 4 * up + rate * longest_wait)
     if max(up + down, gap_rate * longest_gap) > min(_QUICK_STEPS * variability, _MOST_STEPS):
         return False
     if gap_rate == gap_slowest and gap_phases * down <= _QUICK_TERMS:
         return True
-    return bool(np.count_nonzero(GPH.from_phase_type(gaps).probs) * down <= _QUICK_TERMS)
+    terms = np.count_nonzero(GPH.from_phase_type(queue.interarrival).probs)
+    return bool(terms * down <= _QUICK_TERMS)
 
 
 def as_gph(name: str, law: Law, rate: float | None) -> GPH:
@@ -99,6 +113,12 @@ def as_gph(name: str, law: Law, rate: float | None) -> GPH:
             "rate= to approximate both laws, or leave method out"
         )
     return GPH.from_phase_type(law)
+
+
+def _for_the_core(name: str, law: Law, rate: float | None) -> Law:
+    """The core converts the phase-type laws that it knows, and sooner than `as_gph`."""
+    known = rate is None and _core.phase_rates(structure.native(law))[2]
+    return law if known else as_gph(name, law, rate)
 
 
 def _discretisation_error(result: Result, rate: float) -> float:
@@ -122,8 +142,8 @@ def solve_gph(
     """Solve by factorisation, or by iteration. A rate alone sets no tolerance on its own error."""
     method, wanted = "gph-iteration" if iterate else "gph", tol or DEFAULT_TOL
     try:
-        gaps = as_gph("interarrival", queue.interarrival, rate)
-        service = as_gph("service", queue.service, rate)
+        gaps = _for_the_core("interarrival", queue.interarrival, rate)
+        service = _for_the_core("service", queue.service, rate)
         if service.mean() >= gaps.mean():
             way_out = "leave method out" if rate is None else f"choose a rate above {rate:g}"
             raise ValueError(

@@ -18,6 +18,11 @@ def common_unit(points: Floats) -> float:
     return lattice.common_unit(points, 1e-7 * points.max()) if points.size else 0.0
 
 
+def rough_points(law: Distribution) -> Floats:
+    """The atoms and the break points, which a lattice does well to hold."""
+    return np.append(structure.atoms(law)[0], structure.break_points(law))
+
+
 def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats]:
     """P(X > x) at the start of each cell, averaged over it, and at its end.
 

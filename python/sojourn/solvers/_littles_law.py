@@ -15,6 +15,7 @@ from sojourn._numerics import Richardson
 from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Counts, Distribution, structure
+from sojourn.solvers._lattice import rough_points
 
 _MOST_COUNTS = 4**7
 _MOST_PRODUCTS = 2**22
@@ -55,15 +56,16 @@ def _span(time: Distribution, gap: Distribution, counts: int, tol: float) -> flo
 
 
 def _tails(
-    time: Distribution, gap: Distribution, first: int, counts: int, tol: float
+    time: Distribution, gap: Distribution, rough: list[Floats], first: int, counts: int, tol: float
 ) -> tuple[Floats, float]:
     """P(N > n) for first <= n < counts by Richardson's method, and its error."""
     span = _span(time, gap, counts, tol)
     most = _MOST_PRODUCTS // math.isqrt(counts)
     step = max(min(gap.mean() / 2, span / 128), 4 * span / most)
-    rough = np.concatenate([structure.atoms(gap)[0], structure.break_points(gap)])
-    if unit := lattice.common_unit(rough, max(step / 16, 4 * span / most)):
-        step = unit / math.ceil(unit / step)
+    for points in rough:
+        if unit := lattice.common_unit(points, max(step / 16, 4 * span / most)):
+            step = unit / math.ceil(unit / step)
+            break
     cells = math.ceil(span / step) + 1
     tails = Richardson((2, 3))
     while True:
@@ -182,14 +184,19 @@ def _following_rest(tails: Floats, time: Distribution, gap: Distribution) -> tup
     return scale, min(misfit + coming, (misfit + 1e-12) * (coming / max(seen, 1e-30)) ** 2)
 
 
-def number_present(time: Distribution, interarrival: Distribution, tol: float) -> Distribution:
+def number_present(
+    time: Distribution, interarrival: Distribution, tol: float, service: Distribution | None = None
+) -> Distribution:
     """The number at a random instant who are within `time` of their arrival."""
     mean = time.mean() / interarrival.mean()
     if mean < _NEGLIGIBLE:  # The mean bounds the chance that anyone is present.
         return Counts([1.0, mean], mean=mean)
+    # The step divides the atoms and kinks of both laws if it can, or else those of the gaps.
+    own = rough_points(interarrival)
+    rough = [np.append(own, rough_points(service or interarrival)), own]
     counts, tails, error = 16, np.empty(0), 0.0
     while True:
-        more, missed = _tails(time, interarrival, len(tails), counts, tol / 2)
+        more, missed = _tails(time, interarrival, rough, len(tails), counts, tol / 2)
         tails, error = np.minimum.accumulate(np.append(tails, more).clip(0, 1)), max(error, missed)
         if tails[-1] < _NEGLIGIBLE:
             ratio, geometric, following = 0.0, 0.0, math.inf

@@ -60,15 +60,16 @@ class Transient(Tabular, Sequence[Distribution]):
         What was asked. `initial_wait` is the law of customer 0's wait.
     error
         A bound on each probability's absolute error, and on each mean's error relative to that
-        mean plus a thousandth of the mean service. The first few customers and the last are
-        worked out at once. Should another then miss `tol`, it warns and raises this bound.
+        mean plus a thousandth of the mean service. A customer is worked out when asked for;
+        one who misses `tol` gives a warning, and raises this bound.
     """
 
     def __init__(self, queue: Queue, customers: int, initial_wait: Law, tol: float) -> None:
         asked = {"queue": queue, "customers": customers, "initial_wait": initial_wait, "tol": tol}
         self.__setstate__({**asked, "error": tol})
-        last = customers - 1
-        self._report(max(self._work_out(min(n, last))[1] for n in {1, 2, 3, last}), "the waits")
+        # Atoms may leave jumps that no lattice holds, which the first few customers soon show.
+        if all(structure.atoms(each)[0].size for each in (queue.interarrival, queue.service)):
+            self._report(max(self._work_out(n)[1] for n in range(min(customers, 4))), "the waits")
 
     def _state(self) -> dict[str, Any]:
         names = ("queue", "initial_wait", "tol", "error")

@@ -1,7 +1,7 @@
 """GI/G/1 by Wiener-Hopf factorisation. The mathematics is in the compiled core."""
 
 import math
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -16,11 +16,15 @@ from sojourn.solvers._littles_law import number_present
 
 
 class _Tabulated(Compiled):
-    """A time that the core has tabulated from two others, `x` and `y`."""
+    """A time that the core has worked out from two others, `x` and `y`."""
 
-    _compiled: _core.Tabulated
+    _compiled: _core.Tabulated | _core.Outlined
+    # An outline has no table to store, and is quick to find again from its queue, tol and name.
+    _question: tuple[Queue, float, str] | None = None
 
-    def __init__(self, compiled: _core.Tabulated, x: Distribution, y: Distribution) -> None:
+    def __init__(
+        self, compiled: _core.Tabulated | _core.Outlined, x: Distribution, y: Distribution
+    ) -> None:
         self._compiled, self._x, self._y = compiled, x, y
 
     def __repr__(self) -> str:
@@ -31,6 +35,8 @@ class _Tabulated(Compiled):
         return self._x
 
     def _state(self) -> dict[str, Any]:
+        if isinstance(self._compiled, _core.Outlined):
+            return {"question": self._question}
         return {"table": self._compiled.state(), "x": self._x, "y": self._y}
 
     @classmethod
@@ -40,6 +46,10 @@ class _Tabulated(Compiled):
         return made
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "question" in state:
+            queue, tol, name = state["question"]
+            vars(self).update(vars(getattr(WienerHopfResult(queue, tol), name)))
+            return
         self._x, self._y = state["x"], state["y"]
         natives = (
             structure.native(self._x),
@@ -48,11 +58,15 @@ class _Tabulated(Compiled):
         )
         self._compiled = _core.Tabulated(state["table"], *natives)
 
+    def _inside(self, x: Floats) -> Floats:
+        low, high = self._support()
+        return np.minimum(np.maximum(x, low), high)
+
     def _isf(self, q: Floats) -> Floats:
-        return np.clip(super()._isf(q), *self._support())
+        return self._inside(self._compiled.upper_quantile(q))
 
     def _ppf(self, q: Floats) -> Floats:
-        return np.clip(super()._ppf(q), *self._support())
+        return self._inside(self._compiled.quantile(q))
 
     def _pmf(self, x: Floats) -> Floats:
         # The atoms are sums and multiples, so a time may miss one by rounding alone.
@@ -68,6 +82,9 @@ class _Tabulated(Compiled):
 @stored("solvers/tabulated wait")
 class Wait(_Tabulated):
     """The wait, from the service (`x`) and the gap (`y`)."""
+
+    def _inside(self, x: Floats) -> Floats:
+        return x
 
     def _moment(self, k: int) -> float:
         endless = k > 1 and math.isinf(self._x.moment(k + 1))
@@ -143,6 +160,7 @@ def _wait(queue: Queue, tol: float, cdf_floor: float = 1.0) -> Wait:
 
 
 def _sojourn(wait: Wait, tol: float, cdf_floor: float = 1.0) -> Distribution:
+    assert isinstance(wait._compiled, _core.Tabulated)
     service = wait._x
     if wait._compiled.above_zero == 0:
         return service
@@ -155,15 +173,31 @@ def _error(*times: Distribution) -> float:
     return sum(time._compiled.error for time in times if isinstance(time, _Tabulated))
 
 
+_T = TypeVar("_T", bound=_Tabulated)
+
+
 class WienerHopfResult(Result):
     def __init__(self, queue: Queue, tol: float) -> None:
-        self._waiting = _wait(queue, tol)
+        self.queue, self._tol = queue, tol
+        outline = self._outline(Wait, "wait", queue.service, queue.interarrival)
+        self._waiting = outline or _wait(queue, tol)
         found = self._waiting._compiled
         # Part of `error` is kept for the fields that are computed from the wait, on first use.
         self._spare = min(max(0.9 * (tol - found.error), tol / 10), tol / 2)
         error = max(min(found.error + self._spare, 1.0), found.mean_error)
         super().__init__(queue, method="wiener-hopf", error=error, p_wait=found.above_zero)
-        self._tol = tol
+
+    def _outline(self, kind: type[_T], name: str, x: Distribution, y: Distribution) -> _T | None:
+        """A time by a quick method, if one applies."""
+        gaps, service = (
+            structure.native(self.queue.interarrival),
+            structure.native(self.queue.service),
+        )
+        if (compiled := _core.outlined(gaps, service, name, self._tol)) is None:
+            return None
+        time = kind(compiled, x, y)
+        time._question = self.queue, self._tol, name
+        return time
 
     def _advice(self) -> str:
         found, laws = self._waiting._compiled, (self.queue.interarrival, self.queue.service)
@@ -183,12 +217,18 @@ class WienerHopfResult(Result):
         return self._waiting
 
     def _sojourn(self) -> Distribution:
-        sojourn = _sojourn(self._waiting, self._spare * 0.7)
-        self._checked("sojourn", _error(self._waiting, sojourn))
+        wait = self._waiting
+        if wait._question:
+            if outline := self._outline(Sojourn, "sojourn", wait, self.queue.service):
+                return outline
+            wait = _wait(self.queue, self._spare * 0.4)
+        sojourn = _sojourn(wait, self._spare * 0.7)
+        self._checked("sojourn", _error(wait, sojourn))
         return sojourn
 
     def _count(self, time: Distribution) -> Distribution:
-        return number_present(time, self.queue.interarrival, max(self._spare, self.error / 2))
+        tol = max(self._spare, self.error / 2)
+        return number_present(time, self.queue.interarrival, tol, self.queue.service)
 
     def _in_system(self) -> Distribution:
         return self._count(self.sojourn)
@@ -202,9 +242,12 @@ class WienerHopfResult(Result):
             return gap
         if self.queue.load == 1:
             raise ValueError("at load 1 the server is never idle")
+        quick = self._waiting._question
+        if quick and (outline := self._outline(SteadyIdle, "idle", gap, self.sojourn)):
+            return outline
         # An idle period is rare near load 1, so its law needs the cdfs to a relative accuracy.
         rare, tol = max(1 - self.p_wait, 1e-12), self._spare / 3
-        close_enough = _error(self._waiting) <= tol * rare
+        close_enough = not quick and _error(self._waiting) <= tol * rare
         wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
         sojourn = _sojourn(wait, tol, rare)
         idle = SteadyIdle(

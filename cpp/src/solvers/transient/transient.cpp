@@ -7,6 +7,7 @@
 #include "laws/families.hpp"
 #include "numerics/lattice.hpp"
 #include "numerics/richardson.hpp"
+#include "solvers/log_grid/customers.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -133,6 +134,11 @@ Table Transient::sample(std::size_t index, std::size_t split, std::int64_t first
 }
 
 Transient::Wait Transient::wait(std::size_t index, const Poll& poll) {
+  if (plan_.backlog->mean() == 0) {
+    TabulatedPtr law =
+        customer_on_log_grid(*plan_.interarrival, plan_.service, index, tol_, mean_floor_, poll);
+    if (law) return {.law = std::move(law)};
+  }
   const auto& lattice = plan_.lattices.front();
   std::int64_t first = 0, end = std::llround(lattice.end / lattice.step);
   if (plan_.lattices.size() == 1) {
@@ -194,6 +200,11 @@ Transient::Wait Transient::wait(std::size_t index, const Poll& poll) {
 }
 
 Transient::Means Transient::means(const Poll& poll) {
+  if (plan_.backlog->mean() == 0) {
+    auto means =
+        means_on_log_grid(*plan_.interarrival, *plan_.service, plan_.last, tol_, mean_floor_, poll);
+    if (means) return {.values = std::move(*means), .error = tol_};
+  }
   const auto on_lattice = [&](std::size_t split, std::size_t last) {
     std::vector<double> means = succession(0, split).means(last, poll);
     for (double& mean : means) mean *= plan_.lattices.front().step / static_cast<double>(split);

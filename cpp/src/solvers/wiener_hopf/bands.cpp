@@ -7,6 +7,7 @@
 #include "numerics/fft.hpp"
 #include "numerics/lattice.hpp"
 #include "numerics/spectrum.hpp"
+#include "numerics/vectorised/elementary.hpp"
 #include "solvers/wiener_hopf/tabulated.hpp"
 
 namespace sojourn::detail {
@@ -75,8 +76,7 @@ std::vector<std::vector<double>> tail_spectra(const Law& law, double step, std::
     if (grid > 0) {
       std::vector<double> near(spectra.back().begin(),
                                spectra.back().begin() + static_cast<std::ptrdiff_t>(filters.part));
-      change_bins(near,
-                  [&](std::size_t k, Complex value) { return value * entry(filters.aliasing, k); });
+      for (std::size_t i = 0; i < near.size(); ++i) near[i] *= entry(filters.aliasing, (i + 1) / 2);
       inverse_fft(near);
       // The last fifth is what the filter has spread to negative times.
       for (std::size_t k = 0; k < near.size(); ++k) {
@@ -116,17 +116,17 @@ Bands banded_jumps(const Law& interarrival, const Law& service, double step, std
   for (std::size_t grid = count + 1; grid-- > 0;) {
     if (poll) poll();
     const double scale = std::pow(static_cast<double>(kBandRatio), static_cast<double>(grid));
-    const double angle = 2 * std::numbers::pi / static_cast<double>(length) / scale;
+    const Chords arcs(2 * std::numbers::pi / static_cast<double>(length) / scale, length / 2);
     std::vector<double> values = std::move(rises[grid]);
-    change_bins(values, [&](std::size_t k, Complex rise) {
-      const double share = (grid == 0 ? 1.0 : entry(filters.band, k)) -
-                           (grid == count ? 0.0 : entry(filters.band, kBandRatio * k));
-      if (share == 0.0 && 2 * k >= lower.size()) return Complex();
+    const auto symbol = [&](std::size_t k, Complex rise) {
       // (1 - E z^step) / (1 - 1/z), from the transforms of the two tails.
       const Complex fall = std::conj(bin(falls[grid], k));
-      const Complex symbol =
-          (fall - rise) + (chord(angle * static_cast<double>(k)) * rise * (1.0 - fall));
-      const Complex own = share == 0.0 ? Complex() : -share * logarithm(symbol / drift);
+      return ((fall - rise) + times(times(arcs[k], rise), 1.0 - fall)) / drift;
+    };
+    change_bins(values, symbol, take_logarithms, [&](std::size_t k, Complex log) {
+      const double share = (grid == 0 ? 1.0 : entry(filters.band, k)) -
+                           (grid == count ? 0.0 : entry(filters.band, kBandRatio * k));
+      const Complex own = share == 0.0 ? Complex() : -share * log;
       return 2 * k < lower.size() ? own + bin(lower, k) : own;
     });
     inverse_fft(values);

@@ -43,8 +43,9 @@ std::vector<double> local_jumps(const Law& interarrival, const Law& service, dou
   };
   std::vector<double> values = spectrum(service);
   const std::vector<double> down = spectrum(interarrival);
-  change_bins(values,
-              [&](std::size_t k, Complex up) { return -log1p(-up * std::conj(bin(down, k))); });
+  change_bins(
+      values, [&](std::size_t k, Complex up) { return -times(up, std::conj(bin(down, k))); },
+      take_log1p, kNegated);
   inverse_fft(values);
   return values;
 }

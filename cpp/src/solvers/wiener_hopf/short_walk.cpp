@@ -70,14 +70,14 @@ Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal
   const auto rises = static_cast<std::size_t>(std::ceil(walk.longest_service / walk.step)) + 1;
   const auto falls = static_cast<std::size_t>(std::ceil(longest_gap / walk.step)) + 1;
 
-  LadderOptions options{.precision = std::clamp(1e-4 * goal.tol, 1e-14, 1e-10),
+  LadderOptions options{.precision = std::clamp(1e-3 * goal.tol, 1e-14, 1e-9),
                         .most_length = kMostPoints,
                         .poll = goal.poll};
   const auto sample = [&](std::size_t split) {
     const double step = walk.step / static_cast<double>(split);
     Jumps jumps = spitzer_jumps(lattice_pmf(*walk.service.law, step, rises * split),
                                 lattice_pmf(*walk.interarrival.law, step, falls * split), options);
-    options.length = 2 * jumps.length;
+    options.length = 2 * (split == 1 ? jumps.enough : jumps.length);
     std::vector<JumpZone> inner;
     if (inner_zones > 0) inner = look_closer(walk, jumps, inner_zones, split);
     const LatticeMaximum maximum = lattice_maximum(jumps);

@@ -22,6 +22,24 @@ void apply(Points x, Values out, const auto& function) {
   std::ranges::transform(x, out.begin(), function);
 }
 
+// The integral of the stop-loss function from each positive time on. Lattices ask for times in
+// close succession, and Simpson's rule then leads from each to the one before.
+std::vector<double> stop_loss_areas(const Law& law, Points x) {
+  std::vector<double> middles(x.size()), areas(x.size());
+  for (std::size_t i = 0; i < x.size(); ++i)
+    middles[i] = (x[i] + x[std::min(i + 1, x.size() - 1)]) / 2;
+  const std::vector<double> at = evaluate(law, &Law::stop_loss, x);
+  const std::vector<double> between = evaluate(law, &Law::stop_loss, middles);
+  const auto excess = [&](double t) { return evaluate(law, &Law::stop_loss, t); };
+  for (std::size_t i = x.size(); i-- > 0;) {
+    const bool close = i + 1 < x.size() && x[i] <= x[i + 1] && at[i] <= 1.1 * at[i + 1];
+    areas[i] = close
+                   ? areas[i + 1] + ((x[i + 1] - x[i]) * (at[i] + (4 * between[i]) + at[i + 1]) / 6)
+                   : integral_to_infinity(excess, x[i], x[i] / 16);
+  }
+  return areas;
+}
+
 }  // namespace
 
 double integral_to_infinity(const std::function<double(double)>& function, double from,
@@ -177,12 +195,26 @@ void Tabulated::stop_loss(Points x, Values out) const {
   }
   const auto one = [](double) { return 1.0; };
   const double far = far_integral(one, end());
-  const bool smooth = table_.beyond == Beyond::kExponential && !table_.steps;
-  apply(x, out, [&](double t) {
-    if (t < end()) return far + whole().area_after(std::max(t, 0.0)) + std::max(-t, 0.0);
-    if (smooth) return far * falloff(t);
-    return t == kInfinity ? 0.0 : far_integral(one, t);
-  });
+  std::vector<std::size_t> beyond;
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    const double t = x[i];
+    out[i] = t < end() ? far + whole().area_after(std::max(t, 0.0)) + std::max(-t, 0.0) : 0.0;
+    if (t >= end() && t < kInfinity && far > 0) beyond.push_back(i);
+  }
+  if (table_.beyond == Beyond::kExponential) {
+    for (const std::size_t i : beyond) {
+      out[i] = table_.steps ? far_integral(one, x[i]) : far * falloff(x[i]);
+    }
+    return;
+  }
+  std::vector<double> lagged(beyond.size());
+  for (std::size_t j = 0; j < beyond.size(); ++j) lagged[j] = x[beyond[j]] - table_.lag;
+  const std::vector<double> areas = table_.beyond == Beyond::kSurvival
+                                        ? evaluate(*shape_, &Law::stop_loss, lagged)
+                                        : stop_loss_areas(*shape_, lagged);
+  for (std::size_t j = 0; j < beyond.size(); ++j) {
+    out[beyond[j]] = whole().last_value() * areas[j] / shape_at_end_;
+  }
 }
 
 void Tabulated::shortfall(Points x, Values out) const {

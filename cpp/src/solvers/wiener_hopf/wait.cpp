@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <stdexcept>
 
 #include "numerics/stability.hpp"
 #include "solvers/wiener_hopf/walk.hpp"
@@ -69,9 +68,6 @@ double staircase_error(const Table& table, double unit) {
 
 TabulatedPtr stationary_wait(const FullLawPtr& interarrival, const FullLawPtr& service,
                              const Goal& goal) {
-  if (!(goal.tol > 0.0 && goal.tol < 1.0)) {
-    throw std::invalid_argument("tol must be between 0 and 1, got " + std::to_string(goal.tol));
-  }
   require_times(*interarrival, *service);
   require_steady_state(*interarrival, *service);
   Tabulation found;

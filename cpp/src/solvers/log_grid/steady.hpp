@@ -1,0 +1,14 @@
+// The steady state of one server with smooth laws, by a factorisation on one logarithmic grid.
+#pragma once
+
+#include <optional>
+
+#include "solvers/outlined.hpp"
+
+namespace sojourn::detail {
+
+/// Nothing, if the laws are too rough for a grid to meet `tol`.
+std::optional<Outline> outline_on_log_grid(const Law& interarrival, const FullLawPtr& service,
+                                           SteadyTime time, double tol);
+
+}  // namespace sojourn::detail

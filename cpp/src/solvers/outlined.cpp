@@ -1,0 +1,110 @@
+#include "solvers/outlined.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "laws/families.hpp"
+#include "laws/inverse.hpp"
+#include "numerics/poll_scope.hpp"
+#include "numerics/stability.hpp"
+#include "solvers/log_grid/steady.hpp"
+#include "solvers/m_d_1.hpp"
+
+namespace sojourn::detail {
+namespace {
+
+// Light tails are promised to a thousandth of their value.
+constexpr double kFarTail = 1500;
+// A looser outline would save little, and leave the usual percentiles to the lattices.
+constexpr double kLoosestOutline = 4e-7;
+
+TabulatedPtr on_lattices(const FullLawPtr& interarrival, const FullLawPtr& service, SteadyTime time,
+                         double tol, double mean) {
+  // An idle period is rare near load 1, so its law needs the cdfs to a relative accuracy.
+  const double rare =
+      time == SteadyTime::kIdle ? (interarrival->mean() - service->mean()) / mean : 1;
+  const Goal goal{
+      .tol = tol / (1 + static_cast<int>(time)), .cdf_floor = rare, .poll = poll_caller};
+  TabulatedPtr found = stationary_wait(interarrival, service, goal);
+  if (time != SteadyTime::kWait) found = sojourn_time(found, service, goal);
+  return time == SteadyTime::kIdle ? idle_period(interarrival, found, goal) : found;
+}
+
+}  // namespace
+
+Outlined::Outlined(Outline outline, double tol, std::function<TabulatedPtr()> tabulate)
+    : outline_(std::move(outline)),
+      tol_(tol),
+      top_(evaluate(*outline_.tail, &Law::survival, outline_.tail->support().low)),
+      floor_(std::min(kFarTail * outline_.error, top_)),
+      tabulate_(std::move(tabulate)) {}
+
+double Outlined::moment(int k) const { return k == 1 ? outline_.mean : lattice().moment(k); }
+
+double Outlined::typical_size() const { return (outline_.mean - support().low) / top_; }
+
+std::vector<Atom> Outlined::atoms() const {
+  if (top_ > 1 - 1e-15) return {};
+  return {{.at = support().low, .mass = 1 - top_}};
+}
+
+bool Outlined::is_far(double tail) const {
+  return tail < floor_ && lattice().table().error <= tol_;
+}
+
+void Outlined::survival(Points x, Values out) const {
+  outline_.tail->survival(x, out);
+  std::vector<std::size_t> far;
+  std::vector<double> times;
+  for (std::size_t i = 0; i < x.size(); ++i) {
+    if (x[i] == HUGE_VAL || !is_far(out[i])) continue;
+    far.push_back(i);
+    times.push_back(x[i]);
+  }
+  if (far.empty()) return;
+  const std::vector<double> tails = evaluate(lattice(), &Law::survival, times);
+  for (std::size_t i = 0; i < far.size(); ++i) out[far[i]] = std::min(tails[i], floor_);
+}
+
+void Outlined::upper_quantile(Points q, Values out) const {
+  std::vector<double> near(q.size());
+  std::vector<std::size_t> far;
+  for (std::size_t i = 0; i < q.size(); ++i) {
+    if (q[i] > 0 && is_far(q[i])) far.push_back(i);
+    near[i] = q[i] >= top_ ? 1.0 : q[i];
+  }
+  for (const std::size_t i : far) near[i] = floor_;
+  invert(*outline_.tail, typical_size(), true, near, out);
+  for (const std::size_t i : far) {
+    out[i] = std::max(out[i], evaluate(lattice(), &FullLaw::upper_quantile, q[i]));
+  }
+}
+
+void Outlined::quantile(Points p, Values out) const {
+  std::vector<double> q(p.size());
+  std::ranges::transform(p, q.begin(), [](double level) { return 1 - level; });
+  upper_quantile(q, out);
+}
+
+std::shared_ptr<const Outlined> outlined_time(const FullLawPtr& interarrival,
+                                              const FullLawPtr& service, SteadyTime time,
+                                              double tol) {
+  require_times(*interarrival, *service);
+  require_steady_state(*interarrival, *service);
+  const double wanted = std::min(tol / 2, kLoosestOutline);
+  const auto [low, high] = service->support();
+  std::optional<Outline> found;
+  if (low < high) {
+    found = outline_on_log_grid(*interarrival, service, time, wanted);
+  } else if (dynamic_cast<const Exponential*>(interarrival.get()) != nullptr) {
+    found = outline_of_m_d_1(interarrival->mean(), low, time);
+  }
+  if (!found || found->error > wanted) return nullptr;
+  const double mean = found->mean;
+  return std::make_shared<const Outlined>(std::move(*found), tol, [=] {
+    return on_lattices(interarrival, service, time, 0.7 * tol, mean);
+  });
+}
+
+}  // namespace sojourn::detail

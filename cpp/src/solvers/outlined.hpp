@@ -1,0 +1,66 @@
+// The times at one server, where a quick method gives their probabilities and means.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+#include "numerics/lazy.hpp"
+#include "solvers/wiener_hopf/wait.hpp"
+
+namespace sojourn::detail {
+
+enum class SteadyTime : std::uint8_t { kWait, kSojourn, kIdle };
+
+/// What a quick method knows of a time. Its accuracy is absolute, so it has no far tail.
+struct Outline {
+  /// Only its survival function and its support are used.
+  FullLawPtr tail;
+  double mean = 0.0;
+  /// A bound on the probabilities' absolute error, and on the mean's relative error.
+  double error = 0.0;
+  double mean_error = 0.0;
+};
+
+/// An outline, with lattices for what it lacks: the far tail, the density, integrals and higher
+/// moments. They are built on first use.
+class Outlined final : public FullLaw {
+ public:
+  Outlined(Outline outline, double tol, std::function<TabulatedPtr()> tabulate);
+
+  [[nodiscard]] const Outline& outline() const { return outline_; }
+  [[nodiscard]] double above_zero() const { return evaluate(*outline_.tail, &Law::survival, 0.0); }
+
+  [[nodiscard]] double moment(int k) const override;
+  [[nodiscard]] double variance() const override { return Law::variance(); }  // NOLINT
+  [[nodiscard]] Support support() const override { return outline_.tail->support(); }
+  [[nodiscard]] std::vector<Atom> atoms() const override;
+  void survival(Points x, Values out) const override;
+  void stop_loss(Points x, Values out) const override { lattice().stop_loss(x, out); }
+  void shortfall(Points x, Values out) const override { lattice().shortfall(x, out); }
+  void density(Points x, Values out) const override { lattice().density(x, out); }
+  void quantile(Points p, Values out) const override;
+  void upper_quantile(Points q, Values out) const override;
+  void laplace(Points s, Values out) const override { lattice().laplace(s, out); }
+
+ private:
+  [[nodiscard]] double typical_size() const override;
+  [[nodiscard]] const Tabulated& lattice() const { return *lattice_.get(tabulate_); }
+  /// Whether a tail this small is for the lattices to give.
+  [[nodiscard]] bool is_far(double tail) const;
+
+  Outline outline_;
+  double tol_;
+  /// The tail at the low end of the support, and where the far tail starts.
+  double top_, floor_;
+  std::function<TabulatedPtr()> tabulate_;
+  Lazy<TabulatedPtr> lattice_;
+};
+
+/// For M/D/1 or smooth laws, a time whose outline is within half of `tol`, and whose lattices are
+/// within the rest. Otherwise null, and wiener_hopf/wait.hpp has the answer. Throws as that does.
+std::shared_ptr<const Outlined> outlined_time(const FullLawPtr& interarrival,
+                                              const FullLawPtr& service, SteadyTime time,
+                                              double tol);
+
+}  // namespace sojourn::detail
