@@ -8,6 +8,10 @@ from sojourn.cli import _log_options, _options, _output, _report
 from sojourn.cli._parser import Subparsers, add_command
 
 
+def _servers(text: str) -> float | str:
+    return text if "=" in text or ":" in text else _options.number(text)
+
+
 def add_parser(subparsers: Subparsers) -> None:
     parser = add_command(
         subparsers,
@@ -24,7 +28,7 @@ def add_parser(subparsers: Subparsers) -> None:
     )
     parser.usage = "%(prog)s FILE [--arrival COL] [--service COL] [--servers N] [options]"
     add = parser.add_argument_group("the queue, and what-ifs").add_argument
-    add("--servers", metavar="N", type=_options.number, help="default: 1")
+    add("--servers", metavar="N", type=_servers, help="or shifts, as 09:00=2,09:30=4 (default: 1)")
     add(
         "--capacity", metavar="N", type=_options.number, help="the most present (default: no limit)"
     )

@@ -95,7 +95,7 @@ def length(seconds: float) -> str:
 
 def share(fraction: float | None, beside: float | None = None) -> str:
     """A percentage that shows neither 0%, 100% nor the goal it stands `beside` unless it is so."""
-    if fraction is None or math.isnan(fraction):
+    if fraction is None or not math.isfinite(fraction):
         return "-"
     if beside is not None and 1e-9 < (gap := abs(fraction - beside)) < 0.01 and 0 < fraction < 1:
         return f"{100 * fraction:.{min(math.ceil(-math.log10(100 * gap) - 1e-6), 6)}f}%"

@@ -13,7 +13,7 @@ def test_a_batch_needs_what_its_replay_needs():
     figures = analysis.to_dict()
     assert figures["servers_needed"]["replay"] == 9
     assert figures["servers_needed"]["keep_up"] == 1648
-    assert figures["servers_needed"]["model"] >= 1648
+    assert figures["servers_needed"]["erlang_c"] >= 1648
     for row in figures["by_servers"]:
         level = np.mean(made_logs.waits_by_hand(log, row["servers"]) <= 7200)
         assert row["service_level"] == pytest.approx(level)

@@ -1,6 +1,8 @@
 """`analyze`: its arguments, checked before any work starts."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 from sojourn import _checks
 from sojourn._errors import LogError
@@ -10,6 +12,7 @@ from sojourn.logs._analysis._evidence import Question, gather
 from sojourn.logs._analysis._intervals import parse_by
 from sojourn.logs._analysis._outlook import forecast
 from sojourn.logs._analysis._result import Analysis
+from sojourn.logs._analysis._shifts import parse_schedule
 from sojourn.logs._analysis._timeline import kept_span
 from sojourn.logs._log import Log, printable
 from sojourn.model import Queue
@@ -54,7 +57,7 @@ def _require_a_queue(log: Log) -> None:
 def analyze(
     log: Log,
     *,
-    servers: int = 1,
+    servers: int | str | Mapping[Any, int] = 1,
     capacity: int | None = None,
     patience: LawLike | None = None,
     growth: float = 1.0,
@@ -68,8 +71,12 @@ def analyze(
     Parameters
     ----------
     log
-        What `read_log` returns. Every time here and in the result is in seconds.
-    servers, capacity, patience
+        What `read_log` returns. Every time here and in the result is in seconds. If it has
+        priorities, the replay takes the lowest number first, and never interrupts a service.
+    servers
+        A number, or a schedule: "09:00=2,09:30=4" or {"09:00": 2, "09:30": 4} for every day, or
+        {0: 2, 1800: 4} from the first arrival.
+    capacity, patience
         As in `Queue`. An overloaded log still gets its replay. With no patience given, it is
         estimated from the log's hang-ups, if it has any.
     growth
@@ -97,11 +104,16 @@ def analyze(
         If the log has no service times, or no rate.
     """
     _require_a_queue(log)
+    schedule = None
+    if isinstance(servers, str | Mapping):
+        schedule = parse_schedule(servers, log)
+        servers = max(schedule.counts)
     room = Queue(Deterministic(1), Deterministic(1), servers, capacity, patience)
     question = Question(
         servers=room.servers,
         capacity=room.capacity,
         patience=room.patience,
+        schedule=schedule,
         growth=_checks.positive("growth", growth),
         targets=() if target is None else as_targets(target),
         by=None if by is None else parse_by(by, log),

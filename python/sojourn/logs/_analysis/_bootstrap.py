@@ -71,6 +71,7 @@ def _scatter_if_independent(
             arrivals=np.cumsum(generator.choice(gaps, rows)),
             service=traffic.service[drawn],
             patience=None if traffic.patience is None else traffic.patience[drawn],
+            priorities=None if traffic.priorities is None else traffic.priorities[drawn],
         )
         return _figures(made, servers)
 
@@ -157,6 +158,7 @@ def model_ranges(
             arrivals=np.cumsum(gap_table.draw(gap_values)),
             service=service_table.draw(service_values),
             patience=None if patience is None else stretch * patience,
+            priorities=None,
         )
         return _figures(made, servers)
 

@@ -47,8 +47,7 @@ def tail(e: Evidence) -> Chart:
     x = _time_axis(max(longest_shown(e), time or 0), "wait", _wording.wait_unit(e))
     chart = Chart(
         "How many wait how long",
-        f"With {count(e.question.servers, 'server')}. The 1% line gives the wait that 1 in 100 "
-        "exceeds.",
+        f"With {_wording.staff(e)}. The 1% line gives the wait that 1 in 100 exceeds.",
         x,
         shares_axis(floor, "share who wait longer"),
     )
@@ -72,7 +71,7 @@ def forecast(e: Evidence) -> Chart | None:
     lows, highs = np.transpose([ahead.wait_range[key] for key in PERCENTILES])
     lines = {"replay": e.replay.wait.ppf(levels), "forecast": ahead.wait.ppf(levels)}
     y = _time_axis(max(most, lines["replay"][-1]), "wait", _wording.wait_unit(e))
-    caption = f"With {count(e.question.servers, 'server')}, beside the replay of this log."
+    caption = f"With {_wording.staff(e)}, beside the replay of this log."
     chart = Chart("Waits to come", caption, Axis(-0.2, len(ticks) - 0.8, ticks), y)
     chart.band(places, lows, highs, "faint", "could be")
     for (name, values), style in zip(lines.items(), ("first", "second"), strict=True):
@@ -153,7 +152,7 @@ def servers(e: Evidence) -> Chart | None:
         y = y._replace(ticks=[(at, f"{text}%") for at, text in y.ticks])
     caption = "The same log, replayed with more or fewer servers."
     chart = Chart("What each number of servers reaches", caption, x, y)
-    if x.low < e.question.servers < x.high:
+    if not e.shifts and x.low < e.question.servers < x.high:
         chart.upright(e.question.servers, "guide", "today")
     chart.level(goal.goal, "goal", "target")
     chart.line(counts, reached, "first", "replay")
@@ -176,13 +175,13 @@ def staffing(e: Evidence) -> Chart | None:
         names = [name[5:] for name in names]
     stride = math.ceil(len(rows) / min(8, 36 // (max(map(len, names)) + 1)))
     ticks = [(i + 0.5, names[i]) for i in range(0, len(rows), stride)]
-    most, assumed = float(np.nanmax(needed)), e.question.servers
-    y = from_zero(max(most, assumed * (assumed < 3 * most)), "servers", whole=True)
+    most, assumed = float(np.nanmax(needed)), np.array([e.on_duty_in(row) for row in rows])
+    y = from_zero(max(most, *assumed[assumed < 3 * most], 1), "servers", whole=True)
     caption = f"The fewest for the target: {_wording.target(e)}."
     chart = Chart("Servers needed", caption, Axis(0, len(rows), ticks), y)
     edges, short = np.arange(len(rows) + 1.0), needed > assumed
     chart.bars(edges, np.where(short, np.nan, needed), "amount", "needed")
     chart.bars(edges, np.where(short, needed, np.nan), "short", "needed, more than today")
-    if assumed <= y.high:
-        chart.level(assumed, "guide", "today")
+    if assumed.min() <= y.high:
+        chart.steps(edges, assumed, "guide", "today")
     return chart

@@ -21,12 +21,16 @@ def _today(e: Evidence, basis: str) -> str:
     if goal.name == "wait" and e.question.growth == 1 and (record := _observed.recorded(e.log)):
         seen = goal.measure(record)
         figures += f" (the log records {share(seen, goal.goal)})" * (abs(seen - reached) > 0.02)
+    if e.shifts:
+        return f"today's shifts {verb} {figures}"
     if e.question.servers == 1:
         return f"a single server {verb}{'es' if verb == 'reach' else 's'} {figures}"
     return f"today's {e.question.servers:,} {verb} {figures}"
 
 
 def is_met(e: Evidence, trust: str) -> bool:
+    if e.shifts:
+        return e.needs.extra_on_each_shift == 0
     needed = e.needs.servers[e.needs.basis(trust)]
     return needed is not None and needed <= e.question.servers
 
@@ -36,7 +40,12 @@ def decision(e: Evidence, trust: str) -> str:
     target = "the target" if e.needs.given else "an example target"
     if (needed := e.needs.servers[basis]) is None:
         return f"No number of servers meets {target}; {_today(e, basis)}."
-    text = f"{count(needed, 'server')} meet{'s' * (needed == 1)} {target}"
+    if (extra := e.needs.extra_on_each_shift) is not None:
+        change = f"{extra:,} more on every shift" if extra else "No more servers"
+        verb = "would meet" if extra else "are needed for"
+        return f"{change} {verb} {target}; {_today(e, basis)}."
+    text = count(needed, "server") + " throughout" * bool(e.shifts)
+    text += f" meet{'s' * (needed == 1)} {target}"
     if e.ceiling is not None:
         text += " for those in the log"
     elif needed < e.keep_up and not e.loses:
@@ -55,24 +64,25 @@ def decision(e: Evidence, trust: str) -> str:
     return f"{text}; {_today(e, basis)}."
 
 
+def _change(e: Evidence, needed: int) -> str:
+    servers, extra = e.question.servers, e.needs.extra_on_each_shift
+    if e.shifts:
+        return " throughout" + (f", or {extra:,} more on every shift" if extra else "")
+    change = f"{abs(needed - servers):,} {'more' if needed > servers else 'fewer'} than"
+    return f": {change if needed != servers else 'the same as'} the {servers:,} assumed"
+
+
 def advice(e: Evidence, trust: str) -> str:
-    needs, servers = e.needs, e.question.servers
+    needs = e.needs
     source = needs.basis(trust)
     goal = f"{'the' if needs.given else 'an example'} target ({_wording.target(e)})"
     if (needed := needs.servers[source]) is None:
         reason = "".join(f": {note.rpartition('cannot be met: ')[2]}" for note in needs.notes[:1])
         return f"No number of servers meets {goal}{reason}."
-    change = f"{abs(needed - servers):,} {'more' if needed > servers else 'fewer'} than"
     sentences = [
         f"To meet {goal}, the {source} needs {'at least ' * bool(e.ceiling)}"
-        f"{count(needed, 'server')}: {change if needed != servers else 'the same as'} the "
-        f"{servers:,} assumed."
+        f"{count(needed, 'server')}{_change(e, needed)}."
     ]
-    if (ahead := e.forecast) and ahead.safe_servers:
-        sentences.append(
-            f"For the next {duration(ahead.horizon)}, a safe count is {ahead.safe_servers:,}: "
-            "enough about 9 times in 10, if the traffic stays of this kind."
-        )
     if needed < e.keep_up and not e.loses:
         sentences.append(
             f"With {needed:,} the line clears only after the arrivals stop; to keep up with this "
@@ -83,5 +93,10 @@ def advice(e: Evidence, trust: str) -> str:
         sentences.append(
             f"Meeting it in every interval takes from {rows[0].servers_needed:,} to "
             f"{rows[-1].servers_needed:,}."
+        )
+    if (ahead := e.forecast) and ahead.safe_servers:
+        sentences.append(
+            f"For the next {duration(ahead.horizon)}, a safe count is {ahead.safe_servers:,}: "
+            "enough about 9 times in 10, if the traffic stays of this kind."
         )
     return " ".join(sentences)

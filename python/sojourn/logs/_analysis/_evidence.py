@@ -15,6 +15,8 @@ from sojourn.logs._analysis import _bootstrap, _dependence, _intervals, _models,
 from sojourn.logs._analysis._ceiling import Ceiling, find_ceiling
 from sojourn.logs._analysis._description import Description, describe
 from sojourn.logs._analysis._observed import HangUps, Observed, hang_ups, observe
+from sojourn.logs._analysis._priorities import Priority, by_priority
+from sojourn.logs._analysis._shifts import Schedule, Shifts
 from sojourn.logs._analysis._timeline import kept_gaps
 from sojourn.logs._analysis._traffic import Run, Traffic
 from sojourn.logs._forecast import Forecast
@@ -22,7 +24,7 @@ from sojourn.logs._log import Log
 from sojourn.model import Queue
 from sojourn.report.words import round_time
 from sojourn.results import Result, summarize
-from sojourn.sizing import Target, conditions
+from sojourn.sizing import Target
 
 _MANY_TIES = 0.2
 
@@ -39,6 +41,7 @@ class Question(NamedTuple):
     by: str | float | None
     seed: int
     horizon: float | None = None
+    schedule: Schedule | None = None  # with one, `servers` is the most on duty
 
 
 @stored("logs/evidence")
@@ -62,6 +65,8 @@ class Evidence:
     table: _intervals.IntervalTable | None
     hang_ups: HangUps | None = None
     forecast: Forecast | None = None
+    shifts: Shifts | None = None
+    priorities: tuple[Priority, ...] = ()
 
     @property
     def load(self) -> float:
@@ -73,12 +78,26 @@ class Evidence:
         return self._load_at(self.data.open_rate)
 
     def _load_at(self, rate: float) -> float:
-        return rate * self.question.growth * self.data.service.mean / self.question.servers
+        return rate * self.question.growth * self.data.service.mean / self.on_duty
+
+    @property
+    def on_duty(self) -> float:
+        """The mean number of servers while open."""
+        return self.question.servers if self.shifts is None else self.shifts.while_open
+
+    def on_duty_in(self, interval: _intervals.Interval) -> float:
+        return self.on_duty if interval.on_duty is None else interval.on_duty
+
+    @property
+    def overloaded(self) -> bool:
+        if self.shifts is None:
+            return self.model is None
+        return self.load >= 1 and not self.loses
 
     @property
     def keep_up(self) -> int:
         """The fewest servers that could serve everybody if this rate went on for ever."""
-        return math.floor(self.open_load * self.question.servers) + 1
+        return math.floor(self.open_load * self.on_duty) + 1
 
     @property
     def loses(self) -> bool:
@@ -91,14 +110,18 @@ def _figures(wait: Distribution) -> Floats:
 
 
 def _unticked(
-    traffic: Traffic, data: Description, question: Question, generator: np.random.Generator
+    traffic: Traffic,
+    data: Description,
+    staff: int | Shifts,
+    growth: float,
+    generator: np.random.Generator,
 ) -> dict[str, float] | None:
     if data.tick is None or data.ties < _MANY_TIES:
         return None
-    spread = generator.uniform(0, data.tick / question.growth, data.rows)
+    spread = generator.uniform(0, data.tick / growth, data.rows)
     spread += traffic.arrivals
     spread.sort()
-    return summarize(dataclasses.replace(traffic, arrivals=spread).run(question.servers).wait)
+    return summarize(dataclasses.replace(traffic, arrivals=spread).run(staff).wait)
 
 
 def _natural_cut(log: Log, dependence: _dependence.Dependence) -> str | float | None:
@@ -138,6 +161,19 @@ def _patience(
     return None, None
 
 
+def _shifts(log: Log, data: Description, question: Question) -> Shifts | None:
+    if question.schedule is None:
+        return None
+    work = data.rows * data.service.mean * question.growth
+    shifts = question.schedule.shifts(log, log.arrivals[-1], work)
+    if not (while_open := _intervals.on_duty_while_open(log, data, shifts)):
+        raise ValueError(
+            f"servers ({question.schedule}) has nobody on duty while this log's arrivals come; "
+            "check its times against the log's clock"
+        )
+    return shifts._replace(while_open=while_open)
+
+
 def gather(log: Log, question: Question) -> Evidence:
     """Work everything out. Each random step has a stream of its own, so none disturbs another."""
     servers, growth = question.servers, question.growth
@@ -156,7 +192,10 @@ def gather(log: Log, question: Question) -> Evidence:
         open_time=data.rows / (data.open_rate * growth),
         capacity=question.capacity,
         patience=patience,
+        priorities=log.priority,
     )
+    shifts = _shifts(log, data, question)
+    staff = servers if shifts is None else shifts.faster(growth)
 
     def waits_of(times: Floats, services: Floats) -> Floats:
         limits = None if patience is None else patience[: len(times)]
@@ -169,14 +208,15 @@ def gather(log: Log, question: Question) -> Evidence:
         gaps,
         service,
         erlangs=data.open_rate * data.service.mean,
-        waits_of=waits_of,
+        waits_of=waits_of if shifts is None else None,
         generator=shuffles,
     )
     gaps /= growth
     queue = Queue(_models.empirical(gaps), service_law, servers, question.capacity, patience_law)
     erlang_queue = _models.memoryless(queue, data.open_rate * growth)
-    model = _models.steady_state(queue)
-    replay = traffic.run(servers)
+    # Both models have the same servers at all times, and so nothing to say of shifts.
+    model, erlang_c = (None if shifts else _models.steady_state(q) for q in (queue, erlang_queue))
+    replay = traffic.run(staff)
 
     ranges = {}
     if model is not None and np.count_nonzero(replay.served) >= _dependence.FEWEST_ROWS:
@@ -195,10 +235,14 @@ def gather(log: Log, question: Question) -> Evidence:
     del gaps
 
     needs = _what_if.find_needs(traffic, erlangs, queue, erlang_queue, question.targets)
+    if not isinstance(staff, int):
+        extra = _what_if.extra_on_each_shift(traffic, staff, needs)
+        needs = dataclasses.replace(needs, extra_on_each_shift=extra)
     table = None
     if (by := question.by or _natural_cut(log, dependence)) is not None:
-        goals = conditions(needs.targets)
-        table = _intervals.tabulate(log, data, traffic, replay, by=by, growth=growth, goals=goals)
+        table = _intervals.tabulate(
+            log, data, traffic, replay, shifts=shifts, by=by, growth=growth, goals=needs.goals
+        )
         if table is None and question.by is not None:
             raise _intervals.too_fine(log, by)
     recorded = log.service is not None
@@ -209,15 +253,19 @@ def gather(log: Log, question: Question) -> Evidence:
         queue=queue,
         replay=replay,
         model=model,
-        erlang_c=_models.steady_state(erlang_queue),
+        erlang_c=erlang_c,
         observed=observe(log, dataclasses.replace(traffic, arrivals=log.arrivals), servers),
         ranges=ranges,
         dependence=dependence,
         ceiling=find_ceiling(log.arrivals, service, data.tick, ceilings) if recorded else None,
-        unticked=_unticked(traffic, data, question, ticks),
+        unticked=_unticked(traffic, data, staff, growth, ticks),
         needs=needs,
-        options=_what_if.options(traffic, replay, erlangs, needs),
-        trend=_intervals.trend(log, data, service, replay, growth),
+        options=_what_if.options(traffic, servers, erlangs, needs),
+        trend=_intervals.trend(log, data, service, replay, shifts, growth),
         table=table,
         hang_ups=left,
+        shifts=shifts,
+        priorities=by_priority(
+            log, traffic, replay, needs.goals, needs.servers["replay"] or servers
+        ),
     )

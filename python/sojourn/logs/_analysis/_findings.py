@@ -31,7 +31,7 @@ def _time_unit(e: Evidence) -> Finding | None:
 
 
 def _overload_at_times(e: Evidence) -> Finding | None:
-    if e.model is None:
+    if e.overloaded:
         return None
     if e.open_load >= 1 and not e.loses and len(e.data.closed):
         return Finding(
@@ -61,13 +61,16 @@ def _observed_differs(e: Evidence) -> Finding | None:
         return None
     closest, unit = e.observed.closest_servers, _wording.wait_unit(e)
     hint = f" It comes closest with {count(closest, 'server')}." * (closest != servers)
+    staff = f"there really {'was' if servers == 1 else 'were'} {servers:,}"
+    if e.shifts:
+        hint, staff = "", "those were the real shifts"
     return Finding(
         "observed_differs",
         False,
         "The replay does not match the waits in the log.",
         f"They average {unit.text(seen)}, and the replay's {unit.text(e.replay.wait.mean())}."
-        f"{hint} If there really {'was' if servers == 1 else 'were'} {servers:,}, believe the "
-        "log: breaks, shifts, priorities and work between services all change waits.",
+        f"{hint} If {staff}, believe the log: breaks, shifts, priorities and work between services "
+        "all change waits.",
     )
 
 
@@ -169,6 +172,32 @@ def _hang_ups(e: Evidence) -> Finding | None:
     )
 
 
+def _shifts(e: Evidence) -> Finding | None:
+    if (schedule := e.question.schedule) is None:
+        return None
+    again = " They repeat each day, and the last holds until the first." * schedule.daily
+    text = f"There are {schedule}.{again} One who goes off duty finishes the service in hand."
+    return Finding("shifts", False, "The servers work in shifts.", text)
+
+
+def _priorities(e: Evidence) -> Finding | None:
+    if len(served := [each for each in e.priorities if each.wait]) < 2:
+        return None
+    unit = _wording.wait_unit(e)
+    first, last = (
+        f"{unit.text(each.wait['mean'])} for priority {each.label}"
+        for each in (served[0], served[-1])
+        if each.wait
+    )
+    return Finding(
+        "priorities",
+        False,
+        "Higher priorities go first.",
+        f"The mean wait is {first}, and {last}. A service is never interrupted. The target is "
+        "for all arrivals together, and the model and Erlang C know nothing of priorities.",
+    )
+
+
 def _growth(e: Evidence) -> Finding | None:
     if (growth := e.question.growth) == 1:
         return None
@@ -190,6 +219,8 @@ _CHECKS: tuple[Callable[[Evidence], Finding | None], ...] = (
     _time_unit,
     _growth,
     _hang_ups,
+    _shifts,
+    _priorities,
     *_flags.CHECKS,
     _overload_at_times,
     _observed_differs,

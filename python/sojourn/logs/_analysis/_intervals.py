@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn._units import parse_duration
 from sojourn.logs._analysis import _timeline
 from sojourn.logs._analysis._description import Description
+from sojourn.logs._analysis._shifts import Shifts
 from sojourn.logs._analysis._traffic import Run, Traffic, service_level
 from sojourn.logs._log import Log
 from sojourn.report.words import DAY, HOUR, duration, length, round_time
@@ -39,7 +40,10 @@ class Trend(NamedTuple):
 
 @stored("logs/interval")
 class Interval(NamedTuple):
-    """Load and waits are with the servers given; `servers_needed` is None if none will do."""
+    """Load and waits are with the servers given; `servers_needed` is None if none will do.
+
+    `on_duty` is the mean number of servers, if that changes with the time.
+    """
 
     label: str
     arrivals: int
@@ -49,6 +53,7 @@ class Interval(NamedTuple):
     p99_wait: float | None
     servers_needed: int | None
     service_level: float | None = None
+    on_duty: float | None = None
 
 
 @stored("logs/interval-table")
@@ -113,7 +118,22 @@ def _open_exposure(log: Log, data: Description, covered: Floats) -> Floats:
     return np.diff(_timeline.Stopwatch(closed + margins).read(kept.read(covered)))
 
 
-def trend(log: Log, data: Description, service: Floats, run: Run, growth: float) -> Trend:
+def on_duty_while_open(log: Log, data: Description, shifts: Shifts) -> float:
+    edges = _covered(log, data, np.append(shifts.times, np.inf))
+    return float(np.average(shifts.counts, weights=_open_exposure(log, data, edges)))
+
+
+def _load(work: ArrayLike, server_time: ArrayLike) -> Floats:
+    """Infinite where work comes and nobody is on duty."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(
+            np.equal(work, 0), np.multiply(server_time, 0), np.divide(work, server_time)
+        )
+
+
+def trend(
+    log: Log, data: Description, service: Floats, run: Run, shifts: Shifts | None, growth: float
+) -> Trend:
     width = round_time(log.arrivals[-1] / min(max(len(log) / 15, 6), 130))
     edges = _timeline.edges(log, width)
     exposure = _exposure(log, covered := _covered(log, data, edges))
@@ -125,7 +145,8 @@ def trend(log: Log, data: Description, service: Floats, run: Run, growth: float)
     bounds = np.searchsorted(log.arrivals[run.served], edges)
     parts = np.split(run.waits[run.served], bounds[1:-1])
     means, longest = np.transpose([(p.mean(), p.max()) if len(p) else (np.nan,) * 2 for p in parts])
-    return Trend(edges, np.diff(rows) / time, work / time / run.servers, means, longest)
+    servers = run.servers if shifts is None else shifts.mean(covered)
+    return Trend(edges, np.diff(rows) / time, _load(work, time * servers), means, longest)
 
 
 def _ranges(starts: Indices, sizes: Indices) -> Indices:
@@ -176,7 +197,11 @@ class _Slices:
         if patience is not None:
             patience[: len(carried)] = np.inf
         arrivals = offsets + (np.cumsum(room) - room)[slot]
-        return Traffic(arrivals, service, exposure, whole.capacity, patience, len(carried)), busy
+        priorities = None if whole.priorities is None else whole.priorities[rows]
+        if priorities is not None:
+            priorities[: len(carried)] = priorities.min() - 1
+        own = slice(len(carried), None)
+        return Traffic(arrivals, service, exposure, whole.capacity, patience, priorities, own), busy
 
 
 def _groups(
@@ -211,6 +236,7 @@ def tabulate(
     traffic: Traffic,
     run: Run,
     *,
+    shifts: Shifts | None,
     by: str | float,
     growth: float,
     goals: tuple[Condition, ...],
@@ -231,13 +257,18 @@ def tabulate(
     if slices.carried > _MOST_CARRIED:
         return None
     slices.index()
+    staffed = None if shifts is None else shifts.mean(covered)
 
     def row(label: str, chosen: Indices) -> Interval:
         rows = slices.rows(chosen)
         if not len(rows):
             return Interval(label, 0, 0.0, 0.0, None, None, 0)
         time = max(float(exposure[chosen].sum()), 1e-9 * data.gaps.mean) / growth
-        load = float(traffic.service[rows].sum()) / (time * run.servers)
+        on_duty = None
+        if staffed is not None:
+            on_duty = float(np.average(staffed[chosen], weights=exposure[chosen] + 1e-9 * time))
+        servers = run.servers if on_duty is None else on_duty
+        load = float(_load(traffic.service[rows].sum(), time * servers))
         part = run._part(rows)
         mean, p99 = (part.wait.mean(), part.wait.ppf(0.99)) if part.served.any() else (None, None)
         own, busy = slices.alone(chosen, time)
@@ -245,6 +276,6 @@ def tabulate(
         keep_up = 1 if own.loses else math.floor(busy) + 1
         needed = own.servers_needed(goals, near=busy + 0.5 * math.sqrt(busy), low=keep_up)
         level = service_level(goals, part)
-        return Interval(label, len(rows), len(rows) / time, load, mean, p99, needed, level)
+        return Interval(label, len(rows), len(rows) / time, load, mean, p99, needed, level, on_duty)
 
     return IntervalTable(by, tuple(row(*group) for group in groups.items()), while_open)

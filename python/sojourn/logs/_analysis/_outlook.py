@@ -1,5 +1,6 @@
 """The forecast: choose a model of the traffic, and replay many periods that it makes up."""
 
+import dataclasses
 import math
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -13,6 +14,7 @@ from sojourn.logs._analysis import _timeline
 from sojourn.logs._analysis._dependence import FEWEST_ROWS, Dependence, examine
 from sojourn.logs._analysis._description import describe
 from sojourn.logs._analysis._evidence import Evidence
+from sojourn.logs._analysis._shifts import Shifts
 from sojourn.logs._analysis._traffic import Traffic
 from sojourn.logs._forecast import LEVELS, Forecast, Future, Source
 from sojourn.logs._log import Log
@@ -22,8 +24,8 @@ from sojourn.results import PERCENTILES
 _MOST_PERIODS, _FEWEST_PERIODS = 99, 11
 _ROWS_IN_ALL = 2_000_000
 _LONGEST_PERIOD = 1_000_000  # rows; by then the line has settled, if it ever does
-# These two were set by predicting one part of each of four real logs from another.
-_REACH = 2.3  # standard deviations of a logarithm
+# These three were set by predicting one part of each of four real logs from another.
+_REACH, _SAFE_REACH = 2.3, 3.0  # standard deviations of the logarithm of a wait, and of a count
 _DRIFT = 0.06  # how far the work of a whole period strays, beyond what its spells explain
 _SLIGHT = 0.05  # of a mean service: added to waits, so that those near 0 have a logarithm
 
@@ -83,14 +85,20 @@ def _replayed(
     drift = _DRIFT * e.dependence.is_flagged
     open_time = length * future.kept * (1 - e.data.closed_time / e.data.span)
     goals, patience = e.needs.goals, e.queue.patience
+    staff: int | Shifts = e.question.servers
+    if e.question.schedule is not None:
+        work = future.rate * length * future.longer * e.data.service.mean
+        staff = e.question.schedule.shifts(Log(np.zeros(1), origin=e.log.origin), length, work)
     waits, counts = [], []
     near = e.needs.servers["replay"] or e.question.servers
     for score in special.ndtri((np.arange(periods) + 0.5) / periods):
-        times, service, _ = future.draw(length, generator)
-        service *= math.exp(drift * score)
+        times, service, rows = future.draw(length, generator)
         limits = None if patience is None else patience.rvs(len(times), generator)
-        traffic = Traffic(times, service, open_time, e.queue.capacity, limits)
-        wait = traffic.run(e.question.servers).wait
+        priorities = None if e.log.priority is None else e.log.priority[rows]
+        traffic = Traffic(times, service, open_time, e.queue.capacity, limits, priorities)
+        wait = (
+            dataclasses.replace(traffic, service=service * math.exp(drift * score)).run(staff).wait
+        )
         waits.append([wait.mean(), *wait.ppf(LEVELS)])
         needed = traffic.servers_needed(goals, near)
         counts.append(needed or math.inf)
@@ -105,12 +113,14 @@ def _pooled(waits: Floats) -> Floats:
     return np.append(waits[:, 0].mean(), np.interp(LEVELS, below, points))
 
 
-def _counts(counts: Floats, replayed: int | None) -> tuple[int | None, int | None]:
+def _counts(e: Evidence, counts: Floats) -> tuple[int | None, int | None]:
     typical = float(np.sort(counts)[len(counts) // 2])
     if np.isinf(counts).any():
         return (int(typical) if math.isfinite(typical) else None), None
-    safe = math.ceil(typical * math.exp(_REACH * np.log(counts).std()) - 1e-9)
-    return int(typical), max(safe, replayed or 0)  # what has happened once can happen again
+    reach = max(_SAFE_REACH * np.log(counts).std(), 2 * _DRIFT * e.dependence.is_flagged)
+    # What has happened once can happen again.
+    safe = max(math.ceil(typical * math.exp(reach) - 1e-9), e.needs.servers["replay"] or 0)
+    return int(typical), min(safe, e.queue.capacity or safe)
 
 
 def forecast(e: Evidence) -> Forecast | None:
@@ -124,7 +134,7 @@ def forecast(e: Evidence) -> Forecast | None:
         horizon = max(horizon, DAY)
     length = min(horizon, max(_LONGEST_PERIOD, e.data.rows) / future.rate)
     waits, counts = _replayed(e, future, length, generator)
-    if e.model is None and not e.loses:  # an overloaded line grows in step with the time
+    if e.overloaded and not e.loses:  # an overloaded line grows in step with the time
         waits *= horizon / length
 
     # A regime can last far longer than any spell in the log, and a few such periods would rule a
@@ -141,6 +151,5 @@ def forecast(e: Evidence) -> Forecast | None:
         zip(("mean", *PERCENTILES), zip(lows.tolist(), highs.tolist(), strict=True), strict=True)
     )
     wait = _forecast.TypicalWait(typical[1:], float(typical[0]))
-    needed, safe = _counts(counts, e.needs.servers["replay"])
-    safe = safe and min(safe, e.queue.capacity or safe)
+    needed, safe = _counts(e, counts)
     return Forecast(horizon, wait, ranges, needed, safe, future, e.log, _origin(e.log))

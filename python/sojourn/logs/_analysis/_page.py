@@ -6,7 +6,7 @@ from sojourn.logs._analysis._traffic import timed_goal
 from sojourn.logs._analysis._verdict import Verdict
 from sojourn.logs._log import printable
 from sojourn.report import Card, Page, Part
-from sojourn.report.words import count, duration, share
+from sojourn.report.words import duration, share
 
 LIKELY_RANGE = (
     "A likely range is made to hold the long-run figure 19 times in 20. With bursty traffic it "
@@ -17,8 +17,8 @@ _TERMS = {
     "Load": "The work that arrives, as a share of what the servers can do.",
     "p99": "The wait that 1 in 100 exceeds. p50 is the median, and p90 is exceeded by 1 in 10.",
     "Likely": LIKELY_RANGE,
-    "Assumed": "Identical servers, always on duty, first come first served. Anyone who is "
-    "missing from the log is missing from every figure.",
+    "Assumed": "Identical servers, always on duty and first come first served, unless shifts or "
+    "priorities were given. Anyone who is missing from the log is missing from every figure.",
 }
 
 
@@ -26,7 +26,7 @@ def _subtitle(e: Evidence) -> str:
     growth = f", grown {e.question.growth:g} times" * (e.question.growth != 1)
     return (
         f"{e.data.rows:,} arrivals over {duration(e.log.arrivals[-1])}{growth}; "
-        f"{count(e.question.servers, 'server')} at {share(e.open_load)} load"
+        f"{_wording.staff(e)} at {share(e.open_load)} load"
         + " while open"
         * bool(len(e.data.closed))
     )
@@ -35,7 +35,7 @@ def _subtitle(e: Evidence) -> str:
 def _cards(e: Evidence, trust: str) -> list[Card]:
     source = "model" if trust == "model" and e.model else "replay"
     outcome, unit = _sections.outcomes(e)[source], _wording.wait_unit(e)
-    servers = count(e.question.servers, "server")
+    servers = _wording.staff(e)
 
     def detail(key: str) -> str:
         ends = e.ranges.get(source, {}).get(key)
@@ -71,6 +71,7 @@ def page(e: Evidence, verdict: Verdict, *, full: bool) -> Page:
             "When they are needed",
             [_charts.staffing(e) if full else None, _sections.by_interval(e)],
         ),
+        Part("Each priority", [_sections.by_priority(e)]),
         Part("What to expect", [_charts.forecast(e) if full else None, _sections.forecast(e)]),
         Part("The waits", [_charts.tail(e) if full else None, _sections.side_by_side(e, trust)]),
         Part("Over time", [_charts.rate(e), _charts.wait(e)] if full else []),
@@ -88,7 +89,7 @@ def page(e: Evidence, verdict: Verdict, *, full: bool) -> Page:
         decision=verdict.decision or _decision.decision(e, trust),  # release 0.1 stored none
         headline=verdict.headline,
         paragraphs=(verdict.summary, verdict.advice),
-        tone="calm" if is_well else "alarm" if e.model is None else "wary",
+        tone="calm" if is_well else "alarm" if e.overloaded else "wary",
         cautions=remarks[:loud],
         reasons=[(each.title, each.text) for each in verdict.findings],
         name=printable(e.log.source),

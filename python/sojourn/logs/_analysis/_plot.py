@@ -11,7 +11,7 @@ from sojourn.logs._analysis import _charts, _sections, _wording
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._log import printable
 from sojourn.report import from_zero
-from sojourn.report.words import Unit, count, figure
+from sojourn.report.words import Unit, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def plot(e: Evidence, ax: "Axes | None") -> "Axes":
     ax.tick_params(axis="y", which="minor", labelleft=False)
     ax.set_ylabel("share who wait longer")
     width = int(_CHARACTERS_PER_INCH * ax.bbox.width / ax.figure.dpi)
-    title = f"Waits with {count(e.question.servers, 'server')}: {printable(e.log.source)}"
+    title = f"Waits with {_wording.staff(e)}: {printable(e.log.source)}"
     ax.set_title(textwrap.fill(title, max(width, 20), max_lines=3), parse_math=False)
     ax.legend(fontsize="small")
     return ax

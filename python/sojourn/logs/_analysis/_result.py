@@ -54,12 +54,12 @@ class Analysis(Reportable):
 
     @property
     def model(self) -> Result | None:
-        """`solve` on the log's own gaps and services; None if the queue is overloaded."""
+        """`solve` on the log's own gaps and services; None if overloaded, or with shifts."""
         return self._evidence.model
 
     @property
     def erlang_c(self) -> Result | None:
-        """The M/M/c queue with the log's mean rate while open; None if that is overloaded."""
+        """The M/M/c queue with the log's mean rate while open; None as for `model`."""
         return self._evidence.erlang_c
 
     @property
@@ -99,6 +99,7 @@ class Analysis(Reportable):
         return {
             "unit": "s",
             "servers": e.question.servers,
+            "schedule": e.question.schedule and e.question.schedule._asdict(),
             "growth": e.question.growth,
             "load": e.load,
             "open_load": e.open_load,
@@ -108,6 +109,7 @@ class Analysis(Reportable):
             "servers_needed": {**e.needs.to_dict(), "keep_up": e.keep_up},
             "forecast": e.forecast and e.forecast.to_dict(),
             "by_servers": [option._asdict() for option in e.options],
+            "by_priority": [each._asdict() for each in e.priorities] or None,
             "by_interval": e.table and e.table.to_dict(),
             "data": e.data.to_dict(),
             "dependence": e.dependence.to_dict(),

@@ -54,8 +54,11 @@ def side_by_side(e: Evidence, trust: str) -> Table:
             ranges = (unit.numbers(*e.ranges[name][key]) for key in _COLUMNS)
             rows.append(["  likely", *ranges, *[""] * len(shares)])
 
-    notes = ["Replay: the log's rows, in order, through a first-come first-served queue."]
-    if e.model is None:
+    queue = "a queue with priorities" if e.priorities else "a first-come first-served queue"
+    notes = [f"Replay: the log's rows, in order, through {queue}."]
+    if e.shifts:
+        notes.append("Model and Erlang C: none, as the number of servers changes.")
+    elif e.model is None:
         notes.append("Model: none, as the queue is overloaded.")
     else:
         notes.append(
@@ -100,13 +103,14 @@ def by_servers(e: Evidence, trust: str) -> Table:
         notes += [f"Model: {note}." for note in needs.notes]
     marked = [i for i, o in enumerate(e.options, 1) if o.servers == needs.servers["replay"]]
     rows = [header, *map(row, e.options)]
-    return Table("The replay with other numbers of servers", rows, notes, marked)
+    others = "the same servers throughout" if e.shifts else "other numbers of servers"
+    return Table(f"The replay with {others}", rows, notes, marked)
 
 
 def forecast(e: Evidence) -> Table | None:
     if (ahead := e.forecast) is None:
         return None
-    unit, keys = _wording.wait_unit(e), ("mean", "p90", "p99", "p999")
+    unit, keys = _wording.wait_unit(e)._replace(digits=2), ("mean", "p90", "p99", "p999")
 
     def servers(number: int | None) -> str:
         return f"{number:,}" if number else "none will do"
@@ -129,6 +133,27 @@ def forecast(e: Evidence) -> Table | None:
     return Table(f"The next {duration(ahead.horizon)}", rows, [note], marked=[2], minor=[3])
 
 
+def by_priority(e: Evidence) -> Table | None:
+    if not e.priorities:
+        return None
+    unit, goal = _wording.wait_unit(e), timed_goal(e.needs.goals)
+    rows = [["priority", "arrivals", f"mean wait ({unit.name})", f"p99 ({unit.name})"]]
+    rows[0] += [f"observed mean ({unit.name})"] * bool(e.observed)
+    rows[0] += [*([_wording.measured(goal, unit)] if goal else []), "needs"]
+    rows += [
+        [
+            *(each.label, f"{each.arrivals:,}"),
+            *(unit.number(each.wait[key] if each.wait else None) for key in ("mean", "p99")),
+            *[unit.number(each.observed_mean_wait)] * bool(e.observed),
+            *([share(each.service_level, goal.goal)] if goal else []),
+            "-" if each.servers_needed is None else f"{each.servers_needed:,}",
+        ]
+        for each in e.priorities
+    ]
+    note = "Needs: the fewest servers, shared by all, with which that priority meets the target."
+    return Table("By priority", rows, [note])
+
+
 def by_interval(e: Evidence) -> Table | None:
     if e.table is None:
         return None
@@ -145,13 +170,12 @@ def by_interval(e: Evidence) -> Table | None:
         ]
         for row in e.table.rows
     ]
-    servers = e.question.servers
     note = (
-        f"Load{' (while open)' * e.table.while_open} and waits are with {count(servers, 'server')}"
-        " throughout. Needs: the fewest servers with which that interval meets the target on its "
+        f"Load{' (while open)' * e.table.while_open} and waits are with {_wording.staff(e)}"
+        ". Needs: the fewest servers with which that interval meets the target on its "
         f"own{' and keeps up with its work' * (not e.loses)}."
     )
-    short = [i for i, r in enumerate(e.table.rows, 1) if (r.servers_needed or 0) > servers]
+    short = [i for i, r in enumerate(e.table.rows, 1) if (r.servers_needed or 0) > e.on_duty_in(r)]
     return Table(f"By {e.table.heading}", [header, *rows], [note], short)
 
 

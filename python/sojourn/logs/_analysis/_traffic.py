@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sojourn._numerics import least_integer
 from sojourn._storage import State, stored
 from sojourn._typing import Floats
+from sojourn.logs._analysis._shifts import Shifts
 from sojourn.results import summarize
 from sojourn.simulation import Replay, Sample as Sample, replay, replay_waits
 from sojourn.sizing import Condition, margin
@@ -85,32 +86,42 @@ class Run(Replay):
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """Customers, and the room they find. The first `uncounted` only take up servers."""
+    """Customers, and the room they find. Those not `counted` only take up servers."""
 
     arrivals: Floats
     service: Floats
     open_time: float
     capacity: int | None = None
     patience: Floats | None = None
-    uncounted: int = 0
+    priorities: Floats | None = None
+    counted: NDArray[np.bool_] | slice | None = None
 
     @property
     def loses(self) -> bool:
         """Whether customers can be lost, so that no load makes the line grow without bound."""
         return self.capacity is not None or self.patience is not None
 
-    def run(self, servers: int) -> Run:
+    def run(self, servers: int | Shifts) -> Run:
         served = refused = None
-        if self.loses:
-            outcome = replay(self.arrivals, self.service, servers, self.capacity, self.patience)
-            waits, served, refused = outcome.waits, outcome.served, outcome.refused
-        else:
+        if isinstance(servers, int) and not self.loses and self.priorities is None:
             waits = replay_waits(self.arrivals, self.service, servers)
+        else:
+            outcome = replay(
+                self.arrivals,
+                self.service,
+                servers if isinstance(servers, int) else servers.by_time(),
+                self.capacity,
+                self.patience,
+                priorities=self.priorities,
+            )
+            waits, served, refused = outcome.waits, outcome.served, outcome.refused
         # A service that ends as the next customer comes can overrun by a rounding error.
         waits[waits < 8 * np.spacing(self.arrivals[-1])] = 0
-        on_duty = servers * self.open_time
-        run = Run(servers, on_duty, self.arrivals, self.service, waits, served, refused)
-        return run._part(slice(self.uncounted, None))
+        most, mean = (
+            (servers, servers) if isinstance(servers, int) else (servers.most, servers.while_open)
+        )
+        run = Run(most, mean * self.open_time, self.arrivals, self.service, waits, served, refused)
+        return run if self.counted is None else run._part(self.counted)
 
     def servers_needed(self, goals: tuple[Condition, ...], near: float, low: int = 1) -> int | None:
         """The fewest servers, from `low` on, with which these customers meet the goals."""

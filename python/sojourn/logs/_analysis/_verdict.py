@@ -59,7 +59,7 @@ class Verdict:
 
 
 def _waits(e: Evidence, wait: Distribution, source: str) -> str:
-    servers, unit = count(e.question.servers, "server"), _wording.wait_unit(e)
+    servers, unit = _wording.staff(e), _wording.wait_unit(e)
     if wait.mean() == 0:
         return f"With {servers}, nobody waits."
     mean = (
@@ -114,20 +114,20 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
             f"Every figure here takes them to be seconds. {replayed}",
         )
     if rows < _FEW_ROWS:
-        overload = f" The load of {share(e.load)} is more than they can carry." * (e.model is None)
+        overload = f" The load of {share(e.load)} is more than they can carry." * e.overloaded
         return (
             "neither",
             f"Too few rows to plan with: {rows:,} arrivals say little about the next ones.",
             f"{replayed}{overload} That is what these arrivals would have met; a plan takes some "
             "hundreds of rows, and a p99 some thousands.",
         )
-    if e.model is None and math.isclose(e.load, 1, rel_tol=1e-6):
+    if e.overloaded and math.isclose(e.load, 1, rel_tol=1e-6):
         summary = f"{replayed} That is the replay; any more work, and the line grows without end."
         return "replay", "Exactly full: the load is 100%.", summary
-    if e.model is None:
+    if e.overloaded:
         return (
             "replay",
-            f"Overloaded: the work is {share(e.load)} of what {count(servers, 'server')} can do.",
+            f"Overloaded: the work is {share(e.load)} of what {_wording.staff(e)} can do.",
             f"It takes {count(e.keep_up, 'server')} just to keep up. {replayed} That is the "
             "replay of this log alone: the line keeps growing, so a longer log would give longer "
             "waits, and the model has no answer.",
@@ -140,15 +140,18 @@ def _call(e: Evidence, found: tuple[Finding, ...]) -> tuple[str, str, str]:
             f"{count(e.ceiling.places, 'place')}. Record those who wait or leave before planning.",
         )
     if e.observed is not None and "observed_differs" in codes:
-        closest = e.observed.closest_servers
+        closest = servers if e.shifts else e.observed.closest_servers
         fit = f": they fit {closest:,} better" * (closest != servers)
         what_if = f" As a what-if for {servers:,}, that stands." * (closest != servers)
         return (
             "neither",
-            f"The log's own waits are not those of {count(servers, 'server')}{fit}.",
+            f"The log's own waits are not those of {_wording.staff(e)}{fit}.",
             f"In the log, 1 in 100 waits longer than {unit.text(e.observed.wait.ppf(0.99))}. "
             f"The replay differs. {replayed}{what_if}",
         )
+    if e.model is None or len(e.priorities) > 1:
+        rules = " and ".join(["shifts"] * bool(e.shifts) + ["priorities"] * (len(e.priorities) > 1))
+        return "replay", f"Plan with the replay: only it follows the {rules}.", replayed
     if any(each.flag for each in found):
         fault, sentence = _against_model(e, e.model.wait)
         headline = f"Plan with the replay: {fault}."

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn._errors import hold_accuracy_warnings
+from sojourn._numerics import least_integer
 from sojourn._storage import stored
 from sojourn.logs._analysis import _models
-from sojourn.logs._analysis._traffic import Run, Traffic, service_level
+from sojourn.logs._analysis._shifts import Shifts
+from sojourn.logs._analysis._traffic import Traffic, service_level
 from sojourn.model import Queue
 from sojourn.report.words import round_time
-from sojourn.sizing import Condition, Target, check, conditions, size
+from sojourn.sizing import Condition, Target, check, conditions, margin, size
 
 _POINTS = 7
 
@@ -41,6 +43,7 @@ class Needs:
     given: bool
     servers: dict[str, int | None]
     notes: tuple[str, ...]
+    extra_on_each_shift: int | None = None
 
     @property
     def goals(self) -> tuple[Condition, ...]:
@@ -54,6 +57,7 @@ class Needs:
         return {
             **self.servers,
             "targets": [target.to_dict() for target in self.targets],
+            "extra_on_each_shift": self.extra_on_each_shift,
             "target_given": self.given,
             "notes": list(self.notes),
         }
@@ -75,7 +79,10 @@ def find_needs(
     notes: list[str] = []
     if given:
         with hold_accuracy_warnings():
-            servers["model"], notes = _models.servers_needed(queue, goals, replayed)
+            if erlangs < len(traffic.service) or replayed is None:
+                servers["model"], notes = _models.servers_needed(queue, goals, replayed)
+            else:
+                notes = ["not sized, since the log is over before one mean service has passed"]
             with suppress(ValueError):  # Erlang C loses nobody, and has service times of its own
                 one = targets[0] if len(targets) == 1 else targets
                 servers["erlang_c"] = int(size(erlang_queue, one).value)
@@ -93,9 +100,21 @@ def _counts(servers: int, needed: int | None, erlangs: float, traffic: Traffic) 
     return sorted(count for count in counts if 1 <= count <= (traffic.capacity or math.inf))
 
 
-def options(traffic: Traffic, current: Run, erlangs: float, needs: Needs) -> tuple[Option, ...]:
+def extra_on_each_shift(traffic: Traffic, shifts: Shifts, needs: Needs) -> int | None:
+    """The fewest to add to every shift. None if that will not do, as when they come too late."""
+
+    def spare(extra: int) -> float:
+        return margin(needs.goals, traffic.run(shifts.plus(extra)))
+
+    most = (
+        traffic.capacity - shifts.most if traffic.capacity else 2 * (needs.servers["replay"] or 0)
+    )
+    return least_integer(spare, start=0, low=0, high=most)
+
+
+def options(traffic: Traffic, servers: int, erlangs: float, needs: Needs) -> tuple[Option, ...]:
     def option(servers: int) -> Option:
-        run = current if servers == current.servers else traffic.run(servers)
+        run = traffic.run(servers)
         checks = check(needs.goals, run)
         return Option(
             servers,
@@ -108,4 +127,4 @@ def options(traffic: Traffic, current: Run, erlangs: float, needs: Needs) -> tup
             reached=tuple(each.achieved for each in checks),
         )
 
-    return tuple(map(option, _counts(current.servers, needs.servers["replay"], erlangs, traffic)))
+    return tuple(map(option, _counts(servers, needs.servers["replay"], erlangs, traffic)))

@@ -2,7 +2,7 @@
 
 from sojourn.logs._analysis._evidence import Evidence
 from sojourn.logs._analysis._what_if import Option
-from sojourn.report.words import DAY, HOUR, MINUTE, Unit, length, share
+from sojourn.report.words import DAY, HOUR, MINUTE, Unit, count, length, share
 from sojourn.sizing import Condition, percent
 
 NAMES = {"replay": "replay", "model": "model", "erlang_c": "Erlang C", "observed": "observed"}
@@ -27,7 +27,8 @@ def _suiting(e: Evidence, mean: float, p99: float, *preferred: Unit) -> Unit:
 
 def wait_unit(e: Evidence) -> Unit:
     """The unit of every wait with the servers given, and the digits that their range supports."""
-    low, high = e.ranges.get("replay", {}).get("mean", (1, 1))
+    ranges = e.ranges.get("replay") or (e.forecast.wait_range if e.forecast else {})
+    low, high = ranges.get("mean", (1, 1))
     unit = _suiting(e, e.replay.wait.mean(), e.replay.wait.ppf(0.99))
     return unit._replace(digits=2 if high > _PRECISE * low else 3)
 
@@ -50,6 +51,10 @@ def rate_unit(e: Evidence) -> tuple[float, str]:
     units = ((1.0, "s"), (MINUTE, "min"), (HOUR, "h"))
     longest = (HOUR, "h") if e.table and e.table.by == "hour" else (DAY, "day")
     return next((unit for unit in units if e.data.open_rate * unit[0] >= 1), longest)
+
+
+def staff(e: Evidence) -> str:
+    return "the shifts given" if e.shifts else count(e.question.servers, "server")
 
 
 def _time(seconds: float, unit: Unit) -> str:
