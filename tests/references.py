@@ -15,6 +15,8 @@ def queue_of(case):
 
     def law(described):
         [(name, arguments)] = described.items()
+        if name == "Batches":
+            return sj.Batches(gaps=law(arguments["gaps"]), sizes=sj.Discrete(**arguments["sizes"]))
         return getattr(sj, name)(**arguments)
 
     return sj.Queue(

@@ -21,6 +21,7 @@ from sojourn._numerics._erlang import (
 from sojourn._numerics._inversion import (
     Inverse as Inverse,
     Inversion as Inversion,
+    Wave as Wave,
     series_at as series_at,
 )
 from sojourn._numerics._quadrature import (
@@ -40,6 +41,7 @@ from sojourn._numerics._search import (
 )
 from sojourn._numerics._tabulate import (
     Curve as Curve,
+    crossings as crossings,
     interpolated as interpolated,
     tabulate as tabulate,
 )

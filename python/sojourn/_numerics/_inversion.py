@@ -136,6 +136,22 @@ class Inversion(NamedTuple):
                 return _Zone(span, wave, tail, float(errors.max()))
             terms = min(terms * (2 if excess < 5 else 4), self.most_terms)
 
+    def around(self, level: float, scale: float, tol: float) -> Inverse | None:
+        """Only the zone of `tabulate` in which the tail falls to `level`, if that is soon found."""
+        span = scale * _ZOOM ** math.ceil(math.log(math.log(self.above_zero / level), _ZOOM))
+        for _ in range(3):
+            zone = self._zone(span, tol, None)
+            cells = len(zone.wave) - 1
+            kept = np.arange(cells // _ZOOM, cells + 1)
+            if zone.error > tol:
+                break
+            if zone.tail[-1] < level < zone.tail[kept[0]]:
+                return Inverse(
+                    Wave(kept * (span / cells), zone.wave[kept]), zone.tail[kept], zone.error
+                )
+            span = span * _ZOOM if level <= zone.tail[-1] else span / _ZOOM
+        return None
+
     def tabulate(self, scale: float, tol: float) -> Inverse:
         """Work outwards from a time `scale`, down to 0 and up to where the tail has gone."""
         start = self.above_zero - float(self._with_corners(np.zeros(1), np.zeros(1))[0])

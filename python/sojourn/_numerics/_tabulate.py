@@ -26,6 +26,24 @@ Sampler = Callable[[float, int], Floats]
 """Gives rows of falling functions at 0, step, ..., cells * step, with errors of order step^2."""
 
 
+def crossings(
+    levels: Floats, knots: Floats, values: Floats, at: Callable[[Floats], tuple[Floats, Floats]]
+) -> Floats:
+    """Where a falling function reaches each level, by Newton's method within the right cell.
+
+    `at` gives its height and minus its slope. NaN is left where the function jumps past the level,
+    is flat there or never reaches it, for a slower and surer search.
+    """
+    cell = np.clip(np.searchsorted(-values, -levels) - 1, 0, len(knots) - 2)
+    low, high = knots[cell], knots[cell + 1]
+    with np.errstate(all="ignore"):
+        x = low + (high - low) * (values[cell] - levels) / (values[cell] - values[cell + 1])
+        for _ in range(3):
+            height, descent = at(x := np.fmin(np.fmax(x, low), high))
+            x = x + (step := (height - levels) / descent)
+        return np.where((np.abs(step) < 1e-8 * (high - low)) & (x > low) & (x <= high), x, np.nan)
+
+
 @stored("_numerics/curve", "knots values")
 class Curve:
     """A falling function, as one quartic through each block of four equal cells.
@@ -58,6 +76,10 @@ class Curve:
         _, (_, b, c, d, e), u, width = self._locate(x)
         slope: Floats = (b + u * (2 * c + u * (3 * d + u * 4 * e))) / width
         return np.maximum(-slope, 0)
+
+    def crossing(self, levels: Floats) -> Floats:
+        """Where it falls to each level, or NaN: see `crossings`."""
+        return crossings(levels, self.knots, self.values, lambda x: (self(x), self.descent(x)))
 
     @cached_property
     def _areas(self) -> Floats:

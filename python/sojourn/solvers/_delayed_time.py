@@ -75,6 +75,16 @@ class DelayedTime(Time):
     def _pmf(self, x: Floats) -> Floats:
         return np.asarray(self._p_free * self._at_once.pmf(x))
 
+    def _isf(self, q: Floats) -> Floats:
+        if self._at_once.support()[1]:
+            return super()._isf(q)
+        times, waiting = np.zeros_like(q), q < self._p_wait
+        if waiting.any():
+            times[waiting] = self._curve.crossing(q[waiting] / self._p_wait)
+        if (open_ := np.isnan(times) | (q == 0)).any():
+            times[open_] = super()._isf(q[open_])
+        return times
+
     def _moment(self, k: int) -> float:
         if k == 1:
             return self._mean

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn._errors import warn_accuracy
-from sojourn._numerics import Corners, Grain, Inverse, Inversion
+from sojourn._numerics import Corners, Grain, Inverse, Inversion, Wave, crossings
 from sojourn._storage import State, stored
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Deterministic, Distribution, structure
@@ -74,6 +74,7 @@ class InvertedTime(Time):
         offset: float = 0.0,
     ) -> None:
         self._invert = partial(inversion.tabulate, scale, tol)
+        self._around = partial(inversion.around, scale=scale, tol=tol)
         self._corners, self._above = inversion.corners, inversion.above_zero
         self._moments, self._scale, self._tol, self._offset = moments, scale, tol, offset
 
@@ -139,13 +140,17 @@ class InvertedTime(Time):
         power = min(max(math.log(late / early) / lengths.mean(), 1e-9), 1.0)
         return late * math.exp(power * lengths[1] / 2), power
 
+    def _height_and_descent(self, wave: Wave, t: Floats) -> tuple[Floats, Floats]:
+        tail, density = wave.height_and_descent(t)
+        if len(self._corners):
+            tail, density = np.add((tail, density), self._corners.tail_and_descent(t))
+        return tail, density
+
     def _tail_and_density(self, x: Floats) -> tuple[Floats, Floats]:
         wave, at_knots, _ = self._inverse
         t = _less(x, self._offset)
         inside = np.clip(t, 0, end := wave.knots[-1])
-        tail, density = wave.height_and_descent(inside)
-        if len(self._corners):
-            tail, density = np.add((tail, density), self._corners.tail_and_descent(inside))
+        tail, density = self._height_and_descent(wave, inside)
         cell = np.searchsorted(wave.knots[:-1], inside, side="right")
         tail = np.clip(tail, at_knots[cell], at_knots[cell - 1])
         if (far := t > end).any():
@@ -157,6 +162,21 @@ class InvertedTime(Time):
 
     def _sf(self, x: Floats) -> Floats:
         return self._tail_and_density(x)[0]
+
+    def _isf(self, q: Floats) -> Floats:
+        """One percentile of a tail with no jumps needs only the zone that it lies in."""
+        if self._corners.masses.any():
+            return super()._isf(q)
+        inverse = None
+        if "_inverse" not in vars(self) and q.size == 1 and 1e-4 < q[0] / self._above < 0.9:
+            inverse = self._around(q[0])
+        wave, tail, _ = inverse or self._inverse
+        times = (
+            crossings(q, wave.knots, tail, partial(self._height_and_descent, wave)) + self._offset
+        )
+        if (unfound := np.isnan(times)).any():
+            times[unfound] = super()._isf(q[unfound])
+        return times
 
     def _pdf(self, x: Floats) -> Floats:
         return self._tail_and_density(x)[1]

@@ -95,6 +95,20 @@ def _tails(
         points, offered = interpolated(points[None])[0], interpolated(offered.T).T
 
 
+def counts_from_tails(tails: Floats, mean: float) -> tuple[Counts, float]:
+    """A law from its first P(N > n) and its mean, and the error of going on geometrically."""
+    tails = np.minimum.accumulate(tails.clip(0, 1))
+    listed = max(2, int(np.count_nonzero(tails > 1e-9 * tails[0])))
+    last, error = tails[listed - 1], 0.0
+    ratio = min(last / tails[listed - 2], 1 - 1e-9) if last else 0.0
+    if listed == len(tails):
+        rest = min(max(mean - tails.sum(), 0), 1e9 * last)
+        seen, ratio = ratio, rest / (rest + last)
+        error = last * min(1, abs(seen - ratio) / (1 - ratio))
+    pmf = np.append(-np.diff(tails[:listed], prepend=1.0), last * (1 - ratio))
+    return Counts(pmf, ratio, mean=mean), error
+
+
 def number_waiting(
     stream: Stream, points: Floats, offered: Floats, patience: Law | None, mean: float, tol: float
 ) -> tuple[Counts, float]:
@@ -108,14 +122,5 @@ def number_waiting(
     present = (offered[:-1] @ stream.total) * _staying(patience, points)
     end = 4 * (np.flatnonzero(present > 1e-13 * present[0])[-1] // 4 + 1) + 1
     tails, error = _tails(stream, points[:end], offered[:end], patience, tol)
-    tails = np.minimum.accumulate(tails.clip(0, 1))
-    listed = max(2, int(np.count_nonzero(tails > 1e-10 * tails[0])))
-    last = tails[listed - 1]
-    ratio = min(last / tails[listed - 2], 1 - 1e-9) if last else 0.0
-    if listed == len(tails):
-        # The rest is taken to be geometric, with what is left of the mean.
-        rest = max(mean - tails.sum(), 0)
-        seen, ratio = ratio, rest / (rest + last)
-        error += last * min(1, abs(seen - ratio) / (1 - ratio))
-    pmf = np.append(-np.diff(tails[:listed], prepend=1.0), last * (1 - ratio))
-    return Counts(pmf, ratio, mean=mean), error
+    counts, more = counts_from_tails(tails, mean)
+    return counts, error + more

@@ -1,4 +1,4 @@
-"""PH/PH/c and PH/PH/c/K: the waits that follow from the chain's steady state.
+"""PH/PH/c and MAP/PH/c: the waits that follow from the chain's steady state.
 
 While every server is busy, departures form a Markov process on the configurations, and a customer
 who finds j others waiting waits for j + 1 of them. The wait is therefore of phase type too.
@@ -9,10 +9,10 @@ from contextlib import suppress
 import numpy as np
 
 from sojourn._errors import warn_accuracy
-from sojourn._numerics import outflow
+from sojourn._numerics import kron, outflow
 from sojourn._typing import Floats
 from sojourn.laws import GPH, Deterministic, Distribution, Law, PhaseType, structure
-from sojourn.model import Queue
+from sojourn.model import MarkovArrivals, Queue, dispersion, phases_of
 from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
 from sojourn.solvers._numerical_result import (
     ROUNDING,
@@ -20,7 +20,14 @@ from sojourn.solvers._numerical_result import (
     OutOfReachError,
     sensitivity,
 )
-from sojourn.solvers._ph_ph_c_chain import Phases, Servers, configurations, steady_state
+from sojourn.solvers._ph_ph_c_chain import (
+    Phases,
+    Servers,
+    Source,
+    SteadyState,
+    configurations,
+    steady_state,
+)
 
 MOST_STATES = 1000
 """In one level."""
@@ -32,11 +39,25 @@ _MOST_TICK_WORK = 3e10
 _NEGLIGIBLE = 1e-22
 
 
+def arrival_phases(queue: Queue) -> int:
+    """Or 0, if the arrivals are not known to have phases."""
+    if isinstance(queue.interarrival, MarkovArrivals):
+        return len(phases_of(queue.interarrival).d0)
+    return structure.phase_count(queue.interarrival)
+
+
+def _source(queue: Queue) -> Source:
+    unit = queue.service.mean()
+    if isinstance(queue.interarrival, MarkovArrivals):
+        d0, d1, _ = phases_of(queue.interarrival)
+        return Source.of(unit * d0, unit * d1)
+    return Source.renewing(Phases.of(*structure.phase_type(queue.interarrival), unit))
+
+
 def states_per_level(queue: Queue) -> int:
     """The states of the chain for each number present, once every server is busy."""
-    return structure.phase_count(queue.interarrival) * configurations(
-        queue.servers, structure.phase_count(queue.service)
-    )
+    phases = structure.phase_count(queue.service)
+    return phases and arrival_phases(queue) * configurations(queue.servers, phases)
 
 
 def _require_within_limits(queue: Queue) -> None:
@@ -49,16 +70,14 @@ def _require_within_limits(queue: Queue) -> None:
         raise OutOfReachError(f"its chain has more than {MOST_STATES:,} states in a level")
     squares = sum(configurations(busy, phases) ** 2 for busy in range(queue.servers + 1))
     squares += (levels - queue.servers) * configurations(queue.servers, phases) ** 2
-    if squares * structure.phase_count(queue.interarrival) ** 2 > MOST_SQUARED_STATES:
+    if squares * arrival_phases(queue) ** 2 > MOST_SQUARED_STATES:
         raise OutOfReachError(
             f"the squares of its levels' sizes add up to more than {MOST_SQUARED_STATES:,}"
         )
 
 
 def has_exact_chain(queue: Queue) -> bool:
-    if queue.patience is not None or not all(
-        map(structure.phase_count, (queue.interarrival, queue.service))
-    ):
+    if queue.patience is not None or not states_per_level(queue):
         return False
     with suppress(OutOfReachError):
         _require_within_limits(queue)
@@ -134,24 +153,28 @@ class _Line:
         return self.phases()
 
 
-def _endless_line(first: Floats, growth: Floats, moves: Floats, departures: Floats) -> Phases:
-    """The wait of those who find `first @ growth^j`, in one phase for each configuration.
+def _endless_line(state: SteadyState, servers: Servers, kinds: int) -> Phases:
+    """The wait with unlimited room, in one phase for each kind of arrival and configuration.
 
-    Its density is first exp(T t) leaving, where T adds `growth @ departures` to the generator of
-    the moves (Sengupta). Scaling each phase by all that is still to come from it makes T a
-    generator.
+    Its density is first exp(T t) leaving, where T adds the rates of `resuming` to the generator of
+    the moves (Asmussen and Møller). Scaling each phase by all that is still to come from it makes
+    T a generator.
     """
-    onwards = np.linalg.solve(np.eye(len(first)) - growth, np.ones(len(first)))
-    rates = (moves + growth @ departures) * onwards / onwards[:, None]
+    starts, moves, ends = servers.rates(servers.count)
+    same, leaving = np.eye(kinds), state.resuming.sum(axis=1)
+    moves, first = kron(same, moves), state.found[-2] @ kron(same, starts)
+    decay = outflow(moves, np.tile(ends.sum(axis=1), kinds)) - state.resuming
+    onwards = np.maximum(np.linalg.solve(decay, leaving), 1e-300)
+    rates = (moves + state.resuming) * onwards / onwards[:, None]
     np.fill_diagonal(rates, 0)
-    return Phases(first * onwards, rates, departures.sum(axis=1) / onwards)
+    return Phases(first * onwards, rates, leaving / onwards)
 
 
 class PhaseTypeResult(NumericalResult):
     def __init__(self, queue: Queue) -> None:
         _require_within_limits(queue)
         count, unit = queue.servers, queue.service.mean()
-        arrivals = Phases.of(*structure.phase_type(queue.interarrival), unit)
+        arrivals = _source(queue)
         self._service = Phases.of(*structure.phase_type(queue.service), unit)
         servers = Servers(self._service, count)
         self._state = state = steady_state(arrivals, servers, queue.capacity)
@@ -159,12 +182,14 @@ class PhaseTypeResult(NumericalResult):
 
         self._line: Phases | _Line | None = None
         if queue.capacity is None:
-            line = _endless_line(state.found[-1], state.growth, *servers.all_busy)
+            line = _endless_line(state, servers, arrivals.kinds)
             delayed, refused = float(line.start.sum()), 0.0
             if delayed / (free + delayed) > 1e-300:
                 self._line = Phases(line.start / (free + delayed), line.moves, line.exits)
         else:
-            found = np.array(state.found[count:])
+            found = np.array(
+                [each.reshape(arrivals.kinds, -1).sum(axis=0) for each in state.found[count:]]
+            )
             delayed, refused = float(found[:-1].sum()), float(found[-1].sum())
             if delayed / (free + delayed) > 1e-250:
                 finite = _Line(found[:-1] / (free + delayed), *servers.all_busy)
@@ -172,19 +197,20 @@ class PhaseTypeResult(NumericalResult):
         self._p_free, arriving = free / (free + delayed), free + delayed + refused
         super().__init__(
             queue,
-            method="PH/PH/c",
+            method="MAP/PH/c" if isinstance(queue.interarrival, MarkovArrivals) else "PH/PH/c",
             error=self._rounding(queue, arrivals),
             p_wait=delayed / (free + delayed),
             p_block=refused / arriving,
             served=(free + delayed) / arriving,
         )
 
-    def _rounding(self, queue: Queue, arrivals: Phases) -> float:
+    def _rounding(self, queue: Queue, arrivals: Source) -> float:
         """Rounding grows with the chain, the load, and the spread of the phases' speeds."""
-        spread = sum(
-            float(-phases.generator.min()) * law.moment(2) / law.mean() / queue.service.mean()
-            for phases, law in ((arrivals, queue.interarrival), (self._service, queue.service))
+        gaps, service = queue.interarrival, queue.service
+        spread = (
+            float(arrivals.outflow.max()) * (dispersion(gaps) + 1) / (queue.load * queue.servers)
         )
+        spread += float(-self._service.generator.min()) * (service.scv() + 1)
         return ROUNDING * sensitivity(queue) * (10 + states_per_level(queue) + spread)
 
     def _wait(self) -> Distribution:

@@ -1,4 +1,4 @@
-"""The Markov chain of PH/PH/c and PH/PH/c/K, and its steady state.
+"""The Markov chain of PH/PH/c and MAP/PH/c, with or without a capacity, and its steady state.
 
 A level is a number present. Within it, a state is the phase of the arrival process and a
 configuration: how many servers are in each phase of service.
@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import binom
 
-from sojourn._numerics import first_passage, kron, outflow
+from sojourn._numerics import first_passage, kron, outflow, over, stationary
 from sojourn._typing import Floats
 from sojourn.laws import PhaseType
 
@@ -44,6 +44,35 @@ class Phases:
 
     def law(self, unit: float) -> PhaseType:
         return PhaseType(self.start, self.generator / unit)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Arrivals with phases. An arrival of kind k comes at `exits[:, k]`, and leads to `start[k]`.
+
+    Renewal arrivals are all of one kind. Otherwise the kind is the phase that follows.
+    """
+
+    moves: Floats
+    exits: Floats
+    start: Floats
+
+    @classmethod
+    def renewing(cls, gap: Phases) -> "Source":
+        return cls(gap.moves, gap.exits[:, None], gap.start[None, :])
+
+    @classmethod
+    def of(cls, d0: Floats, d1: Floats) -> "Source":
+        entered = d1.any(axis=0)
+        return cls(d0 - np.diag(d0.diagonal()), d1[:, entered], np.eye(len(d0))[entered])
+
+    @property
+    def kinds(self) -> int:
+        return len(self.start)
+
+    @property
+    def outflow(self) -> Floats:
+        return outflow(self.moves, self.exits.sum(axis=1))
 
 
 class Servers:
@@ -99,28 +128,32 @@ class Servers:
 class _Level:
     """The rates within one level and down from it."""
 
-    def __init__(self, arrivals: Phases, starts: Floats, moves: Floats, ends: Floats) -> None:
-        same_arrival = np.eye(len(arrivals.start))
-        self.arrival_rates = arrivals.exits[:, None]
-        self.entry = kron(arrivals.start[None, :], starts)
+    def __init__(self, arrivals: Source, starts: Floats, moves: Floats, ends: Floats) -> None:
+        same_arrival = np.eye(len(arrivals.moves))
+        self._exits = arrivals.exits
+        self.entry = kron(arrivals.start, starts)
         self.moves = kron(arrivals.moves, np.eye(len(moves))) + kron(same_arrival, moves)
         self.down = kron(same_arrival, ends)
         self.exits = self.down.sum(axis=1)
+
+    def after_arrival(self, rows: Floats) -> Floats:
+        """The rates from each state, given a row for each kind and the configuration it finds."""
+        return (self._exits @ rows.reshape(self._exits.shape[1], -1)).reshape(len(self.moves), -1)
 
     def stays(self, returns: Floats) -> Floats:
         """The mean time in each state, from entering the level to first going below it.
 
         `returns[n]` is the law of the state in which the level is next seen, after an arrival
-        that finds configuration n. The rows of the result are the configurations found on entry.
+        whose kind and configuration found are n. The rows of the result are those of the entry.
         """
-        matrix = outflow(self.moves + kron(self.arrival_rates, returns), self.exits)
+        matrix = outflow(self.moves + self.after_arrival(returns), self.exits)
         # The transpose is diagonally dominant by columns, so elimination keeps every sign.
         times: Floats = np.maximum(np.linalg.solve(matrix.T, self.entry.T).T, 0)
         return times
 
     def returns_without_limit(self) -> Floats:
         """`returns` when this level repeats for ever."""
-        passage = first_passage(self.down, self.moves, kron(self.arrival_rates, self.entry))
+        passage = first_passage(self.down, self.moves, self.after_arrival(self.entry))
         returns: Floats = np.maximum(self.entry @ passage, 0)
         returns /= returns.sum(axis=1, keepdims=True)
         return returns
@@ -134,11 +167,13 @@ class SteadyState:
     """
 
     found: list[Floats]
-    """For each level, the rate of arrivals who find each configuration."""
+    """For each level, the rate of arrivals of each kind who find each configuration."""
     present: Floats
     """For each level, the time spent there."""
     growth: Floats
     dwell: Floats
+    resuming: Floats
+    """The rates of arrival in the state where the line that one arrival starts has gone again."""
 
     def numbers_present(self) -> tuple[Floats, float, float]:
         """Weights of the first numbers present, the ratio of the geometric rest, and its error."""
@@ -166,19 +201,21 @@ class SteadyState:
             middle = last
 
 
-def steady_state(arrivals: Phases, servers: Servers, capacity: int | None) -> SteadyState:
+def steady_state(arrivals: Source, servers: Servers, capacity: int | None) -> SteadyState:
     """Fold the levels into one another from the top, then unfold the probabilities from level 0."""
     moves, departures = servers.all_busy
     waiting = _Level(arrivals, np.eye(len(moves)), moves, departures)
 
     def arriving(times: Floats) -> Floats:
-        return arrivals.exits @ times.reshape(*times.shape[:-1], len(arrivals.exits), -1)
+        by_phase = times.reshape(len(times), len(arrivals.exits), -1)
+        return (arrivals.exits.T @ by_phase).reshape(len(times), -1)
 
-    growth, dwell = np.empty((0, 0)), np.empty(0)
+    growth, dwell, resuming = np.empty((0, 0)), np.empty(0), np.empty((0, 0))
     if capacity is None:
         returns = waiting.returns_without_limit()
         repeating = waiting.stays(returns)
         growth, dwell = arriving(repeating), repeating.sum(axis=1)
+        resuming = arriving(returns)
     else:
         returns = waiting.entry
 
@@ -189,8 +226,9 @@ def steady_state(arrivals: Phases, servers: Servers, capacity: int | None) -> St
         steps.append((arriving(stays), stays.sum(axis=1)))
         returns = stays @ level.down
 
-    found, scales = [np.ones(1)], [0]
-    present = [np.linalg.solve(-arrivals.generator.T, returns[0]).sum()]
+    idle = over(returns, arrivals.outflow)
+    found, scales = [stationary(idle @ arrivals.exits)], [0]
+    present = [found[0] @ idle.sum(axis=1)]
     for onward, time in reversed(steps):
         rates = found[-1] @ onward
         spent = found[-1] @ time
@@ -204,4 +242,5 @@ def steady_state(arrivals: Phases, servers: Servers, capacity: int | None) -> St
         present * units,
         growth,
         dwell,
+        resuming,
     )

@@ -12,10 +12,13 @@ from sojourn.solvers._ample_room import solve_with_ample_room
 from sojourn.solvers._further_routes import further_routes, simulate_the_rest
 from sojourn.solvers._gi_d_c import ConstantServiceResult
 from sojourn.solvers._gi_g_c import solve_by_modes, solve_by_modes_or_better
+from sojourn.solvers._gi_x_g_1 import BatchesResult
 from sojourn.solvers._gph import is_quick, solve_gph
 from sojourn.solvers._m_g_1_k import OneServerRoomResult
 from sojourn.solvers._m_g_c_c import LossResult
 from sojourn.solvers._m_m_c_g import ImpatientResult
+from sojourn.solvers._m_x_m_c import PoissonBatchesResult
+from sojourn.solvers._map_g_1 import MarkovArrivalsResult
 from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
 from sojourn.solvers._ph_ph_c import PhaseTypeResult, states_per_level
 from sojourn.solvers._route import GAPS, PATIENCE, ROOM, SERVERS, SERVICE, Need, Route, first_answer
@@ -32,6 +35,9 @@ NOT_TOO_MANY = Need(
 FINITE = Need("a capacity", lambda q: q.capacity is not None)
 NO_ROOM = Need("a capacity equal to the servers", lambda q: q.capacity == q.servers)
 IMPATIENT = Need("a patience, and room to wait", lambda q: PATIENCE in features(q))
+MARKOV, BATCHES = Feature.MARKOV_ARRIVALS, Feature.BATCH_ARRIVALS
+MODULATED = Need("MarkovArrivals", lambda q: MARKOV in features(q))
+IN_BATCHES = Need("Batches", lambda q: BATCHES in features(q))
 MEMORYLESS = Need(
     "exponential patience",
     lambda model: model.patience is None or structure.exponential_rate(model.patience) is not None,
@@ -126,15 +132,43 @@ ROUTES: tuple[Route, ...] = (
         needs=(IMPATIENT,),
     ),
     Route(
+        "MAP/PH/c",
+        {MARKOV, SERVICE, SERVERS, ROOM},
+        lambda queue, tol, rate: PhaseTypeResult(queue),
+        needs=(
+            MODULATED,
+            Need("phase-type service", lambda q: structure.phase_count(q.service) > 0),
+        ),
+        by_default=_worth_a_chain,
+    ),
+    Route(
+        "MAP/G/1",
+        {MARKOV, SERVICE},
+        lambda queue, tol, rate: MarkovArrivalsResult(queue, tol or DEFAULT_TOL, tol is not None),
+        needs=(MODULATED,),
+    ),
+    Route(
+        "M^X/M/c",
+        {BATCHES, SERVERS},
+        lambda queue, tol, rate: PoissonBatchesResult(queue),
+        needs=(IN_BATCHES,),
+    ),
+    Route(
+        "GI^X/G/1",
+        {BATCHES, GAPS, SERVICE},
+        lambda queue, tol, rate: BatchesResult(queue, tol or DEFAULT_TOL),
+        needs=(IN_BATCHES,),
+    ),
+    Route(
         "GI/G/c",
-        {GAPS, SERVICE, SERVERS},
+        {GAPS, MARKOV, SERVICE, SERVERS},
         lambda queue, tol, rate: solve_by_modes(queue, tol),
         warns=True,
         unnamed=solve_by_modes_or_better,
     ),
     Route(
         "GI/G/c+G",
-        {GAPS, SERVICE, SERVERS, PATIENCE},
+        {GAPS, MARKOV, SERVICE, SERVERS, PATIENCE},
         lambda queue, tol, rate: solve_by_modes(queue, tol),
         needs=(IMPATIENT,),
         warns=True,

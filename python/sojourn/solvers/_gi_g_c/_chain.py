@@ -112,6 +112,8 @@ class Chain:
         typical = min(self.rate, self.servers)
         deviation = math.sqrt(max(1, self.arrivals.dispersion) * typical)
         busy = int(typical - max(_DEVIATIONS * deviation, 3 * deviation + self.arrivals.lull))
+        quietest = min(self.rate * self.arrivals.least, self.servers)
+        busy = max(busy, int(quietest - _DEVIATIONS * math.sqrt(quietest)))
         return busy if busy > self._excited[-1] else 0
 
     def _folded(self, by_level: bool) -> tuple[Floats, Floats]:

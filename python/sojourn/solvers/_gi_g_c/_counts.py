@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn._typing import Floats
-from sojourn.laws import Counts, Distribution
+from sojourn.laws import Counts, Distribution, Law
 from sojourn.model import Queue
 from sojourn.solvers._gi_g_c._ladder import Climb
 from sojourn.solvers._gi_g_c._rung import Rung
@@ -47,7 +47,7 @@ def counts_of(
 ) -> tuple[Distribution, Distribution, float]:
     """The numbers in the system and in the line, and their error."""
     lines: list[Distribution]
-    if queue.patience is None:
+    if queue.patience is None and isinstance(queue.interarrival, Law):
         lines = [number_present(wait, queue.interarrival, climb.error)] * 2
         error = 0.0
     else:

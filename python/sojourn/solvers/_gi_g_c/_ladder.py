@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.laws import structure
-from sojourn.model import Queue
+from sojourn.laws import Law, structure
+from sojourn.model import MarkovArrivals, Queue, dispersion, phases_of
 from sojourn.solvers._gi_g_c._chain import Chain
 from sojourn.solvers._gi_g_c._modes import SERVICES, Roughness, arrivals_of, modes_of
 from sojourn.solvers._gi_g_c._patience import Mesh
@@ -34,7 +34,7 @@ class Climb(NamedTuple):
 def _require_within_limits(queue: Queue) -> None:
     if not queue.service.mean():
         raise OutOfReachError("service takes no time")
-    if math.isinf(queue.service.var() + queue.interarrival.var()):
+    if math.isinf(queue.service.var() + dispersion(queue.interarrival)):
         raise OutOfReachError("it needs interarrival and service laws with a finite variance")
     if min(queue.load, 1) * queue.servers > MOST_BUSY:
         raise OutOfReachError(f"it is limited to {MOST_BUSY:,} busy servers")
@@ -42,6 +42,8 @@ def _require_within_limits(queue: Queue) -> None:
 
 def _shared_unit(queue: Queue) -> float:
     """In mean services, the unit that gaps and services are multiples of, times how often."""
+    if not isinstance(queue.interarrival, Law):
+        return 0.0
     gaps, services = (structure.atoms(law) for law in (queue.interarrival, queue.service))
     if not (share := float(gaps[1].sum() * services[1].sum())):
         return 0.0
@@ -55,12 +57,15 @@ def _rungs(queue: Queue, tol: float, most_states: float) -> Iterator[tuple[int, 
     """
     servers, rate, mesh = queue.servers, queue.load * queue.servers, None
     if queue.patience is not None:
-        spread = max(1, (queue.interarrival.scv() + max(1, queue.service.scv())) / 2)
+        spread = max(1, (dispersion(queue.interarrival) + max(1, queue.service.scv())) / 2)
         mesh = Mesh(queue.patience, queue.service.mean(), rate, servers, spread)
     roughness = Roughness(queue.interarrival, queue.service, rate, servers)
     unit = _shared_unit(queue)
-    for order, size in _LADDER:
-        if size > most_states:
+    gaps = queue.interarrival
+    phases = len(phases_of(gaps).d0) if isinstance(gaps, MarkovArrivals) else 1
+    for order, counts in _LADDER:
+        size = counts * phases
+        if size > min(most_states, _LADDER[-1][1]):
             return
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):

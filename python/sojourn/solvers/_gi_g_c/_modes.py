@@ -4,6 +4,7 @@ With times in units of the mean, that density is 1 + start @ expm(motion x) @ en
 need be positive, which is why so few modes serve.
 """
 
+import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,12 +12,14 @@ import numpy as np
 
 from sojourn._numerics import NO_MODES, Modes, fit_modes
 from sojourn._typing import Floats
-from sojourn.laws import Law, structure
+from sojourn.laws import Exponential, Law, structure
+from sojourn.model import MarkovArrivals, dispersion, phases_of
 
 _POINTS = 56
 _ANGLE = 1.1
 _TRUST_AT_ZERO = 1e4  # The value there fixes the variance.
 _ROUNDING = 1e-9
+_LULL = 18.0  # An exponential time passes this many means with a probability of 1e-8.
 _ROUGHNESS = 0.4  # The error over the norm of the misfit: about 0.2, on queues with exact answers.
 
 
@@ -89,12 +92,28 @@ class Arrivals(NamedTuple):
     """The variance of the count in a long time, over its mean."""
     lull: float
     """A time without arrivals that is next to never passed."""
+    least: float = 0.0
+    """The rate in the quietest phase."""
 
 
-def arrivals_of(gap: Law, order: int) -> Arrivals:
+def _modulated(arrivals: MarkovArrivals) -> Arrivals:
+    """The same chain, in terms of how each phase's probability differs from its long-run share."""
+    d0, d1, shares = phases_of(arrivals)
+    basis = np.eye(len(shares)) - shares
+    basis[:, np.argmax(shares)] = basis[:, 0]
+    basis[:, 0] = 1
+    quiet, arriving = (np.linalg.solve(basis, rates @ basis) / arrivals.rate for rates in (d0, d1))
+    lull = _LULL * arrivals.rate * np.linalg.solve(-d0, np.ones(len(d0))).max()
+    least = d1.sum(axis=1).min() / arrivals.rate
+    return Arrivals(quiet, arriving, np.zeros(len(d0)), dispersion(arrivals), lull, least)
+
+
+def arrivals_of(gap: Law | MarkovArrivals, order: int) -> Arrivals:
+    if isinstance(gap, MarkovArrivals):
+        return _modulated(gap)
     modes = modes_of(gap, GAPS, order)
     arriving = np.outer(np.append(1, modes.end), np.append(1, modes.start))
-    quiet, lull = np.pad(modes.motion, (1, 0)) - arriving, gap.isf(1e-8) / gap.mean()
+    quiet, lull = np.pad(modes.motion, (1, 0)) - arriving, gap.isf(math.exp(-_LULL)) / gap.mean()
     return Arrivals(quiet, arriving, np.append(0, costs(modes)), gap.scv(), lull)
 
 
@@ -105,7 +124,10 @@ class Roughness:
     completions, which hides all but the short services, and the gaps blur it.
     """
 
-    def __init__(self, gap: Law, service: Law, rate: float, servers: int) -> None:
+    def __init__(self, gap: Law | MarkovArrivals, service: Law, rate: float, servers: int) -> None:
+        if isinstance(gap, MarkovArrivals):  # Its shortest gaps blur the least.
+            rate *= gap.d1.sum(axis=1).max() / gap.rate
+            gap = Exponential(mean=1)
         frequencies = np.geomspace(2, 100 * servers, _POINTS)
         self._points = (servers - 1) / 2 + 1j * frequencies
         self._true = structure.transform(service, self._points / service.mean())[0]

@@ -1,6 +1,7 @@
 """The result of the routes GI/G/c and GI/G/c+G, with the fields that a simulated one has."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from sojourn._errors import warn_accuracy
 from sojourn._numerics import Curve
 from sojourn._storage import stored
-from sojourn.laws import Deterministic, Distribution
+from sojourn.laws import Deterministic, Distribution, Exponential
 from sojourn.model import Queue
 from sojourn.results import (
     BoundedDistribution,
@@ -24,6 +25,13 @@ from sojourn.simulation import infinite_wait_moment
 from sojourn.solvers._delayed_time import DelayedTime
 from sojourn.solvers._gi_g_c._counts import counts_of
 from sojourn.solvers._gi_g_c._ladder import climb
+
+
+def _infinite_from(queue: Queue) -> float:
+    """The lowest order of an infinite moment of the wait. The kind of arrivals plays no part."""
+    if math.isfinite(queue.service.moment(5)):
+        return math.inf
+    return infinite_wait_moment(replace(queue, interarrival=Exponential(rate=queue.arrival_rate)))
 
 
 @stored(
@@ -59,7 +67,7 @@ class ManyServersResult(Result):
                 unit * waits.mean,
                 service=queue.service,
                 longest=math.inf if queue.patience is None else queue.patience.support()[1],
-                infinite_from=infinite_wait_moment(queue),
+                infinite_from=_infinite_from(queue),
             )
 
     @property
