@@ -74,6 +74,8 @@ UNQUEUED = {
         '{{"traceId":"{i}","id":"a","timestamp":{aepoch}000000,"duration":{d}000000}}\n'
         '{{"traceId":"{i}","id":"b","parentId":"a","timestamp":{aepoch}000001,"duration":5}}',
     ),
+    "k6, retyped": ("Metric Name,Timestamp,Metric Value\n", "http_req_duration,{eepoch},{d}000"),
+    "seconds since 1970, under any name": ("call_time,talk_s\n", "{aepoch},{d}"),
     "ends alone": ("finished_at,runtime_s\n", "{eiso},{d}"),
     "ends with a date": ("Date,End Time,Duration\n", "{e:%Y-%m-%d,%H:%M:%S},0:00:{d:02}"),
     "steps": ("job_id,submitted,runtime_s\n", "7{i},{aiso},{d}\n7{i}.0,{aiso},1\n7{i}.1,{aiso},1"),

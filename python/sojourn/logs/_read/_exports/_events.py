@@ -182,6 +182,13 @@ class Paired(Table):
         remarks.notes.append(
             f"paired {len(rows):,} events by {listed(events.keys)} into {len(begun):,} visits"
         )
+        if len(rows) < len(loaded):
+            kinds = (
+                loaded.join(rows, on=LINE, how="anti")[events.event]
+                .drop_nulls()
+                .unique(maintain_order=True)
+            )
+            remarks.notes.append(f"passed over the events {listed(kinds.head(1000), 6)}")
         if len(begun) < len(visits):
             remarks.cautions.append(
                 f"{len(visits) - len(begun):,} end(s) follow no arrival or start, and were left out"

@@ -15,8 +15,9 @@ def columns_like(table: Table, pattern: str) -> list[str]:
     shape = re.compile(pattern, re.IGNORECASE)
 
     def matches(name: str) -> bool:
-        if shape.fullmatch(name) or "=" not in pattern:
-            return bool(shape.fullmatch(name))
+        is_named = bool(shape.fullmatch(name) or shape.fullmatch(name.replace(" ", "_")))
+        if is_named or "=" not in pattern:
+            return is_named
         values = as_text(table.sample[name].head(20)).drop_nulls().str.head(99)
         return 2 * sum(bool(shape.fullmatch(f"{name}={x}")) for x in values) > len(values)
 

@@ -28,7 +28,7 @@ _SPANS = (
 
 def _row(names: str, between: str, cell: str, **cells: str) -> str:
     """The pattern of a line that begins with these fields, each like `cell` unless it is named."""
-    return "^" + between.join(f"(?P<{n}>{cells.get(n, cell)})" for n in names.split())
+    return r'^\s*"?' + between.join(f"(?P<{n}>{cells.get(n, cell)})" for n in names.split())
 
 
 EXPORTS = (
@@ -163,7 +163,7 @@ EXPORTS = (
     Export(
         "iis",
         "an IIS log",
-        mark=r"#Software: Microsoft|sc-win32-status|sc-substatus",
+        mark=r"#Software:\sMicrosoft|sc-win32-status|sc-substatus",
         signs=("time", "s-ip|cs-.*|time-taken"),
         fields=_W3C,
         units={"time-taken": _MS},
@@ -228,14 +228,13 @@ EXPORTS = (
     Export(
         "swf",
         "the Standard Workload Format",
-        line=r"^\s*"
-        + _row(
+        line=_row(
             "job submit wait run processors cpu_used memory_used processors_asked time_asked "
             "memory_asked status user group executable queue partition preceding_job think",
             r"\s+",
             r"-?[\d.]+",
             status="-1|[0-5]",
-        )[1:]
+        )
         + r"\s*$",
         comment=r"^\s*;",
         fields={"arrival": "submit", "observed_wait": "wait", "service": "run"},
@@ -282,13 +281,13 @@ EXPORTS = (
         signs=("time", "callid", "queuename", "event"),
         line=_row(
             "time callid queue agent event",
-            r"\|",
-            "[^|]*",
+            r'"?[|,;\t] ?"?',
+            r'[^|,;\t"]*',
             time=r"\d{10}(?:\.\d+)?|\d{4}-[\d :.T-]+",
-            callid=r"NONE|REALTIME|MANAGER|[^|]*\d\.\d+",
+            callid=r"NONE|REALTIME|MANAGER|[\w.-]*\d\.\d+",
             event="[A-Z]{5,}",
         )
-        + r"\|(?P<data>.*)",
+        + r'"?[|,;\t](?P<data>.*)',
         fields={"case": "callid", "event": "event", "time": "time"},
         missing="NONE",
         stages={

@@ -158,7 +158,15 @@ class Guesser:
         if self.forms[name] == "date" or name in self.dates() or parts == {"day"}:
             return False
         plain = len(parts) == 1 + (_names.header_unit(name) is not None)
-        return plain or bool(parts & {"timestamp", "ts", "epoch", "datetime", "unix"})
+        # No duration is as long as a date that is counted from 1970, or by a spreadsheet.
+        dates = (
+            self.text(name).drop_nulls().str.contains(r"^1\d{9}(\d{3})*(\.\d+)?$|^4\d{4}\.\d{5,}$")
+        )
+        return (
+            plain
+            or dates.sum() > 0.9 * len(dates)
+            or bool(parts & {"timestamp", "ts", "epoch", "datetime", "unix"})
+        )
 
     def like_arrival(self, *roles: str) -> list[str]:
         """Free columns in these roles that are the same sort of time as the arrivals."""

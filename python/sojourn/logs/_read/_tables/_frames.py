@@ -83,11 +83,11 @@ def frame_table(frame: Any) -> Table:
     return Typed(frame.columns, len(frame), lambda i, rows: _from_pandas(frame.iloc[:rows, i]))
 
 
-def _without_odd_zones(data: bytes) -> tuple[bytes, list[str]]:
-    """A Parquet file with UTC for each zone such as +05:30, and those zones.
+def _with_plain_schema(data: bytes) -> tuple[bytes, list[str]]:
+    """A Parquet file without what polars panics at in its Arrow schema, and the zones removed.
 
-    Polars knows whole hours only, and panics at any other offset in the Arrow schema. Each is
-    swapped for a name of the same length, so nothing else in the file moves.
+    Zones such as +05:30 become UTC, and extension types, such as pandas' periods, the types that
+    store them. Each name is swapped for one of the same length, so nothing else in the file moves.
     """
     footer = max(0, len(data) - 8 - int.from_bytes(data[-8:-4], "little"))
     found = _ARROW_SCHEMA.search(data, footer)
@@ -95,15 +95,16 @@ def _without_odd_zones(data: bytes) -> tuple[bytes, list[str]]:
         return data, []
     schema = base64.b64decode(found[1])
     zones = list(dict.fromkeys(_ODD_ZONE.findall(schema)))
-    if not zones:
+    plain = _ODD_ZONE.sub(b"+00:00", schema).replace(b":extension:name", b":extension:none")
+    if plain == schema:
         return data, []
-    swapped = base64.b64encode(_ODD_ZONE.sub(b"+00:00", schema))
+    swapped = base64.b64encode(plain)
     return data[: found.start(1)] + swapped + data[found.end(1) :], [z.decode() for z in zones]
 
 
 def parquet_table(file: IO[bytes]) -> Table:
     file.seek(0)
-    data, zones = _without_odd_zones(file.read())
+    data, zones = _with_plain_schema(file.read())
     scan = pl.scan_parquet(data)
 
     def fetch(position: int, rows: int) -> pl.Series:

@@ -7,6 +7,7 @@ from functools import reduce
 from itertools import islice
 from typing import Any, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from sojourn._errors import LogError
@@ -21,7 +22,7 @@ from sojourn.logs._read._tables._table import (
     Table,
     literal,
 )
-from sojourn.logs._read._text import MAX_DOCUMENT_BYTES, Text, count_lines
+from sojourn.logs._read._text import MAX_DOCUMENT_BYTES, Text
 
 # Numbers stay text, so that a time since 1970 keeps all its digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -162,6 +163,13 @@ class Json(Table):
         )
 
     def _quickly(self, block: bytes, paths: dict[str, list[str]]) -> pl.DataFrame | None:
+        # Some versions of polars panic at a line that is no object.
+        codes = np.frombuffer(block, np.uint8)
+        ends = np.flatnonzero(codes == ord("\n"))
+        if np.any(codes[ends - 1] != ord("}")) or np.any(
+            codes.take(ends + 1, mode="wrap") != ord("{")
+        ):
+            return None
         try:
             rows = pl.read_ndjson(block, schema=_schema(paths.values()))
             columns = [
@@ -170,7 +178,7 @@ class Json(Table):
             ]
         except pl.exceptions.PolarsError:
             return None
-        if rows.height != count_lines(block):
+        if rows.height != len(ends):
             return None
         lines = pl.int_range(pl.len(), dtype=pl.Int32).alias(LINE)
         return pl.DataFrame(columns).with_columns(lines, pl.lit(None, FAULTS).alias(FAULT))
