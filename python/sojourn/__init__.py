@@ -79,6 +79,7 @@ __all__ = [
     "PhaseType",
     "Queue",
     "Result",
+    "Shift",
     "Station",
     "Target",
     "Triangular",
@@ -91,6 +92,7 @@ __all__ = [
     "law",
     "loss",
     "poisson_window",
+    "read_day",
     "read_log",
     "read_model",
     "renewal",
@@ -101,6 +103,7 @@ __all__ = [
     "simulate",
     "size",
     "solve",
+    "staff",
     "sweep",
     "transient",
 ]
@@ -109,7 +112,7 @@ __all__ = [
 _LAZY = {
     "_model_file": ("read_model",),
     "diffusion": (),
-    "logs": ("analyze", "read_log"),
+    "logs": ("analyze", "read_day", "read_log"),
     "loss": (),
     "renewal": (),
     "report": (),
@@ -117,15 +120,17 @@ _LAZY = {
     "simulation": ("replay", "sensitivity", "simulate"),
     "sizing": ("Target", "size", "sweep"),
     "solvers": ("solve", "transient"),
+    "staffing": ("Shift", "staff"),
 }
 
 if TYPE_CHECKING:
     from sojourn import diffusion, loss, renewal, report, residual
     from sojourn._model_file import read_model
-    from sojourn.logs import analyze, read_log
+    from sojourn.logs import analyze, read_day, read_log
     from sojourn.simulation import replay, sensitivity, simulate
     from sojourn.sizing import Target, size, sweep
     from sojourn.solvers import solve, transient
+    from sojourn.staffing import Shift, staff
 else:
 
     def __getattr__(name: str) -> object:

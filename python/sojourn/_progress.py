@@ -4,17 +4,19 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 Update: TypeAlias = Callable[[float, float | None], None]
 
 _DELAY = 0.3  # seconds
+_drawing = ContextVar("drawing", default=False)  # Work within other work gets no bar of its own.
 
 
 @contextmanager
 def progress(description: str, *, enabled: bool = True) -> Iterator[Update]:
     """Give `update(done, total)`. The bar pulses while there is no total, and goes at the end."""
-    if not (enabled and sys.stderr and sys.stderr.isatty()):
+    if _drawing.get() or not (enabled and sys.stderr and sys.stderr.isatty()):
         yield lambda done, total: None
         return
 
@@ -48,8 +50,10 @@ def progress(description: str, *, enabled: bool = True) -> Iterator[Update]:
 
     painter = threading.Thread(target=draw, daemon=True)
     painter.start()
+    token = _drawing.set(True)
     try:
         yield update
     finally:
+        _drawing.reset(token)
         finished.set()
         painter.join()

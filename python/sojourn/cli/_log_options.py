@@ -1,6 +1,7 @@
 """The flags that say how to read a log. Each is the `read_log` argument of the same name."""
 
 import argparse
+from typing import Any
 
 from sojourn.logs import Log, read_log
 
@@ -59,6 +60,10 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
             )
 
 
+def options_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `read_log`."""
+    return {name: getattr(args, name) for flags in _GROUPS.values() for name in flags}
+
+
 def log_from(args: argparse.Namespace) -> Log:
-    options = {name: getattr(args, name) for flags in _GROUPS.values() for name in flags}
-    return read_log(args.files, **options)
+    return read_log(args.files, **options_from(args))

@@ -13,7 +13,7 @@ from sojourn.cli import _output
 from sojourn.cli._parser import Parser, epilog
 
 # Each names a module here, _NAME.py, with add_parser(subparsers).
-_COMMANDS = ("demo", "solve", "simulate", "size", "log")
+_COMMANDS = ("demo", "solve", "simulate", "size", "log", "day")
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -32,6 +32,7 @@ def build_parser() -> Parser:
                 "sojourn size --interarrival 'exponential(rate=200/h)' \\\n"
                 "      --service 'exponential(mean=3min)' --wait 20s --probability 0.8",
                 "sojourn log calls.csv --arrival start --service talk --servers 12",
+                "sojourn day forecast.csv --wait 20s --probability 80% --shifts 8h,4h",
             ],
             "'sojourn COMMAND --help' lists a command's options.",
         ),

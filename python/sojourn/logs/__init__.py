@@ -9,6 +9,7 @@ from sojourn.logs._read import (
     read_plain as read_plain,
     read_totals as read_totals,
 )
+from sojourn.logs._read_day import READING_OPTIONS as READING_OPTIONS, read_day
 from sojourn.logs._totals import NotTotals as NotTotals, Totals as Totals
 
-__all__ = ["Analysis", "Log", "analyze", "read_log"]
+__all__ = ["Analysis", "Log", "analyze", "read_day", "read_log"]

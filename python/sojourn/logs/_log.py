@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn import _files
 from sojourn._storage import stored
 from sojourn._typing import Floats
+from sojourn.logs._typical_day import typical_day
+from sojourn.model import Day, DaySource
 from sojourn.results import Tabular, format_number
 
 if TYPE_CHECKING:
@@ -186,6 +188,16 @@ class Log(Tabular):
         frame = pl.DataFrame({k: v for k, v in columns.items() if v is not None}, nan_to_null=True)
         with _files.atomic_write(path) as file:
             frame.write_csv(file)
+
+    def to_day(self, interval: str | float = "30min") -> Day:
+        """The typical day: the mean count in each interval of the clock, with no servers yet.
+
+        Its patience comes from those who hung up, and its busyness from how much the days differ.
+        Service and patience are exponential, unless the log shows that they are not.
+        """
+        cautions = tuple(printable(str(line)) for line in (*self.cautions, *self.unusable))
+        remarks = tuple(self.remarks()[len(cautions) :])
+        return typical_day(self, interval, DaySource(self.source, cautions, remarks))
 
     def remarks(self) -> list[str]:
         """How the log was read, one printable line each, what matters most coming first."""

@@ -6,17 +6,27 @@ past the longest waits and little near them, so an exponential tail takes over b
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn._storage import stored
 from sojourn._typing import Floats
 from sojourn.laws import Discrete, Exponential, Law, Mixture
-from sojourn.logs._log import Log
 
 _LEFT_TO_THE_TAIL = 20  # hang-ups; a curve through fewer is mostly noise
 _SHARE_FOR_THE_RATE = 0.25
 _NUDGE = 1e-7
+
+
+class Outcomes(Protocol):
+    """What is read of a `Log`, which itself builds on this module."""
+
+    @property
+    def observed_waits(self) -> Floats | None: ...
+    @property
+    def abandoned(self) -> NDArray[np.bool_] | None: ...
 
 
 @stored("logs/patience")
@@ -46,7 +56,7 @@ class Patience:
         tail = Exponential(mean=self.tail_mean).shifted(self.tail_start)
         return Mixture([curve, tail], [1 - self.tail_share, self.tail_share])
 
-    def of_rows(self, log: Log, generator: np.random.Generator) -> Floats:
+    def of_rows(self, log: Outcomes, generator: np.random.Generator) -> Floats:
         """A patience for each row that agrees with what the row did.
 
         With the servers that there really were, a replay then loses just those who hung up.
@@ -66,7 +76,7 @@ class Patience:
         return np.where(log.abandoned & known, waits * (1 - _NUDGE), lasted)
 
 
-def estimate_patience(log: Log) -> Patience | None:
+def estimate_patience(log: Outcomes) -> Patience | None:
     """None if nobody in the log hung up, or it does not say how long anybody waited."""
     if log.abandoned is None or log.observed_waits is None:
         return None

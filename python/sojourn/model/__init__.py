@@ -21,13 +21,19 @@ from sojourn.model._base import (
 from sojourn.model._classes import CustomerClass, MultiClassQueue
 from sojourn.model._closed import MOST_USERS as MOST_USERS, ClosedQueue
 from sojourn.model._day import (
-    HANDOVERS as HANDOVERS,
     Day,
+    DaySource as DaySource,
+    closings as closings,
     interval_name as interval_name,
     mean_services as mean_services,
+    spans as spans,
+)
+from sojourn.model._day_views import (
+    interval_labels as interval_labels,
+    is_exponential as is_exponential,
+    offered_load as offered_load,
     separate_days as separate_days,
     service_laws as service_laws,
-    spans as spans,
 )
 from sojourn.model._network import Fork, Network, Station, leaving as leaving, onward as onward
 from sojourn.model._parts import Line as Line, Part as Part, listed as listed

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,19 @@ from sojourn._typing import Floats
 from sojourn.laws import Law, LawLike, structure
 from sojourn.model._base import Feature, Model, law_named
 
-HANDOVERS = ("exhaustive", "preemptive")
+_HANDOVERS = ("exhaustive", "preemptive")
 _MOST_BUSYNESS = 1.0
 
 _T = TypeVar("_T")
+
+
+@stored("model/day-source")
+class DaySource(NamedTuple):
+    """The file that a day came from, what had to be assumed, and how it was read."""
+
+    name: str
+    cautions: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 @stored("model/day")
@@ -53,6 +62,8 @@ class Day(Model):
         A name for each interval, such as "09:30", for tables and messages.
     openings
         For several days with closed nights between: the intervals that open each later day.
+    source
+        Set by `read_day` and `Log.to_day`, whose days are timed in seconds. See its `cautions`.
     """
 
     arrivals: tuple[float, ...]
@@ -66,6 +77,7 @@ class Day(Model):
     busyness: float
     labels: tuple[str, ...] | None
     openings: tuple[int, ...]
+    source: DaySource | None = field(compare=False)
 
     def __init__(
         self,
@@ -81,6 +93,7 @@ class Day(Model):
         *,
         labels: Iterable[str] | None = None,
         openings: Iterable[int] = (),
+        source: DaySource | None = None,
     ) -> None:
         if not _is_list(arrivals) or not (counts := tuple(arrivals)):
             raise ValueError(
@@ -96,7 +109,7 @@ class Day(Model):
             servers=None if servers is None else self._servers(servers),
             patience=None if patience is None else law_named("patience", patience),
             capacity=None if capacity is None else _checks.whole("capacity", capacity),
-            handover=_checks.one_of("handover", handover, HANDOVERS),
+            handover=_checks.one_of("handover", handover, _HANDOVERS),
             busyness=_checks.number(
                 "busyness",
                 busyness,
@@ -106,6 +119,9 @@ class Day(Model):
         )
         fields["start"] = self._start(start)
         fields["openings"] = self._openings(openings)
+        if not isinstance(source, DaySource | None):
+            raise ValueError(f"source is set by read_day, so leave it out; got {source!r}")
+        fields["source"] = source
 
     def _each(self, name: str, given: Any, checked: Callable[[str, Any], _T]) -> tuple[_T, ...]:
         if not _is_list(given):
@@ -160,7 +176,7 @@ class Day(Model):
         if openings and self.start == "periodic":
             raise ValueError(
                 f"a periodic day never closes, but this one does before "
-                f"{interval_name(self, openings[0])}; use start='empty'"
+                f"{interval_name(self, openings[0])}; use start='empty', or no openings"
             )
         return openings
 
@@ -171,8 +187,9 @@ class Day(Model):
             return repr(value)
 
         given = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        unsaid = (None, "empty", "exhaustive", 0, ())
-        return f"Day({', '.join(f'{k}={brief(v)}' for k, v in given.items() if v not in unsaid)})"
+        unsaid = (None, "empty", "exhaustive", 0, (), self.source)
+        text = f"Day({', '.join(f'{k}={brief(v)}' for k, v in given.items() if v not in unsaid)})"
+        return "\nCAUTION: ".join([text, *(self.source.cautions if self.source else ())])
 
     def _features(self) -> set[Feature]:
         laws = self.service if isinstance(self.service, tuple) else (self.service,)
@@ -196,12 +213,12 @@ class Day(Model):
         if self.start == "periodic":
             self._require_to_keep_up(np.array(self.servers))
             return
-        for span in spans(self):
-            if self.servers[span.stop - 1] == 0:
+        for last in closings(self):
+            if self.servers[last] == 0:
                 raise UnstableQueueError(
-                    f"{interval_name(self, span.stop - 1)} ends the day with no servers, so "
-                    "anyone still in line would wait for ever; give it a server, end the day "
-                    "sooner, or give a patience"
+                    f"{interval_name(self, last)} ends the day with no servers, so anyone still in "
+                    "line would wait for ever; give it a server, end the day sooner, or give a "
+                    "patience"
                 )
 
     def _require_to_keep_up(self, servers: Floats) -> None:
@@ -244,11 +261,6 @@ def interval_name(day: Day, k: int) -> str:
     return f"interval {k} (from time {k * day.interval:g})"
 
 
-def service_laws(day: Day) -> tuple[Law, ...]:
-    """The service law of each interval."""
-    return day.service if isinstance(day.service, tuple) else (day.service,) * len(day.arrivals)
-
-
 def mean_services(day: Day) -> Floats:
     if isinstance(day.service, tuple):
         return np.array([each.mean() for each in day.service])
@@ -260,18 +272,9 @@ def spans(day: Day) -> list[slice]:
     return [slice(*ends) for ends in pairwise((0, *day.openings, len(day.arrivals)))]
 
 
-def separate_days(day: Day) -> list[Day]:
-    """A `Day` for each opening. Each begins as `start` says."""
-    if not day.openings:
-        return [day]
-    return [
-        replace(
-            day,
-            arrivals=day.arrivals[span],
-            service=service_laws(day)[span],
-            servers=day.servers and day.servers[span],
-            labels=day.labels and day.labels[span],
-            openings=(),
-        )
-        for span in spans(day)
-    ]
+def closings(day: Day) -> list[int]:
+    """The intervals at whose end the day closes, and somebody may still be in line."""
+    if day.start == "periodic":
+        return []
+    backlog = day.start not in {"empty", 0}
+    return [span.stop - 1 for span in spans(day) if backlog or any(day.arrivals[span])]

@@ -96,6 +96,12 @@ class Chart:
             ["M", "L".join(f"{a:.2f},{b:.2f}" for a, b in outline), "Z"], f"bars {style}", label
         )
 
+    def blocks(self, sides: Iterable[tuple[float, float, float, float]], style: str) -> None:
+        """Rectangles, each given as left, right, bottom and top."""
+        corners = (self._place(each[:2], each[2:]) for each in sides)
+        boxes = (f"M{a:.2f},{b:.2f}V{d:.2f}H{c:.2f}V{b:.2f}Z" for (a, b), (c, d) in corners)
+        self._path(boxes, f"bars {style}", "")
+
     def steps(self, edges: Floats, heights: ArrayLike, style: str, label: str = "") -> None:
         """A line that is level between each two edges."""
         self.line(np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), style, label)

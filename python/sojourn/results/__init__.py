@@ -7,7 +7,12 @@ from sojourn.results._bounded import (
     bounded_share as bounded_share,
 )
 from sojourn.results._classes import MultiClassResult as MultiClassResult
-from sojourn.results._day import DayResult as DayResult, DayTotals as DayTotals
+from sojourn.results._day import (
+    DayResult as DayResult,
+    DayTotals as DayTotals,
+    fraction_of as fraction_of,
+)
+from sojourn.results._day_plot import DayPlot as DayPlot, time_ticks as time_ticks
 from sojourn.results._diagram import Diagram as Diagram
 from sojourn.results._display import (
     Tabular as Tabular,

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from sojourn import _checks
 from sojourn._storage import State, stored
 from sojourn._typing import Floats
-from sojourn.model import Day
+from sojourn.model import Day, interval_labels
+from sojourn.results._day_plot import DayPlot
 from sojourn.results._display import Tabular, format_number
 from sojourn.results._estimate import Estimate
 
@@ -49,6 +50,21 @@ class DayTotals(NamedTuple):
     def joined(cls, days: Iterable["DayTotals"]) -> "DayTotals":
         """The totals of several days, one after another."""
         return cls(*map(np.hstack, zip(*days, strict=True)))
+
+    def fraction(self, name: str, on_duty: Floats) -> Fraction:
+        """The two totals whose ratio is a figure. `on_duty` is each interval's server time."""
+        match name:
+            case "p_wait":
+                return self.delayed, self.served + self.abandoned
+            case "p_abandon":
+                return self.abandoned, self.served + self.abandoned
+            case "p_block":
+                return self.blocked, self.arrivals
+            case "mean_wait":
+                return self.wait, self.served
+            case "utilization":
+                return self.busy, np.broadcast_to(on_duty, self.busy.shape)
+        return getattr(self, name), np.ones_like(self.arrivals)
 
 
 def _ratio(top: Floats, bottom: Floats, most: float) -> tuple[Floats, Floats]:
@@ -163,22 +179,9 @@ class DayResult(Tabular, ABC):
         return {"day": self.day, "totals": self._totals, "method": self.method, "error": self.error}
 
     def _fraction(self, name: str, t: float) -> Fraction:
-        totals = self._totals
-        each = np.ones_like(totals.arrivals)
-        match name:
-            case "service_level":
-                return self._started_within(_checks.non_negative("t", t)), totals.arrivals
-            case "p_wait":
-                return totals.delayed, totals.served + totals.abandoned
-            case "p_abandon":
-                return totals.abandoned, totals.served + totals.abandoned
-            case "p_block":
-                return totals.blocked, totals.arrivals
-            case "mean_wait":
-                return totals.wait, totals.served
-            case "utilization":
-                return totals.busy, each * np.array(self.day.servers) * self.day.interval
-        return getattr(totals, name), each
+        if name == "service_level":
+            return self._started_within(_checks.non_negative("t", t)), self._totals.arrivals
+        return self._totals.fraction(name, np.array(self.day.servers) * self.day.interval)
 
     def _of_the_day(self, name: str, t: float = 0.0) -> float:
         top, bottom = (each.sum(axis=1, keepdims=True) for each in self._fraction(name, t))
@@ -197,9 +200,9 @@ class DayResult(Tabular, ABC):
 
     def plot(self, ax: "Axes | None" = None, *, wait: float = 0.0) -> "Axes":
         """Draw the work that arrives, the servers, and the share who start within `wait`."""
-        from sojourn.results._day_plot import plot_day
-
-        return plot_day(self.day, self.intervals.service_level(wait), f"start within {wait:g}", ax)
+        picture = DayPlot(self.day, ax)
+        picture.add_figure(self.intervals.service_level(wait), f"within {wait:g}", share=True)
+        return picture.finish(interval_labels(self.day))
 
     def to_dict(self) -> dict[str, Any]:
         """The figures of the day and of its intervals, as plain numbers."""
@@ -229,7 +232,7 @@ class DayResult(Tabular, ABC):
             return ["-" if math.isnan(value) else format_number(value) for value in values]
 
         columns = [day.arrivals, day.servers or (), *(getattr(self.intervals, n) for n in names)]
-        labels = day.labels or [f"{k * day.interval:g}" for k in range(len(day.arrivals))]
+        labels = interval_labels(day)
         whole = [sum(day.arrivals), math.nan, *(getattr(self, name) for name in names)]
         return [
             [
@@ -238,3 +241,8 @@ class DayResult(Tabular, ABC):
                 ["the day", *cells(whole)],
             ]
         ]
+
+
+def fraction_of(result: DayResult, name: str, t: float = 0.0) -> Fraction:
+    """The two totals whose ratio is a figure of each interval; t is that of a service level."""
+    return result._fraction(name, t)

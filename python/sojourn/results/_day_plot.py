@@ -1,38 +1,68 @@
-"""The picture of a day: work and servers above, and how the customers fare below."""
+"""The picture of a day: work and servers above, and panels on the same clock below."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sojourn._typing import Floats
 from sojourn.laws import new_axes
-from sojourn.model import Day, mean_services
+from sojourn.model import Day, offered_load
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TICKS = 8
+_ROOM_FOR_TICKS = 36  # characters, on a narrow screen
+_ROUND_STEPS = (1, 2, 4, 6, 8, 12, 16, 24, 48, 96)  # of hours, half hours or quarters
 
 
-def plot_day(day: Day, achieved: Floats, label: str, ax: "Axes | None" = None) -> "Axes":
-    """Draw the work and the servers on `ax`, and a figure of each interval on a panel under it."""
-    ax = new_axes() if ax is None else ax
-    below = ax.inset_axes((0, -0.6, 1, 0.52), sharex=ax)
-    edges = np.arange(len(day.arrivals) + 1, dtype=float) * day.interval
-    work = np.array(day.arrivals) * mean_services(day) / day.interval
-    ax.stairs(work, edges, fill=True, color="C0", alpha=0.25, label="work that arrives")
-    ax.stairs(day.servers or (), edges, baseline=None, color="C0", linewidth=2, label="servers")
-    below.stairs(achieved, edges, baseline=None, color="C2", linewidth=2)
-    ax.set(ylabel="servers", xlim=(0, edges[-1]))
-    ax.tick_params(labelbottom=False)
-    ax.legend()
-    below.set_ylabel(label)
-    if day.labels:
-        _label_time(below, edges, day.labels)
-    return ax
+def time_ticks(labels: Sequence[str]) -> list[tuple[float, str]]:
+    """A few intervals and their labels. Labels that begin with several dates give those."""
+    dates = [label.rpartition(" ")[0] for label in labels]
+    ticks = [(float(k), date) for k, date in enumerate(dates) if k == 0 or date != dates[k - 1]]
+    if len(ticks) == 1:
+        ticks = [(float(k), label.rpartition(" ")[2]) for k, label in enumerate(labels)]
+    elif len({date[:5] for date in dates}) == 1 and dates[0][4:5] == "-":
+        ticks = [(k, date[5:]) for k, date in ticks]  # without the year
+    least = -(-len(ticks) * (max(len(text) for _, text in ticks) + 1) // _ROOM_FOR_TICKS)
+    return ticks[:: next((step for step in _ROUND_STEPS if step >= least), least)]
 
 
-def _label_time(ax: "Axes", edges: Floats, labels: Sequence[str]) -> None:
-    step = -(-len(labels) // _MOST_TICKS)
-    ax.set_xticks(edges[:-1:step], labels[::step], parse_math=False)
+class DayPlot:
+    """The axes are split, to make room for so many panels below. Their x is in intervals."""
+
+    def __init__(self, day: Day, ax: "Axes | None", panels: int = 1) -> None:
+        self.ax = new_axes() if ax is None else ax
+        self._panels = [self.ax]
+        if (whole := self.ax.get_subplotspec()) is None:
+            raise ValueError("ax must come from subplots or add_subplot, since it is to be split")
+        self._rows = whole.subgridspec(1 + panels, 1, height_ratios=[5, *[3] * panels])
+        self.ax.set_subplotspec(self._rows[0])
+        self.ax.stairs(
+            offered_load(day), fill=True, color="C0", alpha=0.2, label="work that arrives"
+        )
+        self.ax.stairs(
+            day.servers or (), baseline=None, color="C0", linewidth=2, label="servers", zorder=3
+        )
+        self.ax.set(ylabel="servers", xlim=(0, len(day.arrivals)))
+
+    def add_panel(self, label: str) -> "Axes":
+        self._panels[-1].tick_params(labelbottom=False)
+        panel = self.ax.figure.add_subplot(self._rows[len(self._panels)], sharex=self.ax)
+        panel.set_ylabel(label)
+        self._panels.append(panel)
+        return panel
+
+    def add_figure(self, values: Floats, label: str, *, share: bool) -> "Axes":
+        from matplotlib.ticker import FuncFormatter
+
+        panel = self.add_panel(label)
+        panel.stairs(values, baseline=None, color="C2", linewidth=2)
+        if share:
+            panel.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:g}%"))
+        return panel
+
+    def finish(self, labels: Sequence[str]) -> "Axes":
+        self._panels[-1].set_xticks(*zip(*time_ticks(labels), strict=True), parse_math=False)
+        for panel in self._panels:
+            panel.grid(visible=True, alpha=0.3)
+        self.ax.legend(loc="lower center", ncols=4, fontsize="small", frameon=False)
+        return self.ax

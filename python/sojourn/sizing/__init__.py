@@ -4,6 +4,7 @@ from sojourn.sizing._result import Sizing
 from sojourn.sizing._size import size
 from sojourn.sizing._sweep import Sweep, sweep
 from sojourn.sizing._target import (
+    TIE as TIE,
     Condition as Condition,
     Target,
     Targets as Targets,

@@ -27,7 +27,7 @@ _FIELDS = len(DayTotals._fields)
 class DayOptions(NamedTuple):
     """As in cpp/src/solvers/day/day.hpp."""
 
-    tol: float = 1e-11
+    tol: float = 1e-10
     most_days: int = 20_000
     follow_waits: bool = True
     within: Sequence[float] = ()

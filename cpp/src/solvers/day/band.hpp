@@ -7,6 +7,8 @@
 #include <numeric>
 #include <vector>
 
+#include "solvers/day/loops.hpp"
+
 namespace sojourn::detail {
 
 struct Band {
@@ -41,10 +43,7 @@ struct Band {
 
   /// Adds a multiple of `other` from low to high, which both must hold.
   void add(const Band& other, double weight, std::int64_t low, std::int64_t high) {
-    if (low > high) return;
-    double* to = from(low);
-    const double* source = other.from(low);
-    for (std::int64_t i = 0; i <= high - low; ++i) to[i] += weight * source[i];
+    if (low <= high) add_multiple(high - low + 1, weight, other.from(low), from(low));
   }
 
   /// Adds a multiple of all of `other`, and widens to hold it.

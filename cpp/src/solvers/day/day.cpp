@@ -51,7 +51,7 @@ void check_day(const Day& day) {
               static_cast<double>(day.present_at_opening) <= kMostCount,
           "present_at_opening must be from 0 to the capacity, and at most 1e12");
   const bool patient = std::isinf(day.mean_patience);
-  bool staffed = false;
+  bool staffed = false, visited = day.present_at_opening > 0;
   for (std::size_t k = 0; k < day.intervals.size(); ++k) {
     const auto& [arrivals, mean_service, servers, closes] = day.intervals[k];
     const auto named = [k](const char* fault) { return "interval " + std::to_string(k) + fault; };
@@ -62,7 +62,9 @@ void check_day(const Day& day) {
           named(" needs arrivals and servers from 0 to 1e12, and a finite mean_service above 0"));
     }
     if (closes && day.periodic) throw std::invalid_argument(named(" closes a periodic day"));
-    if (patient && servers == 0 && !following(day, k)) {
+    visited = visited || arrivals > 0;
+    if (!following(day, k) && std::exchange(visited, day.present_at_opening > 0) && patient &&
+        servers == 0) {
       throw UnstableQueueError(named(" ends the day with no servers, and nobody gives up"));
     }
     staffed = staffed || servers > 0;

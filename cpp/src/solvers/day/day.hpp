@@ -40,7 +40,7 @@ struct Day {
 
 struct DayOptions {
   /// Laws of the number present that are this close count as the same. From 1e-12 to 1e-3.
-  double tol = 1e-11;
+  double tol = 1e-10;
   /// How often a periodic day may be repeated to find its opening law.
   int most_days = 20'000;
   /// Without it `served`, `abandoned` and `wait` are NaN, and the rest come sooner.

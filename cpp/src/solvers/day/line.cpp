@@ -94,20 +94,9 @@ void LineChain::step(const Steps& steps, double negligible) {
     if (with_age) end_.age.add(now_.age, steps.at_end(), low_, high_);
   }
 
-  // One rate serves twice: a place is left by moving up or giving up, and the place behind it has
-  // one more customer ahead who may give up.
   low_ = std::max(low_ - 1, moving_.first);
-  const std::int64_t count = high_ - low_ + 1;
-  const double* moving = moving_.from(low_);
-  double* mass = now_.mass.from(low_);
-  if (with_age) {
-    double* age = now_.age.from(low_);
-    const double step_time = step_time_;
-    for (std::int64_t i = 0; i < count; ++i) {
-      age[i] += (moving[i] * (age[i + 1] - age[i])) + (step_time * mass[i]);
-    }
-  }
-  for (std::int64_t i = 0; i < count; ++i) mass[i] += moving[i] * (mass[i + 1] - mass[i]);
+  step_places(high_ - low_ + 1, moving_.from(low_), now_.mass.from(low_), step_time_,
+              with_age ? now_.age.from(low_) : nullptr);
 
   if (!steps.every(kTrimEvery)) return;
   const auto dropped = [&](std::int64_t place) {
@@ -121,8 +110,7 @@ void LineChain::step(const Steps& steps, double negligible) {
 }
 
 void LineChain::join(const double* mass, double weight, std::int64_t low, std::int64_t high) {
-  double* to = now_.mass.from(low);
-  for (std::int64_t i = 0; i <= high - low; ++i) to[i] += weight * mass[i];
+  add_multiple(high - low + 1, weight, mass, now_.mass.from(low));
   const bool fresh = empty();
   low_ = fresh ? low : std::min(low_, low);
   high_ = fresh ? high : std::max(high_, high);

@@ -41,16 +41,6 @@ bool is_stationary(const Band& law, const Stage& stage, double tol) {
   return distance(law, balanced) <= std::max(tol, kClosestToStationary);  // False for a NaN.
 }
 
-/// One step of the chain over `count` states. `now` is read one state beyond each end.
-void step_states(std::int64_t count, double up, const double* __restrict stay,
-                 const double* __restrict down, const double* __restrict now,
-                 double* __restrict next, double time, double* __restrict time_spent) {
-  for (std::int64_t i = 0; i < count; ++i) {
-    next[i] = (up * now[i - 1]) + (stay[i] * now[i]) + (down[i] * now[i + 1]);
-    time_spent[i] += time * now[i];
-  }
-}
-
 void uniformise(Course& course, const Stage& stage, double span, Newcomers* newcomers,
                 const Effort& effort) {
   const double negligible = effort.negligible();

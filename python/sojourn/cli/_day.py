@@ -1,0 +1,246 @@
+"""`sojourn day`."""
+
+import argparse
+import dataclasses
+import sys
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sojourn import _checks, _files
+from sojourn._errors import UnstableQueueError
+from sojourn._times import Times, names_a_file
+from sojourn._units import parse_duration
+from sojourn.cli import _log_options, _options, _output, _report
+from sojourn.cli._parser import Subparsers, add_command
+
+if TYPE_CHECKING:
+    from sojourn.model import Day
+    from sojourn.sizing import Target
+    from sojourn.staffing import Plan, Shift
+
+_OF_A_PLAN = ("shifts", "shift_every", "breaks", "per", "floor")
+_USUAL_WAIT = 20.0
+_MOST_PIPED = 2**31 + 1  # bytes: just enough for the reader to refuse
+
+
+def add_parser(subparsers: Subparsers) -> None:
+    parser = add_command(
+        subparsers,
+        "day",
+        run,
+        summary="plan the staff and shifts of a day, from a forecast or a raw log",
+        details="FILE has a row for each interval, or is a log of single arrivals. With a target\n"
+        "it is planned; without one, its column of agents is evaluated.\n"
+        "Times without a unit (20s, 3min, 1.5h) are seconds.",
+        examples=[
+            "sojourn day forecast.csv --wait 20s --probability 80% --patience 4min",
+            "sojourn day forecast.csv --wait 20s --probability 80% --shrinkage 15% \\\n"
+            "      --shifts 8h,4h --breaks 30min --output plan.csv --report plan.html",
+            "sojourn day roster.xlsx --servers Agents --wait 20s",
+        ],
+    )
+    parser.usage = "%(prog)s FILE [--wait TIME --probability P] [--shifts FILE] [options]"
+    add = parser.add_argument_group("the day").add_argument
+    add("--arrivals", metavar="COL", help="the count in each interval (default: guessed)")
+    add("--time", metavar="COL", help="the start of each interval (default: guessed)")
+    add("--interval", metavar="TIME", help="its length (default: as the rows are; 30min for a log)")
+    add("--servers", metavar="COL", help="the staff to evaluate: a column, a number or 9,12,11...")
+    add("--patience", metavar="TIME", help="the mean time before giving up, a law, or none")
+    add(
+        "--capacity", metavar="N", type=_options.number, help="the most present (default: no limit)"
+    )
+    add("--busyness", metavar="CV", type=_share_or_zero, help="the forecast's error, such as 10%%")
+    add(
+        "--growth",
+        metavar="X",
+        type=_options.number,
+        help="multiply the arrivals: 1.3 is 30%% more",
+    )
+    add("--opening", metavar="HOW", help="empty, periodic (round the clock), or the number present")
+    add("--handover", metavar="HOW", help="leavers finish (exhaustive) or hand back (preemptive)")
+    _options.add_target_options(parser)
+    add = parser.add_argument_group("the plan").add_argument
+    add(
+        "--shifts", metavar="FILE", help="a table of start, length, breaks, cost; or lengths: 8h,4h"
+    )
+    add(
+        "--shift-every",
+        metavar="TIME",
+        help="how often such a shift may start (default: any interval)",
+    )
+    add("--breaks", metavar="TEXT", help="for those of 5 h or more: 30min, or '1h after 4h'")
+    add("--shrinkage", metavar="P", type=_share_or_zero, default=0, help="rostered but not serving")
+    add("--per", metavar="WHAT", help="meet the target in each interval (the default), or per day")
+    add("--floor", metavar="P", type=_share_or_zero, help="with --per day, for each interval: 50%%")
+    _log_options.add_log_options(parser)
+    add_output_options(parser)
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    group = _report.add_output_options(parser)
+    group.add_argument("--output", metavar="FILE", help="also write a row for each interval: .csv")
+
+
+def _share_or_zero(text: str) -> float:
+    return 0.0 if text and not text.strip("0.%") else _options.share(text)
+
+
+def _servers(text: str | None) -> Any:
+    """A number, a list of them, or else the name of a column."""
+    if text is None or not text.replace(",", "").replace(" ", "").isdecimal():
+        return text
+    numbers = [int(part) for part in text.replace(",", " ").split()]
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _rereadable(file: str) -> str | bytes:
+    """A pipe may have to be read twice: as totals, and then as a log."""
+    if file == "-" and sys.stdin and not sys.stdin.isatty():
+        return sys.stdin.buffer.read(_MOST_PIPED)
+    return Path(file).read_bytes() if Path(file).is_fifo() else file
+
+
+def _read(args: argparse.Namespace) -> "Day":
+    from sojourn.logs import READING_OPTIONS, NotTotals, read_day, read_log
+
+    servers, reading = _servers(args.servers), _log_options.options_from(args)
+    shared = {*READING_OPTIONS, "service"}
+    of_logs = [name for name, value in reading.items() if value is not None and name not in shared]
+    of_sheets = args.arrivals or args.time or isinstance(servers, str)
+    if of_logs and of_sheets:
+        raise ValueError(
+            f"--{of_logs[0].replace('_', '-')} is for a log of single arrivals, and --arrivals, "
+            "--time and a column of --servers are for totals by interval; give one kind"
+        )
+    kept = list(map(_rereadable, args.files))
+
+    def files() -> list[str | BytesIO]:
+        return [BytesIO(each) if isinstance(each, bytes) else each for each in kept]
+
+    if not of_logs:
+        names = ("arrivals", "service", "interval", *READING_OPTIONS)
+        try:
+            return read_day(files(), servers=servers, **{n: getattr(args, n) for n in names})
+        except NotTotals:
+            if of_sheets:
+                raise
+    day = read_log(files(), **reading).to_day(args.interval or "30min")
+    return dataclasses.replace(day, servers=servers)
+
+
+def _patience(text: str) -> Any:
+    from sojourn.laws import Exponential
+
+    if text.lower() == "none":
+        return None
+    if "(" in text or names_a_file(text):
+        return Times("s").law("--patience", text)
+    if not (mean := parse_duration(text, "--patience")):
+        raise ValueError("--patience must be above 0; for no waiting room, use --capacity")
+    return Exponential(mean=mean)
+
+
+def _changed(day: "Day", args: argparse.Namespace) -> "Day":
+    names = ("capacity", "busyness", "handover")
+    changes = {name: value for name in names if (value := getattr(args, name)) is not None}
+    if args.patience is not None:
+        changes["patience"] = _patience(args.patience)
+    if args.growth is not None:
+        growth = _checks.positive("--growth", args.growth)
+        changes["arrivals"] = [growth * count for count in day.arrivals]
+    if (start := args.opening) is not None:
+        if start not in {"empty", "periodic"} and not start.isdecimal():
+            raise ValueError(f"--opening must be empty, periodic or a number, got {start!r}")
+        changes["start"] = int(start) if start.isdecimal() else start
+        if start == "periodic" and len(day.arrivals) * day.interval % 86400 == 0:
+            changes["openings"] = ()  # The rows of its nights are there, though idle.
+    return dataclasses.replace(day, **changes)
+
+
+def _shifts(day: "Day", args: argparse.Namespace) -> "list[Shift] | None":
+    from sojourn.logs import read_plain
+    from sojourn.staffing import read_shifts, regular_shifts
+
+    from_file = args.shifts is not None and names_a_file(args.shifts)
+    if args.breaks and (args.shifts is None or from_file):
+        raise ValueError("--breaks goes with lengths of shifts, such as --shifts 8h")
+    if args.shifts is None:
+        if args.shift_every:
+            raise ValueError("--shift-every needs --shifts, such as --shifts 8h")
+        return None
+    every = parse_duration(args.shift_every or day.interval, "--shift-every")
+    try:
+        if from_file:
+            return read_shifts(day, read_plain(args.shifts), every)
+        return regular_shifts(day, args.shifts, every, args.breaks or "")
+    except ValueError as error:
+        raise ValueError(f"--shifts {args.shifts}: {error}") from None
+
+
+def _target(args: argparse.Namespace) -> "tuple[Target | None, float]":
+    """The target, and the time of the service level to show. --wait alone asks only for that."""
+    wait = _USUAL_WAIT if args.wait is None else parse_duration(args.wait, "--wait")
+    parts = ("probability", "sojourn", "mean_wait", "p_block", "p_abandon", "utilization")
+    if all(getattr(args, name) is None for name in parts):
+        if given := [name for name in _OF_A_PLAN if getattr(args, name) is not None]:
+            raise ValueError(
+                f"--{given[0].replace('_', '-')} needs a target to plan for, such as --wait 20s "
+                "--probability 80%"
+            )
+        return None, wait
+    return _options.target_from(args, Times("s")), wait
+
+
+def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    _report.check_outputs(args, inputs)
+    if args.output is not None:
+        _files.check_writable(args.output, (".csv",))
+        _report.refuse_to_overwrite(args.output, inputs)
+
+
+def deliver(plan: "Plan", args: argparse.Namespace, hints: list[str]) -> None:
+    from sojourn.staffing import write_sheet
+
+    _report.deliver(plan, args, hints)
+    if args.output is not None:
+        write_sheet(plan, args.output)
+        _output.note(f"sojourn: wrote {args.output}")
+
+
+def run(args: argparse.Namespace) -> None:
+    from sojourn.staffing import beside, evaluate, staff
+
+    check_outputs(args, [*args.files, *filter(None, [args.shifts])])
+    target, wait = _target(args)
+    with _output.progress("reading"):
+        day = _changed(_read(args), args)
+    if target is None and day.servers is None:
+        raise ValueError(
+            "there is nothing to evaluate, as no column gives the staff; name one with --servers, "
+            "or plan for a target such as --wait 20s --probability 80%"
+        )
+    if target is None:
+        plan = evaluate(day, args.shrinkage, wait)
+    else:
+        plan = staff(
+            day, target, _shifts(day, args), args.shrinkage, args.per or "interval", args.floor
+        )
+        if day.servers is not None:
+            with suppress(UnstableQueueError):  # The file's own staffing need not keep up.
+                plan = beside(plan, evaluate(day, args.shrinkage, wait))
+    hints = {
+        "To plan for a target, add for example --wait 20s --probability 80%.": target is None,
+        "If callers give up, say after how long in the mean: --patience 4min.": not (
+            day.patience or args.patience
+        ),
+        "Forecasts miss; to allow for that, add for example --busyness 10%.": target
+        and not day.busyness
+        and args.busyness is None,
+        "For shifts, add --shifts FILE, or for example --shifts 8h,4h --breaks 30min.": target
+        and not args.shifts,
+        "For a row for each interval, add --output plan.csv.": len(day.arrivals) > 100
+        and not args.output,
+    }
+    deliver(plan, args, [hint for hint, applies in hints.items() if applies])

@@ -1,0 +1,166 @@
+"""Plans, against the best known costs, enumeration and the exact model."""
+
+import dataclasses
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+import sojourn as sj
+from known_days import PLANNING, day_of, shifts_of, target_of
+
+TALK = sj.Exponential(mean=5)
+TARGET = sj.Target(wait=0.5, probability=0.8)
+SMALL = sj.Day([12, 30, 42, 24, 36, 10], 30, TALK)
+SHIFTS = [sj.Shift(on) for on in ("111000", "011100", "001110", "000111")]
+SHIFTS.append(sj.Shift("110111", cost=4.5))
+
+
+def solved(day, servers, **changes):
+    return sj.solve(dataclasses.replace(day, servers=servers, **changes))
+
+
+@pytest.mark.parametrize("name", ["bank", "call centre", "emergency department"])
+def test_known_days_without_shifts(name):
+    case = PLANNING[name]
+    plan = sj.staff(day_of(case), target_of(case))
+    assert plan.cost == plan.servers.sum() <= 1.02 * case["reached"]["no_shifts"]["cost"]
+    assert solved(day_of(case), plan.servers).intervals.service_level(case["within"]).min() >= 0.8
+
+
+def test_a_known_day_with_shifts():
+    case = PLANNING["support line, long calls"]
+    plan = sj.staff(day_of(case), target_of(case), shifts_of(case))
+    assert plan.cost <= 1.015 * case["reached"]["shifts"]["cost"]
+    assert plan.erlang_c.cost == case["reached"]["erlang_c"]["cost"]
+    assert (plan.misses, plan.erlang_c.misses > 0) == (0, True)
+    on = np.array([[int(digit) for digit in shift["on"]] for shift in case["shifts"]])
+    assert (plan.counts @ on).tolist() == plan.rostered.tolist() == plan.servers.tolist()
+    assert solved(day_of(case), plan.servers).intervals.service_level(60).min() >= 0.8
+
+
+@pytest.mark.parametrize(("per", "shrinkage"), [("interval", 0), ("day", 0), ("interval", 0.2)])
+def test_no_cheaper_mix_of_shifts_passes(per, shrinkage):
+    day, shifts = sj.Day([12, 30, 42, 15], 30, TALK), ["1100", "0110", "0011", "1011"]
+    plan = sj.staff(day, TARGET, map(sj.Shift, shifts), shrinkage, per)
+    on = np.array([[int(digit) for digit in shift] for shift in shifts])
+    assert plan.servers.tolist() == [int(n * (10 - 10 * shrinkage)) // 10 for n in plan.counts @ on]
+    # Whatever is cheaper than the plan is within reach of one of these.
+    counts = np.array(list(itertools.product(range(10), repeat=4)))
+    costs, servers = counts @ on.sum(axis=1), counts @ on * round(10 - 10 * shrinkage) // 10
+    near = (plan.cost - 2 <= costs) & (costs < plan.cost) & (servers >= [2, 5, 7, 2]).all(axis=1)
+    assert near.any()
+    for each in np.unique(servers[near], axis=0):
+        result = solved(day, each)
+        worst = result.intervals.service_level(0.5).min()
+        assert worst < 0.8 if per == "interval" else worst < 0.5 or result.service_level(0.5) < 0.8
+
+
+@pytest.mark.parametrize("per", ["interval", "day"])
+@pytest.mark.parametrize(
+    ("name", "goal"),
+    [("p_abandon", 0.03), ("mean_wait", 0.2), ("utilization", 0.7), ("p_block", 0.01)],
+)
+def test_every_kind_of_target_is_met_with_no_server_to_spare(name, goal, per):
+    day = dataclasses.replace(SMALL, patience=sj.Exponential(mean=8), capacity=14)
+
+    def achieved(servers):
+        result = solved(day, servers)
+        return getattr(result, name) if per == "day" else getattr(result.intervals, name).max()
+
+    plan = sj.staff(day, sj.Target(**{name: goal}), per=per)
+    assert achieved(plan.servers) <= goal
+    for fewer in plan.servers - np.eye(6, dtype=int):
+        assert fewer.min() == 0 or achieved(fewer) > goal
+
+
+def test_several_targets_and_a_floor():
+    targets = [TARGET, sj.Target(wait=3, probability=0.97, utilization=0.72)]
+    result = sj.staff(SMALL, targets, SHIFTS, per="day", floor=0.7).result
+    assert (result.service_level([0.5, 3]) >= [0.8, 0.97]).all()
+    assert result.utilization <= 0.72
+    assert result.intervals.service_level(0.5).min() >= 0.7
+
+
+def test_shrinkage_without_shifts_adds_to_the_same_servers():
+    plain, shrunk = sj.staff(SMALL, TARGET), sj.staff(SMALL, TARGET, shrinkage=0.25)
+    assert shrunk.servers.tolist() == plain.servers.tolist()
+    assert shrunk.rostered.tolist() == [-(-4 * n // 3) for n in plain.servers]
+    assert shrunk.cost == shrunk.rostered.sum()
+
+
+def test_a_plan_does_not_live_on_overtime():
+    """Servers of 1, 16, 1, 16... would meet this target for 204 hours, and 183 of overtime."""
+    day = day_of(PLANNING["emergency department"], handover="exhaustive")
+    plan = sj.staff(day, sj.Target(wait=60, probability=0.9))
+    assert plan.result.overtime < 0.05 * 60 * plan.cost
+    assert plan.misses == 0
+    assert np.abs(np.diff(plan.servers)).max() <= 5
+
+
+def test_an_uncertain_forecast_takes_more_servers():
+    plain, unsure = (sj.staff(dataclasses.replace(SMALL, busyness=cv), TARGET) for cv in (0, 0.25))
+    assert solved(SMALL, plain.servers, busyness=0.25).intervals.service_level(0.5).min() < 0.8
+    assert solved(SMALL, unsure.servers, busyness=0.25).intervals.service_level(0.5).min() >= 0.8
+    assert plain.cost < unsure.cost <= plain.cost + 6
+
+
+def test_intervals_without_arrivals_and_a_backlog():
+    day = sj.Day([0, 20, 0, 0, 20, 0], 30, TALK, start=60)
+    plan = sj.staff(day, TARGET)
+    assert np.nanmin(plan.result.intervals.service_level(0.5)) >= 0.8
+    assert (plan.servers[3], plan.servers[5]) == (0, 1)
+    assert sj.staff(sj.Day([0, 0], 30, TALK, patience=TALK), TARGET).cost == 0
+
+
+@pytest.mark.parametrize("across", [False, True])
+def test_several_days(across):
+    two = dataclasses.replace(SMALL, arrivals=SMALL.arrivals * 2, openings=[6])
+    shifts = [sj.Shift(shift.on * 2, 2 * shift.cost) for shift in SHIFTS]
+    if not across:
+        shifts = [sj.Shift(on, s.cost) for s in SHIFTS for on in (s.on + "0" * 6, "0" * 6 + s.on)]
+    one, both = sj.staff(SMALL, TARGET, SHIFTS), sj.staff(two, TARGET, shifts)
+    assert (both.cost, both.erlang_c.cost, both.misses) == (2 * one.cost, 2 * one.erlang_c.cost, 0)
+
+
+def test_a_plan_prints_and_pickles():
+    labels = ["09:00", "09:30", "10:00", "10:30", "11:00", "11:30"]
+    plan = sj.staff(dataclasses.replace(SMALL, labels=labels), TARGET, SHIFTS)
+    text = repr(plan)
+    assert text.startswith(
+        f"Roster {plan.rostered.sum() / 2:g} hours in {plan.counts.sum()} shifts"
+    )
+    assert "80% start within 30 s" in text
+    assert "Overtime" in text
+    copy = pickle.loads(pickle.dumps(plan))
+    assert (repr(copy), copy.to_dict()) == (text, plan.to_dict())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"shifts": SHIFTS[:2]}, r"no shift covers interval 4 \(from time 120\) or 1 more"),
+        ({"shifts": [sj.Shift("1111")]}, r"shifts\[0\].on has 4 digits .* interval 4"),
+        ({"shifts": ["111111"]}, "shifts must be a list"),
+        ({"shrinkage": 15}, "shrinkage must be a share"),
+        ({"per": "week"}, "per must be one of"),
+        ({"floor": 0.5}, "goes only with per='day'"),
+        ({"target": sj.Target(sojourn=9, probability=0.5)}, "not the sojourn time"),
+        ({"target": sj.Target(p_abandon=0.1)}, "the day has no patience"),
+        ({"day": dataclasses.replace(SMALL, capacity=5)}, "interval 1 .* capacity=5 turns"),
+        ({"day": sj.Queue(TALK, TALK)}, "day must be a Day"),
+    ],
+)
+def test_bad_requests(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        sj.staff(**{"day": SMALL, "target": TARGET, **arguments})
+
+
+def test_shifts_are_checked():
+    assert sj.Shift([1, 1, 0, True]) == sj.Shift("1101", cost=3)
+    for on in ("000", "12", "", 1101, [2, 1]):
+        with pytest.raises(ValueError, match="on must have a 0 or a 1"):
+            sj.Shift(on)
+    with pytest.raises(ValueError, match="cost must be"):
+        sj.Shift("1", cost=-1)
