@@ -19,6 +19,7 @@ LAYERS = [
     "solvers",
     "diffusion loss renewal",
     "sizing",
+    "staffing",
     "logs",
     "_times",
     "_model_file",

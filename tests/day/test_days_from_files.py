@@ -22,7 +22,7 @@ def read(text, **options):
     return sj.read_day(io.StringIO(text), **options)
 
 
-@pytest.mark.parametrize(("name", "calls"), zip(ERLANG_C, (1405, 2544), strict=True))
+@pytest.mark.parametrize(("name", "calls"), [*zip(ERLANG_C, (1405, 2544), strict=True)])
 def test_exports(name, calls):
     day = sj.read_day(made_logs.INPUTS / name)
     assert (sum(day.arrivals), day.interval, day.labels[0]) == (calls, 1800, "2025-03-17 09:00")
@@ -80,8 +80,7 @@ def test_the_typical_day_of_poisson_calls():
     )
     day = log.to_day("1h")
     assert day.labels == ("08:00", "09:00", "10:00", "11:00", "12:00", "13:00")
-    assert day.arrivals == pytest.approx(RATES[8:], rel=0.07)
-    assert sum(day.arrivals) * 20 == pytest.approx(len(log))
+    assert day.arrivals == pytest.approx(np.bincount(log.hour_of_day().astype(int))[8:] / 20)
     assert (day.busyness, day.start, day.servers, day.source.cautions) == (0, "empty", None, ())
     assert (day.service.mean(), day.patience.mean()) == pytest.approx((180, 120), rel=0.07)
     assert sj.solve(dataclasses.replace(day, servers=9)).p_abandon == pytest.approx(
@@ -91,7 +90,8 @@ def test_the_typical_day_of_poisson_calls():
 
 def test_busyness_comes_from_the_intervals_and_not_the_totals():
     day = made_logs.bank(40).to_day()
-    assert len(day.arrivals) == 32
+    # Its clock is set by the first call, so on other days a few come just before midnight.
+    assert (day.labels[0], day.labels[-1], day.start) == ("23:30", "15:30", "empty")
     assert day.busyness == pytest.approx(0.18 * np.hypot(1, 0.6), abs=0.025)
 
 
