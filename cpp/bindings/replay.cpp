@@ -10,7 +10,8 @@ namespace {
 py::tuple replay_columns(const Doubles& arrivals, const Doubles& services, std::int64_t servers,
                          std::int64_t capacity, const Doubles& patience, int discipline,
                          const Doubles& priorities, const Doubles& change_times,
-                         const std::vector<std::int64_t>& change_servers, bool waits_only) {
+                         const std::vector<std::int64_t>& change_servers, bool arrivals_first,
+                         bool waits_only) {
   const py::ssize_t others = waits_only ? 0 : arrivals.size();
   Doubles waits(arrivals.size()), starts(others), departures(others);
   py::array_t<std::uint8_t> outcomes(others);
@@ -24,7 +25,8 @@ py::tuple replay_columns(const Doubles& arrivals, const Doubles& services, std::
       {reinterpret_cast<Outcome*>(outcomes.mutable_data()), static_cast<std::size_t>(others)}};
   const ReplayOptions options{servers, capacity, view(patience), signal_poll()};
   const detail::ReplayRules rules{static_cast<detail::events::Discipline>(discipline),
-                                  view(priorities), view(change_times), change_servers};
+                                  view(priorities), view(change_times), change_servers,
+                                  arrivals_first};
   without_gil(
       [&, a = view(arrivals), s = view(services)] { replay_into(a, s, options, rules, out); });
   return py::make_tuple(waits, starts, departures, outcomes);

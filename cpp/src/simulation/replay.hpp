@@ -17,6 +17,8 @@ struct ReplayRules {
   /// Before the first there are none. Those who go off duty finish in overtime.
   std::span<const double> change_times = {};
   std::span<const std::int64_t> change_servers = {};
+  /// Whether those who arrive as a server comes free are among those that it chooses from.
+  bool arrivals_first = false;
 };
 
 /// Where to write a replay: each as long as the input, or empty if it is not wanted.

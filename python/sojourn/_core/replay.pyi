@@ -15,6 +15,7 @@ def replay(
     priorities: Floats,
     change_times: Floats,
     change_servers: list[int],
+    arrivals_first: bool,
     waits_only: bool,
     /,
 ) -> tuple[Floats, Floats, Floats, NDArray[np.uint8]]: ...

@@ -3,7 +3,11 @@
 from sojourn.simulation._distribution import with_exact_mean as with_exact_mean
 from sojourn.simulation._draws import draw as draw, resolve_seed as resolve_seed
 from sojourn.simulation._overflow import simulate_overflow as simulate_overflow
-from sojourn.simulation._replay import replay, replay_waits as replay_waits
+from sojourn.simulation._replay import (
+    replay,
+    replay_waits as replay_waits,
+    replay_with_ties as replay_with_ties,
+)
 from sojourn.simulation._replay_result import Replay, Sample as Sample
 from sojourn.simulation._result import (
     SimulationResult,

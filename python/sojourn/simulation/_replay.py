@@ -115,6 +115,23 @@ def replay(
     Replay
         `waits`, `starts`, `departures`, `outcomes` and the mask `served`, in input order.
     """
+    return replay_with_ties(
+        arrival_times, service_times, servers, capacity, patience, priorities, discipline
+    )
+
+
+def replay_with_ties(
+    arrival_times: ArrayLike,
+    service_times: ArrayLike,
+    servers: int | Mapping[float, int],
+    capacity: int | None,
+    patience: ArrayLike | None,
+    priorities: ArrayLike | None,
+    discipline: str | None = None,
+    *,
+    arrivals_first: bool = False,
+) -> Replay:
+    """With `arrivals_first`, a freed server also chooses among those who arrive just then."""
     arrivals, services = (
         _times("arrival_times", arrival_times),
         _times("service_times", service_times),
@@ -139,6 +156,7 @@ def replay(
         DISCIPLINES.index(discipline),
         _priorities(priorities, arrivals.size),
         *(_schedule(servers) if isinstance(servers, Mapping) else (_NONE, [])),
+        arrivals_first,
         False,
     )
     interrupted = discipline in {"preemptive", "sharing"}
@@ -149,4 +167,4 @@ def replay_waits(arrival_times: Floats, service_times: Floats, servers: int) -> 
     """`replay(...).waits` with unlimited room and patience, in a third of the memory."""
     count, room = native_count("servers", servers), _native.UNLIMITED
     plain = _NONE, DISCIPLINES.index("fcfs"), _NONE, _NONE
-    return _native.replay(arrival_times, service_times, count, room, *plain, [], True)[0]
+    return _native.replay(arrival_times, service_times, count, room, *plain, [], False, True)[0]

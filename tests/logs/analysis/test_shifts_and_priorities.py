@@ -28,6 +28,17 @@ def test_two_shifts_give_the_recorded_waits(capsys):
     assert found["model"] is found["erlang_c"] is None
 
 
+def test_triage_gives_the_recorded_waits_of_each_priority(capsys):
+    found = figures(capsys, "clinic_triage.csv", "--servers", "2", "--priority", "priority")
+    assert found["replay"]["wait"]["mean"] == 1875
+    assert [(row["label"], row["arrivals"]) for row in found["by_priority"]] == [
+        ("1", 9),
+        ("2", 31),
+    ]
+    for row, wait in zip(found["by_priority"], (640, 2233.55), strict=True):
+        assert row["wait"]["mean"] == row["observed_mean_wait"] == pytest.approx(wait, abs=0.005)
+
+
 def test_priorities_give_cobhams_means_and_their_own_counts():
     log = made_logs.poisson(20_000, 0.6)
     urgent = np.random.default_rng(1).random(len(log)) < 0.5

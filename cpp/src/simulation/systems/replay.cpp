@@ -61,7 +61,7 @@ void replay_by_events(const Trace& trace, const ReplayOptions& options, const Re
     const std::size_t row = trace.row(i);
     const double time = trace.ticks(trace.arrivals[row]) + 0.0;  // The agenda takes no -0.
     change_staff_until(time);
-    engine.advance(time, Phase::arrival);
+    engine.advance(time, rules.arrivals_first ? Phase::start : Phase::arrival);
     engine.enter(rank(row), row + 1, trace.ticks(trace.services[row]), trace.patience(row));
   }
   change_staff_until(kNever);

@@ -13,7 +13,7 @@ from sojourn._storage import State, stored
 from sojourn._typing import Floats
 from sojourn.logs._analysis._shifts import Shifts
 from sojourn.results import summarize
-from sojourn.simulation import Replay, Sample as Sample, replay, replay_waits
+from sojourn.simulation import Replay, Sample as Sample, replay_waits, replay_with_ties
 from sojourn.sizing import Condition, margin
 
 
@@ -106,13 +106,15 @@ class Traffic:
         if isinstance(servers, int) and not self.loses and self.priorities is None:
             waits = replay_waits(self.arrivals, self.service, servers)
         else:
-            outcome = replay(
+            outcome = replay_with_ties(
                 self.arrivals,
                 self.service,
                 servers if isinstance(servers, int) else servers.by_time(),
                 self.capacity,
                 self.patience,
-                priorities=self.priorities,
+                self.priorities,
+                # An urgent case who comes within the tick in which a server frees is seen first.
+                arrivals_first=self.priorities is not None,
             )
             waits, served, refused = outcome.waits, outcome.served, outcome.refused
         # A service that ends as the next customer comes can overrun by a rounding error.

@@ -24,7 +24,7 @@ class Servers final : public Station {
 
   void arrive(Id id, double patience) override {
     ++present_;
-    if (busy_ < servers_ || make_way(id)) return begin(id);
+    if ((busy_ < servers_ && rule_.line.empty()) || make_way(id)) return begin(id);
     rule_.line.add_last(world_, id);
     wait(id, patience);
   }
