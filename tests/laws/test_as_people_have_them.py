@@ -127,6 +127,11 @@ def test_more_is_refused_with_advice_that_works(given, after):
     assert_allclose(advice(given, after).sf(X), above(X) / above(0), rtol=1e-7)
 
 
+def test_a_little_more_is_left_out_with_a_warning():
+    with pytest.warns(sj.AccuracyWarning, match="0.000429 below 0, which is left out"):
+        assert sj.law(stats.norm(10, 3)) == sj.TruncatedNormal(mu=10, sigma=3)
+
+
 def test_a_survival_function_or_a_cdf_is_enough():
     true = sj.Weibull(shape=1.5, scale=1)
     exact = sj.solve(sj.Queue(true.scaled(1.4), true)).wait

@@ -123,9 +123,9 @@ class FromFunctions(Law):
 
     def _moment(self, k: int) -> float:
         if k not in self._moments:
-            self._moments[k] = math.nan if self._source.below else self._source.moment(k)
-            if not self._moments[k] >= 0:
-                self._moments[k] = super()._moment(k)
+            stated = math.nan if self._source.below else self._source.moment(k)
+            self._moments[k] = stated if stated >= 0 else super()._moment(k)
+            if not stated >= 0:
                 self._check_tail(k)
         return self._moments[k]
 

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from sojourn._errors import warn_accuracy
 from sojourn._typing import Floats
 from sojourn.laws._distribution import Distribution
 
-NEGLIGIBLE_BELOW_0 = 1e-4
+# A law fitted to n times often has up to about 1 / n below 0.
+_NEGLIGIBLE_BELOW_0, _MOST_BELOW_0 = 1e-4, 1e-3
 _MOST_ATOMS = 200_000
 
 
@@ -151,11 +153,13 @@ class Source:
     def _check_sign(self) -> None:
         if self.low < 0:
             self.below = float(self.call("cdf", np.array([-1e-300]))[0])
-        if not self.below <= NEGLIGIBLE_BELOW_0:
-            raise ValueError(
-                f"a time cannot be negative, but {self} has probability {self.below:.3g} below 0; "
-                f"{self._way_to_condition()}"
+        if not self.below <= _NEGLIGIBLE_BELOW_0:
+            found = (
+                f"a time cannot be negative, but {self} has probability {self.below:.3g} below 0"
             )
+            if not self.below <= _MOST_BELOW_0:
+                raise ValueError(f"{found}; {self._way_to_condition()}")
+            warn_accuracy(f"{found}, which is left out; to choose, {self._way_to_condition()}")
 
     def _way_to_condition(self) -> str:
         return "divide its sf by sf(0), and give it a support() of (0, inf)"
