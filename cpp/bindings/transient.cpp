@@ -1,6 +1,7 @@
 #include "solvers/transient/transient.hpp"
 
 #include "common.hpp"
+#include "solvers/transient/certain.hpp"
 
 namespace sojourn::bindings {
 namespace {
@@ -28,7 +29,15 @@ py::tuple means(Transient& self) {
   return py::make_tuple(to_numpy(std::move(values)), error);
 }
 
+py::object certain_waits(const Law& interarrival, const Law& service, const Law& backlog,
+                         std::size_t customers) {
+  auto waits = detail::certain_waits(interarrival, service, backlog, customers);
+  if (!waits) return py::none();
+  return to_numpy(std::move(*waits));
+}
+
 void bind_transient(py::module_& module) {
+  module.def("certain_waits", certain_waits);
   py::class_<Transient>(module, "Transient")
       .def(py::init(&start))
       .def("wait", wait)

@@ -50,6 +50,12 @@ class Law {
   [[nodiscard]] virtual std::vector<double> break_points() const { return {}; }
 
   [[nodiscard]] double mean() const { return moment(1); }
+
+  /// The batch functions at one point, which must not be NaN.
+  [[nodiscard]] double survival_at(double x) const;
+  [[nodiscard]] double cdf_at(double x) const;
+  [[nodiscard]] double stop_loss_at(double x) const;
+  [[nodiscard]] double shortfall_at(double x) const;
 };
 
 using LawPtr = std::shared_ptr<const Law>;

@@ -53,6 +53,13 @@ class FullLaw : public Law {
   /// The same for finite s with a real part of 0 or more, to about 1e-13.
   virtual void complex_laplace(ComplexPoints s, LaplaceValues out) const;
 
+  /// The same at one point. These check it, and throw std::invalid_argument.
+  [[nodiscard]] double density_at(double x) const;
+  [[nodiscard]] double quantile_at(double p) const;
+  [[nodiscard]] double upper_quantile_at(double q) const;
+  [[nodiscard]] double laplace_at(double s) const;
+  [[nodiscard]] std::complex<double> laplace_at(std::complex<double> s) const;
+
  protected:
   FullLaw();
   explicit FullLaw(std::shared_ptr<detail::LawTables> tables) : tables_(std::move(tables)) {}

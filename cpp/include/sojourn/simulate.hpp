@@ -1,6 +1,7 @@
 // Steady-state simulation of a first-come first-served queue.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -85,5 +86,22 @@ struct Simulation {
 /// Any Law can be simulated; those that are not built in are drawn by inversion. Throws
 /// UnstableQueueError if the queue has no steady state.
 Simulation simulate(const Queue& queue, const SimulationOptions& options = {});
+
+/// Which law is scaled.
+enum class Scaled : std::uint8_t { service, interarrival };
+
+struct WaitSensitivity {
+  Estimate derivative;
+  std::vector<std::string> warnings;
+};
+
+/// The derivative of the mean wait with respect to the mean of a law, as that law is scaled, by
+/// perturbation analysis of one run. The queue must have unlimited room and patience.
+WaitSensitivity wait_sensitivity(const Queue& queue, Scaled law,
+                                 const SimulationOptions& options = {});
+
+/// Independent draws from any law. The streams of one seed are independent too.
+std::vector<double> random_draws(const LawPtr& law, std::size_t count, std::uint64_t seed,
+                                 std::uint64_t stream = 0);
 
 }  // namespace sojourn

@@ -1,4 +1,4 @@
-// The stationary wait at one first-come first-served server, for any two laws (GI/G/1).
+// The steady state of one first-come first-served server, for any two laws (GI/G/1).
 //
 //   const auto solution = sojourn::solve(sojourn::laws::exponential(/*mean=*/1.25),
 //                                        sojourn::laws::uniform(0, 2));
@@ -28,5 +28,19 @@ struct Solution {
 /// Throws UnstableQueueError (errors.hpp) if the load is 1 or more.
 Solution solve(const FullLawPtr& interarrival, const FullLawPtr& service,
                const SolveOptions& options = {});
+
+/// A law that has been worked out, with an error that means what `Solution::error` does.
+struct SolvedTime {
+  FullLawPtr law;
+  double error = 0.0;
+};
+
+/// The wait plus the service.
+SolvedTime solve_sojourn(const FullLawPtr& interarrival, const FullLawPtr& service,
+                         const SolveOptions& options = {});
+
+/// The length of an idle period. Its error covers the probabilities only.
+SolvedTime solve_idle(const FullLawPtr& interarrival, const FullLawPtr& service,
+                      const SolveOptions& options = {});
 
 }  // namespace sojourn

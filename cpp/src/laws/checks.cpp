@@ -39,6 +39,12 @@ double require_probabilities(std::string_view name, Points probs) {
   return sum.value();
 }
 
+const Law& require_time(std::string_view name, const LawPtr& law) {
+  if (!law) throw std::invalid_argument(std::string(name) + " must be a law, got null");
+  require_non_negative("the least value of " + std::string(name), law->support().low);
+  return *law;
+}
+
 void require_same_size(std::string_view first, std::size_t a, std::string_view second,
                        std::size_t b) {
   if (a == b) return;

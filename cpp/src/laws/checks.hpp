@@ -14,6 +14,8 @@ double require_positive(std::string_view name, double value);
 double require_non_negative(std::string_view name, double value);
 /// The sum of a list of probabilities, which must be 1 but for rounding in their digits.
 double require_probabilities(std::string_view name, Points probs);
+/// Throws unless there is a law, and it has no probability below 0.
+const Law& require_time(std::string_view name, const LawPtr& law);
 void require_same_size(std::string_view first, std::size_t a, std::string_view second,
                        std::size_t b);
 

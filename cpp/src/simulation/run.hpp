@@ -8,6 +8,7 @@
 
 #include "simulation/statistics/batches.hpp"
 #include "simulation/statistics/outlook.hpp"
+#include "sojourn/simulate.hpp"
 
 namespace sojourn::detail {
 
@@ -36,6 +37,12 @@ struct Execution {
   /// The one stream to run, if not all; the other streams' batches are left empty.
   std::optional<std::size_t> stream = std::nullopt;
 };
+
+inline Execution execution_of(const SimulationOptions& options) {
+  return {options.threads, [poll = options.poll](std::int64_t /*counted*/) {
+            if (poll) poll();
+          }};
+}
 
 /// The batches that a stream fills: from `first`, and before `end`.
 struct Stream {

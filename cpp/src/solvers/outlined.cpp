@@ -19,19 +19,25 @@ constexpr double kFarTail = 1500;
 // A looser outline would save little, and leave the usual percentiles to the lattices.
 constexpr double kLoosestOutline = 4e-7;
 
-TabulatedPtr on_lattices(const FullLawPtr& interarrival, const FullLawPtr& service, SteadyTime time,
-                         double tol, double mean) {
-  // An idle period is rare near load 1, so its law needs the cdfs to a relative accuracy.
-  const double rare =
-      time == SteadyTime::kIdle ? (interarrival->mean() - service->mean()) / mean : 1;
-  const Goal goal{
-      .tol = tol / (1 + static_cast<int>(time)), .cdf_floor = rare, .poll = poll_caller};
-  TabulatedPtr found = stationary_wait(interarrival, service, goal);
-  if (time != SteadyTime::kWait) found = sojourn_time(found, service, goal);
-  return time == SteadyTime::kIdle ? idle_period(interarrival, found, goal) : found;
-}
-
 }  // namespace
+
+TabulatedTime time_on_lattices(const FullLawPtr& interarrival, const FullLawPtr& service,
+                               SteadyTime time, Goal goal) {
+  goal.tol /= 1 + static_cast<int>(time);
+  TabulatedPtr law = stationary_wait(interarrival, service, goal);
+  double error = law->table().error;
+  const double mean_error = law->table().mean_error;
+  const bool waits = law->above_zero() > 0;
+  if (time == SteadyTime::kSojourn || (time == SteadyTime::kIdle && waits)) {
+    law = sojourn_time(law, service, goal);
+    error += law->table().error;
+  }
+  if (time == SteadyTime::kIdle) {
+    law = idle_period(interarrival, waits ? law : service, goal);
+    error += law->table().error;
+  }
+  return {law, std::max(error, mean_error)};
+}
 
 Outlined::Outlined(Outline outline, double tol, std::function<TabulatedPtr()> tabulate)
     : outline_(std::move(outline)),
@@ -103,7 +109,10 @@ std::shared_ptr<const Outlined> outlined_time(const FullLawPtr& interarrival,
   if (!found || found->error > wanted) return nullptr;
   const double mean = found->mean;
   return std::make_shared<const Outlined>(std::move(*found), tol, [=] {
-    return on_lattices(interarrival, service, time, 0.7 * tol, mean);
+    const double rare =
+        time == SteadyTime::kIdle ? (interarrival->mean() - service->mean()) / mean : 1;
+    const Goal goal{.tol = 0.7 * tol, .cdf_floor = rare, .poll = poll_caller};
+    return time_on_lattices(interarrival, service, time, goal).law;
   });
 }
 

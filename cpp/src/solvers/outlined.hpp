@@ -12,6 +12,16 @@ namespace sojourn::detail {
 
 enum class SteadyTime : std::uint8_t { kWait, kSojourn, kIdle };
 
+struct TabulatedTime {
+  TabulatedPtr law;
+  double error;
+};
+
+/// Any of these times, for any laws. The steps to it share the goal's tolerance. An idle period is
+/// rare near load 1, so for it the goal's `cdf_floor` should be the chance of not waiting.
+TabulatedTime time_on_lattices(const FullLawPtr& interarrival, const FullLawPtr& service,
+                               SteadyTime time, Goal goal);
+
 /// What a quick method knows of a time. Its accuracy is absolute, so it has no far tail.
 struct Outline {
   /// Only its survival function and its support are used.

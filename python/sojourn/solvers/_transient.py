@@ -111,15 +111,9 @@ class Transient(Tabular, Sequence[Distribution]):
     @cached_property
     def _certain(self) -> Floats | None:
         """The waits, where nothing about them is random."""
-        queue, (low, high) = self.queue, self.initial_wait.support()
-        (shortest, longest), (soonest, latest) = (
-            each.support() for each in (queue.service, queue.interarrival)
-        )
-        if low == high and shortest == longest and soonest == latest:
-            waits = low + np.arange(len(self)) * (longest - soonest)
-            rounding = 4e-16 * (low + np.arange(len(self)) * soonest)
-            return np.where(waits > rounding, waits, 0.0)
-        return np.zeros(len(self)) if high == 0 and longest <= soonest else None
+        laws = self.queue.interarrival, self.queue.service, self.initial_wait
+        gaps, service, backlog = (structure.native(each) for each in laws)
+        return _core.certain_waits(gaps, service, backlog, len(self))
 
     def _work_out(self, n: int) -> tuple[Distribution, float]:
         if n == 0:
