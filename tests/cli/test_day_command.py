@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,18 @@ def test_refusals(command, options, message):
 def test_a_bad_interval_is_named(command, row, message):
     Path("day.csv").write_text(Path("day.csv").read_text().replace("11:00,60,0:04:00", row))
     assert message in command.refusal(f"day day.csv {TARGET}")
+
+
+@pytest.mark.parametrize("verb", ["solve", "simulate --customers 1e4", "size"])
+def test_a_day_in_a_model_file(command, verb):
+    model = Path(__file__).parents[2] / "docs" / "examples" / "models" / "day.toml"
+    status, out, _ = command(f"{verb} {model} --json --report day.html --plot day.svg")
+    assert (status, "Demand and staff" in Path("day.html").read_text(encoding="utf-8")) == (0, True)
+    if verb == "size":
+        plan = sj.staff(sj.read_model(model), sj.Target(wait=20, probability=0.8))
+        assert json.loads(out)["servers"] == plan.servers.tolist()
+        assert "leave out --vary" in command.refusal(f"size {model} --vary capacity")
+    else:
+        assert json.loads(out)["p_wait"] == pytest.approx(
+            sj.solve(sj.read_model(model)).p_wait, abs=0.05
+        )

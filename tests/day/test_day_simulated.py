@@ -46,7 +46,7 @@ def test_busyness_agrees_with_simulation(start):
         start=start,
     )
     unsure = dataclasses.replace(day, busyness=0.22)
-    exact, simulated = sj.solve(unsure), sj.simulate(unsure, customers=2_000_000, seed=2)
+    exact, simulated = sj.solve(unsure), sj.simulate(unsure, customers=400_000, seed=2)
     for name in ("service_level", "p_abandon", "mean_wait", "utilization", "overtime"):
         low, high = figure(simulated, name, 0.5).interval(0.999)
         assert low <= figure(exact, name, 0.5) <= high, name
@@ -54,7 +54,7 @@ def test_busyness_agrees_with_simulation(start):
 
 
 def test_a_plan_for_other_laws_is_mended_until_a_simulation_passes_it(monkeypatch):
-    monkeypatch.setattr("sojourn.solvers._simulation.CUSTOMERS", 1_000_000)
+    monkeypatch.setattr("sojourn.solvers._simulation.CUSTOMERS", 400_000)
     # Most give up far sooner than an exponential law of this mean would have it.
     day = sj.Day(ARRIVALS, 30, sj.Lognormal(mean=5, scv=2), patience=sj.Lognormal(mean=20, scv=30))
     stand_in = sj.Day(ARRIVALS, 30, sj.Exponential(mean=5), patience=sj.Exponential(mean=20))

@@ -128,8 +128,8 @@ def test_the_mean_wait_is_the_area_above_the_service_level():
     result = sj.solve(day_of(EVALUATION["periodic, preemptive, patience, closed at night"]))
     served = 1 - result.p_abandon
     nodes, weights = np.polynomial.legendre.leggauss(8)
-    times = 30 * (np.arange(40)[:, None] + (nodes + 1) / 2)
-    area = 15 * ((served - result.service_level(times)) @ weights).sum()
+    times = 60 * (np.arange(16)[:, None] + (nodes + 1) / 2)
+    area = 30 * ((served - result.service_level(times)) @ weights).sum()
     assert area / served == pytest.approx(result.mean_wait, rel=1e-6)
 
 

@@ -9,17 +9,27 @@ from sojourn.cli import _output, _report
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from sojourn.report import Reportable
     from sojourn.results import Result
     from sojourn.sizing import Sizing
 
 
 def check_report(model: Any, args: argparse.Namespace) -> None:
-    from sojourn.model import Network
+    from sojourn.model import Day, Network
 
-    if args.report is not None and not isinstance(model, Network):
+    if args.report is not None and not isinstance(model, Network | Day):
         raise ValueError(
-            f"--report draws a network, and this is a {type(model).__name__}; use --plot instead"
+            f"--report draws a network or a day, and this is a {type(model).__name__}; use --plot "
+            "instead"
         )
+
+
+def _with_page(result: Any, times: Times) -> "Reportable":
+    from sojourn import report, results, staffing
+
+    if isinstance(result, results.DayResult):
+        return staffing.as_plan(result)
+    return report.NetworkReport(result, times.unit)
 
 
 def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -> None:
@@ -35,14 +45,11 @@ def deliver(answer: "Result | Sizing", args: argparse.Namespace, times: Times) -
             )
 
     if args.report is not None:
-        from sojourn import report
-
-        result: Any = getattr(answer, "result", answer)
-        _report.write(report.NetworkReport(result, times.unit), args.report)
+        _report.write(_with_page(getattr(answer, "result", answer), times), args.report)
 
     def draw(ax: "Axes") -> None:
         answer.plot(ax)
-        if times.unit:
+        if times.unit and ax.get_xlabel():
             ax.set_xlabel(f"{ax.get_xlabel()} ({times.unit})")
 
     _output.save_plot(draw, args.plot)

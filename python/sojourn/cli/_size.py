@@ -1,8 +1,11 @@
 """`sojourn size`."""
 
 import argparse
+import dataclasses
+import os
 from typing import Any
 
+from sojourn._times import Times
 from sojourn.cli import _model_options, _options, _output, _report
 from sojourn.cli._answer import check_report, deliver
 from sojourn.cli._parser import Subparsers, add_command
@@ -47,7 +50,22 @@ def add_parser(subparsers: Subparsers) -> None:
     _report.add_output_options(parser)
 
 
+def _staff(
+    day: Any, target: Any, args: argparse.Namespace, times: Times, unused: list[str]
+) -> None:
+    """A day has servers to find in each interval."""
+    from sojourn.model import DaySource
+    from sojourn.staffing import staff
+
+    if args.vary != "servers" or unused:
+        raise ValueError(f"a day is sized in its servers alone; leave out --{[*unused, 'vary'][0]}")
+    if times.in_seconds:
+        day = dataclasses.replace(day, source=DaySource(os.path.basename(args.model)))
+    _report.deliver(staff(day, target), args)
+
+
 def run(args: argparse.Namespace) -> None:
+    from sojourn.model import Day
     from sojourn.sizing import size
 
     _report.check_outputs(args, [args.model] if args.model else [])
@@ -61,6 +79,9 @@ def run(args: argparse.Namespace) -> None:
         )
     options = _options.solver_options_from(args, times)
     model = given.model()
+    if isinstance(model, Day):
+        _staff(model, target, args, times, [*options, *["at"] * bool(args.at)])
+        return
     check_report(model, args)
     with _output.progress("sizing"):
         sizing = size(model, target, args.vary, at=args.at, kind=args.kind, **options)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sojourn.model import is_exponential
 from sojourn.report import Card, Page, Part, Table, words
 from sojourn.report.words import count, share
 from sojourn.staffing import _charts
@@ -137,7 +136,7 @@ def _assumptions(plan: Staffing, say: Speech) -> list[str]:
         *([f"shrinkage {share(plan._request.shrinkage)}"] if plan._request.shrinkage else []),
     ]
     how = "Solved exactly, for exponential times"
-    if not is_exponential(day):
+    if result.method == "simulation":
         how = (
             "Planned for exponential times, and checked by simulation"
             if plan._request.targets

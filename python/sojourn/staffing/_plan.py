@@ -8,6 +8,7 @@ import numpy as np
 from sojourn._storage import stored
 from sojourn.model import Day
 from sojourn.report import Page, Reportable
+from sojourn.results import DayResult
 from sojourn.solvers import solve
 from sojourn.staffing._page import page
 from sojourn.staffing._plot import plot_plan
@@ -51,6 +52,11 @@ def evaluate(day: Day, shrinkage: float, wait: float | None) -> Plan:
     """A day's own servers, taken as the number rostered, as a plan with no target."""
     request = Request((), shrinkage=checked_share("shrinkage", shrinkage))
     return replace(plan_of(day, request, np.array(day.servers)), _wait=wait)
+
+
+def as_plan(result: DayResult) -> Plan:
+    """A day that was solved or simulated, as a plan with no target, which has a page."""
+    return Plan(np.array(result.day.servers), result, Request(()))
 
 
 def beside(plan: Plan, current: Plan) -> Plan:
