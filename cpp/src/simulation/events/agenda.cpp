@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <numeric>
-#include <span>
 
 namespace sojourn::detail::events {
 
 void Agenda::grow() {
   const std::size_t before = room();
   const std::size_t after = std::max<std::size_t>(2 * before, 2);
-  tree_.resize(2 * after, kNone);
-  std::copy_n(tree_.data() + before, before, tree_.data() + after);
+  times_.resize(2 * after, kNone.time);
+  orders_.resize(2 * after, kNone.order);
+  for (std::size_t ticket = 0; ticket < before; ++ticket) put(after + ticket, key(before + ticket));
   subjects_.resize(after);
   std::iota(subjects_.data() + before, subjects_.data() + after, static_cast<Id>(before + 1));
   play_all();
@@ -18,31 +18,31 @@ void Agenda::grow() {
 
 void Agenda::play_all() {
   for (std::size_t node = room() - 1; node > 0; --node) {
-    const Key left = tree_[2 * node];
-    const Key right = tree_[(2 * node) + 1];
-    tree_[node] = right.before(left) ? right : left;
+    const Key left = key(2 * node);
+    const Key right = key((2 * node) + 1);
+    put(node, right.before(left) ? right : left);
   }
 }
 
 std::vector<Id> Agenda::subjects(Phase phase) const {
   std::vector<Id> found;
-  for (const Key key : std::span(tree_).subspan(room())) {
-    if (phase_of(key) == phase) found.push_back(subjects_[ticket_of(key)]);
+  for (std::size_t ticket = 0; ticket < room(); ++ticket) {
+    if (phase_of(key(room() + ticket)) == phase) found.push_back(subjects_[ticket]);
   }
   return found;
 }
 
 void Agenda::rebase(double origin) {
   std::vector<Key> pending;
-  for (const Key key : std::span(tree_).subspan(room())) {
-    if (key.order != kNone.order) pending.push_back(key);
+  for (std::size_t leaf = room(); leaf < 2 * room(); ++leaf) {
+    if (orders_[leaf] != kNone.order) pending.push_back(key(leaf));
   }
   std::ranges::sort(pending, {}, &Key::order);
   sequence_ = 0;
-  for (const Key key : pending) {
+  for (const Key old : pending) {
     sequence_ += kTickets;
-    tree_[room() + ticket_of(key)] = {bits(std::bit_cast<double>(key.time) - origin),
-                                      order(phase_of(key)) | sequence_ | ticket_of(key)};
+    put(room() + ticket_of(old), {bits(std::bit_cast<double>(old.time) - origin),
+                                  order(phase_of(old)) | sequence_ | ticket_of(old)});
   }
   play_all();
 }

@@ -47,15 +47,15 @@ class Agenda {
     return ticket;
   }
 
-  Event cancel(Id ticket) { return take(tree_[subjects_.size() + ticket]); }
+  Event cancel(Id ticket) { return take(key(room() + ticket)); }
   /// Takes out the first event.
-  Event pop() { return take(tree_[1]); }
+  Event pop() { return take(key(1)); }
 
   [[nodiscard]] bool has_one_before(double time, Phase phase) const {
-    return tree_[1].before({bits(time), order(phase)});
+    return key(1).before({bits(time), order(phase)});
   }
   /// Infinity if nothing is pending.
-  [[nodiscard]] double first_time() const { return std::bit_cast<double>(tree_[1].time); }
+  [[nodiscard]] double first_time() const { return std::bit_cast<double>(times_[1]); }
   /// The most events that fit before it grows.
   [[nodiscard]] std::size_t room() const { return subjects_.size(); }
   /// The subjects of the pending events of one phase.
@@ -92,22 +92,29 @@ class Agenda {
     return event;
   }
 
+  [[nodiscard]] Key key(std::size_t node) const { return {times_[node], orders_[node]}; }
+  void put(std::size_t node, Key key) {
+    times_[node] = key.time;
+    orders_[node] = key.order;
+  }
+
   void play(Id ticket, Key winner) {
-    Key* const tree = tree_.data();
-    for (std::size_t node = subjects_.size() + ticket; node > 1; node /= 2) {
-      tree[node] = winner;
-      const Key rival = tree[node ^ 1U];
+    for (std::size_t node = room() + ticket; node > 1; node /= 2) {
+      put(node, winner);
+      const Key rival = key(node ^ 1U);
       const std::uint64_t lost = 0 - static_cast<std::uint64_t>(rival.before(winner));
       winner.time ^= (winner.time ^ rival.time) & lost;
       winner.order ^= (winner.order ^ rival.order) & lost;
     }
-    tree[1] = winner;
+    put(1, winner);
   }
 
   void grow();
   void play_all();
 
-  std::vector<Key> tree_;     ///< Node i holds the earlier of nodes 2i and 2i + 1.
+  /// Node i holds the earlier of nodes 2i and 2i + 1. Were the keys kept whole, compilers would
+  /// move them through vector registers, at twice the cost.
+  std::vector<std::uint64_t> times_, orders_;
   std::vector<Id> subjects_;  ///< By ticket. A free ticket holds the next free one.
   Id free_ = 0;
   std::uint64_t sequence_ = 0;

@@ -21,42 +21,52 @@ class Balancer {
     place_ = sorted_;
   }
 
+  /// Whether it has to be told who leaves.
+  [[nodiscard]] bool counts() const {
+    return dispatch_ == Dispatch::shortest || dispatch_ == Dispatch::two_choices;
+  }
+
   /// The copy that the next customer joins.
   Id choose(Stock& uniforms) {
-    const Id copy = pick(uniforms);
-    const Id count = ++present_[copy];
-    if (dispatch_ == Dispatch::shortest) {
-      if (count + 1 == fewer_.size()) fewer_.push_back(copies());
-      put(copy, --fewer_[count]);
-    }
+    if (dispatch_ == Dispatch::round_robin) return std::exchange(turn_, (turn_ + 1) % copies());
+    if (dispatch_ == Dispatch::shortest) return shortest(uniforms.next());
+    Id copy = one_of(copies(), uniforms.next());
+    if (dispatch_ == Dispatch::random) return copy;
+    Id other = one_of(copies() - 1, uniforms.next());
+    other += static_cast<Id>(other >= copy);
+    copy = present_[other] < present_[copy] ? other : copy;
+    ++present_[copy];
     return copy;
   }
 
   /// A customer has left that copy.
   void release(Id copy) {
+    if (!counts()) return;
     const Id count = present_[copy]--;
-    if (dispatch_ == Dispatch::shortest) put(copy, fewer_[count]++);
+    if (dispatch_ == Dispatch::two_choices) return;
+    exchange(copy, place_[copy], fewer_[count]++);
+    least_ = std::min(least_, count - 1);
   }
 
  private:
   [[nodiscard]] Id copies() const { return static_cast<Id>(present_.size()); }
 
-  Id pick(Stock& uniforms) {
-    if (dispatch_ == Dispatch::round_robin) return std::exchange(turn_, (turn_ + 1) % copies());
-    const double u = uniforms.next();
-    if (dispatch_ == Dispatch::shortest)
-      return sorted_[one_of(fewer_[present_[sorted_[0]] + 1], u)];
-    const Id first = one_of(copies(), u);
-    if (dispatch_ == Dispatch::random) return first;
-    Id second = one_of(copies() - 1, uniforms.next());
-    second += static_cast<Id>(second >= first);
-    return present_[second] < present_[first] ? second : first;
+  Id shortest(double u) {
+    const Id count = least_ + 1;
+    if (count + 1 == fewer_.size()) fewer_.push_back(copies());
+    const Id place = one_of(fewer_[count], u);
+    const Id edge = --fewer_[count];
+    const Id copy = sorted_[place];
+    present_[copy] = count;
+    exchange(copy, place, edge);
+    least_ += static_cast<Id>(edge == 0);
+    return copy;
   }
 
-  void put(Id copy, Id place) {
-    const Id other = sorted_[place];
-    sorted_[place_[other] = place_[copy]] = other;
-    sorted_[place_[copy] = place] = copy;
+  void exchange(Id copy, Id from, Id to) {
+    const Id other = sorted_[to];
+    sorted_[place_[other] = from] = other;
+    sorted_[place_[copy] = to] = copy;
   }
 
   Dispatch dispatch_;
@@ -65,6 +75,7 @@ class Balancer {
   // For `shortest`: the copies by the number present, where each stands, and how many have fewer
   // than 0, 1, 2... present. A copy whose number changes moves to the edge of its equals.
   std::vector<Id> sorted_, place_, fewer_;
+  Id least_ = 0;
 };
 
 }  // namespace sojourn::detail::events

@@ -10,13 +10,12 @@ Engine::Engine(const std::vector<Node>& nodes, std::size_t classes, Supply* supp
                Recorder& recorder, Poll poll)
     : world_(recorder), supply_(supply), poll_(std::move(poll)), routed_(is_network(nodes)) {
   for (const Node& node : nodes) {
-    const bool copied = node.copies > 1 && !node.is_fork();
     Place& place = places_.emplace_back();
     place.node = &node;
     place.first_station = static_cast<Id>(stations_.size());
-    place.splits = node.is_fork() || (copied && node.dispatch == Dispatch::all);
+    place.splits = node.splits();
     if (node.overflow) place.overflow = static_cast<Id>(*node.overflow);
-    if (copied && !place.splits) {
+    if (node.copies > 1 && !place.splits) {
       place.balancer = std::make_unique<Balancer>(node.dispatch, node.copies);
     }
     for (std::size_t copy = 0; copy < node.copies && !node.is_fork(); ++copy) {
@@ -97,7 +96,7 @@ void Engine::visit(Id id, Id node) {
   const Place& place = places_[node];
   if (place.splits) return split(id);
   Id station = place.first_station;
-  if (place.balancer) station += place.balancer->choose(supply_->choices(customer));
+  if (place.balancer) station += place.balancer->choose(supply_->choices(customer.epoch, node));
   // Work is drawn for the overflow whether or not it is needed, so that it goes with the customer.
   if (place.overflow && !stations_[station]->is_full()) {
     supply_->work(customer.epoch, *place.overflow, customer.kind).next();

@@ -75,7 +75,7 @@ class Engine {
   struct Place {
     const Node* node;
     Id first_station;
-    bool splits;  ///< A fork, or a station that sends a part to every copy.
+    bool splits;
     std::optional<Id> overflow;
     std::unique_ptr<Balancer> balancer;
     /// Where to go next: kExit or a node. The choice is among several.

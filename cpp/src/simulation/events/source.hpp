@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "simulation/events/agenda.hpp"
@@ -28,6 +29,10 @@ class Gaps {
       companions_ = sizes_.next();
     }
     return moves_.empty() ? times_.next() : walk();
+  }
+  void fill(std::span<double> gaps) {
+    if (!sizes_ && moves_.empty()) return times_.fill(gaps);
+    for (double& gap : gaps) gap = next();
   }
 
  private:
@@ -69,6 +74,14 @@ class Source {
     }
     last_ = first.kind;
     return first;
+  }
+
+  /// The times of the next arrivals, if there is one class.
+  void fill(std::span<double> times) {
+    gaps_[0].fill(times);
+    double now = due_[0];
+    for (double& time : times) time = now += time;
+    due_[0] = now;
   }
 
   /// Makes `origin` time 0.

@@ -33,14 +33,13 @@ class Supply {
     return times_[epoch][(node * classes_) + kind];
   }
   double patience(const Customer& customer) {
+    if (!impatient_) return kNever;
     Stock& stock = work(customer.epoch, nodes_, customer.kind);
     return stock ? stock.next() : kNever;
   }
   double think() { return work(epoch_, nodes_ + 1, 0).next(); }
   Stock& routes(const Customer& customer) { return uniforms_[customer.epoch][customer.node]; }
-  Stock& choices(const Customer& customer) {
-    return uniforms_[customer.epoch][nodes_ + customer.node];
-  }
+  Stock& choices(std::uint8_t epoch, std::size_t node) { return uniforms_[epoch][nodes_ + node]; }
   /// Uniforms, for when users first come.
   Stock& offsets() { return uniforms_[epoch_].back(); }
 
@@ -48,6 +47,7 @@ class Supply {
   std::size_t nodes_, classes_;
   std::array<std::vector<Stock>, 2> times_, uniforms_;
   std::uint8_t epoch_ = 0;
+  bool impatient_;
 };
 
 }  // namespace sojourn::detail::events

@@ -68,6 +68,8 @@ struct Node {
   std::optional<std::size_t> overflow = std::nullopt;
 
   [[nodiscard]] bool is_fork() const { return !branches.empty(); }
+  /// Whether a customer splits into parts here.
+  [[nodiscard]] bool splits() const { return is_fork() || (copies > 1 && dispatch == Dispatch::all); }
 };
 
 /// Whether a customer may pay more than one visit.

@@ -24,7 +24,7 @@ class LimitedEngine final : public Engine {
       b.wait[i] = std::min(fate.leaves_line - now, patience);
       b.outcome[i] = fate.outcome;
     });
-    if (block.gaps) clock_.advance(now, block.size, station_);
+    if (block.gaps && clock_.advance(now, block.size, station_.size())) station_.rebase(now);
   }
 
  private:

@@ -46,7 +46,7 @@ class SlopeObserver final : public Observer {
     batch_.sums[kArrivals] += static_cast<double>(block.size);
     batch_.sums[kWait] += waits;
     batch_.sums[kSlope] += of_service_ ? speeds : speeds + waits;
-    clock_.advance(now, block.size, completions_);
+    if (clock_.advance(now, block.size, completions_.size())) completions_.rebase(now);
   }
 
   Batch take() override { return std::exchange(batch_, {}); }

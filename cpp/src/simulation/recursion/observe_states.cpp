@@ -26,7 +26,7 @@ class PresenceObserver final : public Observer {
       if (stay > 0) departures_.add(now + stay);
     });
     batch_.sums[kArrivals] += static_cast<double>(block.size);
-    clock_.advance(now, block.size, departures_);
+    if (clock_.advance(now, block.size, departures_.size())) departures_.rebase(now);
   }
 
   Batch take() override { return std::exchange(batch_, {}); }

@@ -116,15 +116,14 @@ struct Clock {
   double now = 0.0;
   std::size_t customers = 0;  ///< Since time 0.
 
-  template <typename... Pending>
-  void advance(double time, std::size_t arrivals, Pending&... pending) {
+  /// Returns whether `time` has become 0, given how many pending events must then be moved.
+  bool advance(double time, std::size_t arrivals, std::size_t events) {
     now = time;
     customers += arrivals;
-    const std::size_t events = (pending.size() + ...);
     require_room_for(events);
-    if (customers < events) return;
-    (pending.rebase(now), ...);
+    if (customers < events) return false;
     *this = {};
+    return true;
   }
 };
 

@@ -87,11 +87,12 @@ class Stock {
   std::unique_ptr<Store> store_;
 };
 
-/// A whole number below `count`, each as likely as the others if u is uniform on (0, 1).
+/// A whole number below `count`, which is at most 2^24: each as likely as the others if u is uniform
+/// on (0, 1). The count is often the last to be known, so it is not converted.
 template <typename Whole>
 Whole one_of(Whole count, double u) {
-  const auto drawn = static_cast<std::int64_t>(u * static_cast<double>(count));
-  return std::min(static_cast<Whole>(drawn), count - 1);
+  const auto bits = static_cast<std::uint64_t>(static_cast<std::int64_t>(u * 0x1p39));
+  return static_cast<Whole>((bits * count) >> 39U);
 }
 
 using MakeSampler = std::function<Sampler(const LawPtr&)>;

@@ -78,7 +78,15 @@ void Cells::mark(bool on_grid, Tick tick, std::span<const Atom> services,
   fenced_.push_back(std::numeric_limits<double>::quiet_NaN());
 }
 
-std::size_t Cells::among_marks(double time) const {
+// These two avoid branches, which would mispredict wherever an atom is common.
+
+std::size_t Cells::bin(double time) const {
+  const std::uint64_t within = std::min(std::max(leading_bits(time), lowest_), highest_);
+  return (Bins::kZeros + within - lowest_) * static_cast<std::size_t>(time > 0);
+}
+
+void Cells::count(std::span<const double> times, Count* counts) const {
+for (const double time : times) {
   const double above = time * (1 + kRounding);
   const std::size_t upper = bin(above);
   std::size_t rank = marks_before_[upper];  // In the end, how many marks are at most `above`.
@@ -88,11 +96,8 @@ std::size_t Cells::among_marks(double time) const {
   rank += static_cast<std::size_t>(fenced_[rank + 1] <= above);
   const auto on_mark = static_cast<std::size_t>(fenced_[rank] >= time * (1 - kRounding));
   const double counted[] = {time, fenced_[rank]};
-  return bin(counted[on_mark]) + (2 * rank) - on_mark;
+  ++counts[bin(counted[on_mark]) + (2 * rank) - on_mark];
 }
-
-void Cells::count(std::span<const double> times, Count* counts) const {
-  for (const double time : times) ++counts[among_marks(time)];
 }
 
 std::vector<double> Cells::edges() const {

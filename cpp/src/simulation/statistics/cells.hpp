@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -33,25 +32,19 @@ class Cells {
   [[nodiscard]] const Bins& bins() const { return bins_; }
   [[nodiscard]] bool marked() const { return !marks_.empty(); }
   [[nodiscard]] std::size_t size() const { return bin(bins_.highest) + 1 + (2 * marks_.size()); }
-  /// The cell of a time.
-  [[nodiscard]] std::size_t of(double time) const {
-    return marked() ? among_marks(time) : bin(time);
-  }
   /// Counts times in their cells. Only if `marked()`; otherwise cells are bins.
   void count(std::span<const double> times, Count* counts) const;
   /// Cell i runs from edge i to edge i + 1, and is a point if they are equal.
   [[nodiscard]] std::vector<double> edges() const;
 
+  /// A wait up to this counts as 0: sums of the same atoms in another order may differ by so much.
+  double rounding = 0.0;
+
  private:
   [[nodiscard]] std::uint64_t leading_bits(double x) const {
     return std::bit_cast<std::uint64_t>(x) >> bins_.shift;
   }
-  // These two avoid branches, which would mispredict wherever an atom is common.
-  [[nodiscard]] std::size_t bin(double time) const {
-    const std::uint64_t within = std::min(std::max(leading_bits(time), lowest_), highest_);
-    return (Bins::kZeros + within - lowest_) * static_cast<std::size_t>(time > 0);
-  }
-  [[nodiscard]] std::size_t among_marks(double time) const;
+  [[nodiscard]] std::size_t bin(double time) const;
 
   Bins bins_{};
   std::uint64_t lowest_, highest_;  ///< The leading bits of the bins' ends.

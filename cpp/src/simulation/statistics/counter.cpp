@@ -38,11 +38,16 @@ void drain(std::vector<Count>& counts, double padding, Tally& tally) {
 
 Counter::Counter(const Cells& cells, const Kernels& kernels)
     : cells_(&cells),
+      kernels_(&kernels),
       waits_((cells.size() + kRun - 1) / kRun * kRun),
-      sojourns_(waits_.size()),
-      kernels_(&kernels) {}
+      sojourns_(waits_.size()) {}
 
 void Counter::count(const double* wait, const double* service, std::size_t size) {
+  std::array<double, kBlock> cleaned;
+  if (const double rounding = cells_->rounding; rounding > 0) {
+    for (std::size_t i = 0; i < padded(size); ++i) cleaned[i] = wait[i] > rounding ? wait[i] : 0.0;
+    wait = cleaned.data();
+  }
   Sums sums{};
   if (cells_->marked()) {
     std::array<double, kBlock> sojourn;
@@ -57,11 +62,23 @@ void Counter::count(const double* wait, const double* service, std::size_t size)
   }
   batch_.sums[kWait] += sums.wait;
   batch_.sums[kWork] += sums.service;
-  unflushed_ += kBlock;
+  unflushed_ += padded(size);
   if (unflushed_ > kMostUnflushed) flush();
 }
 
+void Counter::count_kept() {
+  const std::size_t size = std::exchange(kept_, 0);
+  for (std::size_t i = size; i < kKept; ++i) kept_waits_[i] = kept_services_[i] = 0.0;
+  count(kept_waits_.data(), kept_services_.data(), size);
+}
+
+double Counter::take_waits() {
+  count_kept();
+  return std::exchange(batch_.sums[kWait], 0.0) + std::exchange(batch_.sums[kWastedWait], 0.0);
+}
+
 Batch Counter::take() {
+  count_kept();
   if (unflushed_ > 0) flush();
   auto& sums = batch_.sums;
   sums[kDelayed] = sums[kArrivals] - sums[kRefused] - batch_.wait.weight(0);

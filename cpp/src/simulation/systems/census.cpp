@@ -57,8 +57,7 @@ class Presence final : public Census {
       states_[1] = std::max<std::int64_t>(shared_ - node.servers, 0);
     }
     if (group_ == kEveryone) return;
-    const bool splits = node.dispatch == Dispatch::all && node.copies > 1;
-    states_[0] += splits ? change(State::split) : -change(State::absent);
+    states_[0] += node.splits() ? change(State::split) : -change(State::absent);
   }
 
   void crossed(int change, double time) override {

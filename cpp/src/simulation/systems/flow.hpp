@@ -8,6 +8,7 @@
 
 #include "simulation/events/source.hpp"
 #include "simulation/events/supply.hpp"
+#include "simulation/recursion/station.hpp"
 #include "simulation/run.hpp"
 #include "simulation/systems/prepared.hpp"
 #include "simulation/systems/tallies.hpp"
@@ -57,13 +58,42 @@ class Flow {
   const Report& report_;
 };
 
+/// Where a wait is settled once service starts and nobody is lost, no events are needed: recursions
+/// take a block of customers at a time, three to ten times as fast. They meet the same customers as
+/// the engine does.
+class BlockFlow : public Flow {
+ public:
+  BlockFlow(const Prepared& prepared, Tallies& tallies, const Report& report)
+      : Flow(prepared, report), prepared_(prepared), tallies_(tallies) {}
+
+  [[nodiscard]] double age() const final { return origin_ + clock_.now; }
+
+ protected:
+  /// After a block. If it returns true, `now` has become time 0, and the `pending` times that the
+  /// flow holds must be set back too.
+  bool advance(double now, std::size_t customers, std::size_t pending) {
+    if (!clock_.advance(now, customers, pending)) return false;
+    source_.rebase(now);
+    origin_ += now;
+    return true;
+  }
+
+  const Prepared& prepared_;
+  Tallies& tallies_;
+
+ private:
+  Clock clock_;
+  double origin_ = 0.0;
+};
+
 /// Any system, on the event engine.
 std::unique_ptr<Flow> event_flow(const Prepared& prepared, Recorder& recorder,
                                  const Report& report);
 
-/// Single servers in series, whom everyone visits in one order, need no events: each station takes
-/// a block of customers at a time. They meet the same customers as on the engine. Null for any
-/// other system.
+/// One class, through single servers in series and then any one station. Null for other systems.
 std::unique_ptr<Flow> series_flow(const Prepared& prepared, Tallies& tallies, const Report& report);
+
+/// Classes at one station that interrupts nobody. Null for other systems.
+std::unique_ptr<Flow> classes_flow(const Prepared& prepared, Tallies& tallies, const Report& report);
 
 }  // namespace sojourn::detail::events

@@ -24,7 +24,7 @@ class Ledger final : public Recorder {
     if (customer.tag == 0) return;
     Counter& counter = counters_[customer.tag - 1];
     ++counter[kArrivals];
-    if (customer.started < kNever) return counter.count(customer.started - customer.arrived);
+    if (customer.started < kNever) return counter.count(customer.started - customer.arrived, 0.0);
     ++counter[outcome == Outcome::refused ? kRefused : kAbandoned];
   }
 
@@ -54,7 +54,9 @@ class Ledger final : public Recorder {
 
   void take(Record& record, std::size_t batch) {
     for (std::size_t period = 0; period < record.size(); ++period) {
-      record[period][batch].add(counters_[period].take());
+      Batch taken = counters_[period].take();
+      taken.sojourn = {};
+      record[period][batch].add(std::move(taken));
     }
   }
 

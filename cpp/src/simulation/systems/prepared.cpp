@@ -127,6 +127,12 @@ Samplers Prepared::make_samplers(std::uint64_t seed, const MakeSampler& make) {
   return {laws, make, seed, tick};
 }
 
+bool Prepared::serves_everyone() const {
+  return system.population == 0 &&
+         std::ranges::all_of(system.classes, [](const CustomerClass& each) { return !each.patience; }) &&
+         std::ranges::all_of(system.nodes, [](const Node& node) { return node.capacity == kUnlimited; });
+}
+
 double Prepared::rate() const {
   double sum = 0.0;
   for (const Burstiness& stream : streams) sum += stream.rate;

@@ -15,6 +15,9 @@ namespace sojourn::detail::events {
 /// A run tells apart groups of customers. The first is everyone, from entry to exit; then comes
 /// each class's visit to each node.
 inline constexpr std::size_t kEveryone = 0;
+constexpr std::size_t group_of(std::size_t node, std::size_t kind, std::size_t classes) {
+  return 1 + (node * classes) + kind;
+}
 
 class Prepared {
  public:
@@ -33,10 +36,12 @@ class Prepared {
   [[nodiscard]] std::size_t classes() const { return system.classes.size(); }
   [[nodiscard]] std::size_t groups() const { return group(system.nodes.size(), 0); }
   [[nodiscard]] std::size_t group(std::size_t node, std::size_t kind) const {
-    return 1 + (node * classes()) + kind;
+    return group_of(node, kind, classes());
   }
   [[nodiscard]] std::size_t node_of(std::size_t group) const { return (group - 1) / classes(); }
   [[nodiscard]] std::size_t class_of(std::size_t group) const { return (group - 1) % classes(); }
+  /// Whether customers come from outside, and none is refused or gives up.
+  [[nodiscard]] bool serves_everyone() const;
   /// Of all classes.
   [[nodiscard]] double rate() const;
 

@@ -40,8 +40,9 @@ Report polling(const Poll& poll) {
 
 std::unique_ptr<Flow> fastest_flow(const Prepared& prepared, Tallies& tallies,
                                    const Report& report) {
-  std::unique_ptr<Flow> flow = series_flow(prepared, tallies, report);
-  return flow ? std::move(flow) : event_flow(prepared, tallies, report);
+  if (auto flow = series_flow(prepared, tallies, report)) return flow;
+  if (auto flow = classes_flow(prepared, tallies, report)) return flow;
+  return event_flow(prepared, tallies, report);
 }
 
 /// In a network everyone's times are counted apart, but they hold only the parts that ended last.
@@ -88,7 +89,7 @@ void Steady::find_cells(const Poll& poll) {
   cells_.emplace_back(tick.count(all.mean_service), Cells::kFinest);
   if (!prepared_.has_atoms) return;
 
-  rounding_ = 0x1p-36 * tick.count(std::max(all.gap, all.mean_service));
+  const double rounding = 0x1p-36 * tick.count(std::max(all.gap, all.mean_service));
   Keeper keeper(nodes.size());
   const Report report = polling(poll);
   const auto flow = event_flow(prepared_, keeper, report);
@@ -99,14 +100,15 @@ void Steady::find_cells(const Poll& poll) {
     for (const LawPtr& law : index < nodes.size() ? nodes[index].service : std::vector<LawPtr>{}) {
       std::ranges::copy(law->atoms(), std::back_inserter(atoms));
     }
-    std::erase_if(keeper.times[index], [&](double time) { return time <= rounding_; });
+    std::erase_if(keeper.times[index], [&](double time) { return time <= rounding; });
+    cells_[index].rounding = rounding;
     cells_[index].mark(prepared_.on_grid, tick, atoms, std::move(keeper.times[index]));
   }
 }
 
 Plan Steady::plan(std::int64_t customers, std::optional<std::int64_t> warmup, std::uint64_t round,
                   const Poll& poll) const {
-  Tallies tallies(prepared_, cells_of_group_, rounding_);
+  Tallies tallies(prepared_, cells_of_group_);
   const Report report = polling(poll);
   const auto flow = fastest_flow(prepared_, tallies, report);
   const Outlook& all = outlooks_[kEveryone];
@@ -120,7 +122,7 @@ Plan Steady::plan(std::int64_t customers, std::optional<std::int64_t> warmup, st
 Record Steady::run(const Plan& plan, const Execution& execution) const {
   Record record(prepared_.groups());
   run_streams(plan, execution, [&](Stream stream, const Report& report) {
-    Tallies tallies(prepared_, cells_of_group_, rounding_);
+    Tallies tallies(prepared_, cells_of_group_);
     const auto flow = fastest_flow(prepared_, tallies, report);
     flow->run({Stretch::warmup, plan.round, stream.first}, plan.warmup);
     for (std::size_t b = stream.first; b < stream.end; ++b) {

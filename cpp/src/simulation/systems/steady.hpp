@@ -38,8 +38,6 @@ class Steady {
   std::vector<Outlook> outlooks_;
   std::vector<Cells> cells_;  ///< For each node, and last for a network from entry to exit.
   std::vector<const Cells*> cells_of_group_;
-  /// Sums of the same atoms in another order may differ by this, in ticks.
-  double rounding_ = 0.0;
 };
 
 }  // namespace sojourn::detail::events

@@ -4,7 +4,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <utility>
 #include <vector>
 
 #include "simulation/events/world.hpp"
@@ -17,9 +16,9 @@ namespace sojourn::detail::events {
 /// so each of the supply's two epochs has its counters.
 class Tallies final : public Recorder {
  public:
-  /// `cells` has one entry for each group. Waits up to `rounding` count as 0.
-  Tallies(const Prepared& prepared, const std::vector<const Cells*>& cells, double rounding)
-      : prepared_(prepared), rounding_(rounding) {
+  /// `cells` has one entry for each group.
+  Tallies(const Prepared& prepared, const std::vector<const Cells*>& cells)
+      : classes_(prepared.classes()) {
     for (std::vector<Counter>& counters : counters_) {
       counters.reserve(cells.size());
       for (const Cells* each : cells) counters.emplace_back(*each, prepared.samplers.kernels());
@@ -30,7 +29,7 @@ class Tallies final : public Recorder {
     if (customer.tag == 0) return;
     Counter& counter = of(customer);
     ++counter[kArrivals];
-    if (outcome == Outcome::served) return counter.count(cleaned(customer.waited), customer.work);
+    if (outcome == Outcome::served) return counter.count(customer.waited, customer.work);
     ++counter[outcome == Outcome::refused ? kRefused : kAbandoned];
     counter[kWastedWait] += customer.waited;
   }
@@ -45,14 +44,12 @@ class Tallies final : public Recorder {
     if (customer.tag == 0) return;
     Counter& counter = counters_[customer.epoch][kEveryone];
     ++counter[kArrivals];
-    counter.count(cleaned(customer.all_waited), customer.all_work);
+    counter.count(customer.all_waited, customer.all_work);
   }
 
   /// A block of customers who were served, in arrays that have room for padding.
   void served(std::uint8_t epoch, std::size_t group, double* waits, double* works,
               std::size_t size) {
-    if (rounding_ > 0)
-      std::transform(waits, waits + size, waits, [&](double x) { return cleaned(x); });
     for (double* column : {waits, works}) std::fill(column + size, column + padded(size), 0.0);
     Counter& counter = counters_[epoch][group];
     counter[kArrivals] += static_cast<double>(size);
@@ -71,8 +68,7 @@ class Tallies final : public Recorder {
     double sum = 0.0;
     for (std::vector<Counter>& counters : counters_) {
       for (std::size_t group = 1; group < counters.size(); ++group) {
-        sum += std::exchange(counters[group][kWait], 0.0);
-        sum += std::exchange(counters[group][kWastedWait], 0.0);
+        sum += counters[group].take_waits();
       }
     }
     return sum;
@@ -80,14 +76,10 @@ class Tallies final : public Recorder {
 
  private:
   Counter& of(const Customer& customer) {
-    return counters_[customer.epoch][prepared_.group(customer.node, customer.kind)];
-  }
-  [[nodiscard]] double cleaned(double wait) const {
-    return wait * static_cast<double>(wait > rounding_);
+    return counters_[customer.epoch][group_of(customer.node, customer.kind, classes_)];
   }
 
-  const Prepared& prepared_;
-  double rounding_;
+  std::size_t classes_;
   std::array<std::vector<Counter>, 2> counters_;
 };
 
