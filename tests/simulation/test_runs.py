@@ -1,12 +1,14 @@
 import _thread
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import sojourn as sj
+from sojourn.simulation._runs import simulator
 
 
 def queue_with(service):
@@ -58,6 +60,46 @@ def test_ctrl_c_stops_a_run_of_hours(threads, service):
     with pytest.raises(KeyboardInterrupt):
         sj.simulate(queue, customers=1e12, threads=threads)
     timer.join()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    "model",
+    [
+        queue_with("exponential(mean=1)"),
+        sj.ClosedQueue(9, "exponential(mean=9)", "exponential(mean=1)"),
+        sj.Day([50, 90], 60, "exponential(mean=1)", 2),
+    ],
+)
+def test_little_work_follows_ctrl_c(threads, model):
+    """`append` runs no Python, so only the core's own poll can notice. See tests/cpp/polls.cpp."""
+    native, counted, when_pressed = simulator(model, 1), [0], []
+
+    def press():
+        _thread.interrupt_main()
+        when_pressed.append(counted[-1])
+
+    plan, timer = native.plan(10**12, 0, 0), threading.Timer(0.2, press)
+    with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        timer.start()
+        native.run(plan, threads, counted.append, None)
+    timer.join()
+    assert counted[-1] - when_pressed[0] < 2e7  # About a second's work.
+
+
+def test_other_processes_change_nothing():
+    stations = {
+        "split": sj.Fork(["a", "b"], next={"split": 0.1}),
+        "a": sj.Station("deterministic(1)", copies=2, dispatch="all"),
+        "b": sj.Station(stats.chi(2), copies=3, dispatch="shortest"),
+    }
+    network = sj.Network(sj.Batches(gaps="exponential(mean=9)", sizes=[1, 2]), stations)
+    day = sj.Day([50, 90], 60, "uniform(0, 2)", [2, 1], "exponential(mean=3)", start="periodic")
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        for model, customers in ((network, 3e5), (day, 1e5)):
+            options = {"customers": customers, "seed": 1}
+            remote = sj.simulate(model, executor=executor, **options).to_dict()
+            assert remote == sj.simulate(model, threads=3, **options).to_dict()
 
 
 def test_a_law_that_draws_nonsense_is_named():

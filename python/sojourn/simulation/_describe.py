@@ -6,15 +6,18 @@ from sojourn import _checks
 from sojourn._core import replay as _native
 from sojourn.laws import Gamma, Law
 from sojourn.model import (
+    Batches,
     ClosedQueue,
     Day,
     Fork,
+    MarkovArrivals,
     Model,
     MultiClassQueue,
     Network,
     Part,
     Queue,
     Station,
+    phases_of,
     service_laws,
 )
 from sojourn.simulation._draws import Source, source
@@ -40,8 +43,19 @@ def optional_source(law: Law | None) -> Source | None:
     return None if law is None else source(law)
 
 
-def customer_class(interarrival: Law, patience: Law | None = None) -> Description:
-    return {"gaps": source(interarrival), "patience": optional_source(patience)}
+def _arrivals(given: Law | MarkovArrivals | Batches) -> Description:
+    if isinstance(given, Batches):
+        return {"gaps": source(given.gaps), "sizes": source(given.sizes)}
+    if isinstance(given, MarkovArrivals):
+        d0, d1, _ = phases_of(given)
+        return {"d0": d0.ravel().tolist(), "d1": d1.ravel().tolist()}
+    return {"gaps": source(given)}
+
+
+def customer_class(
+    interarrival: Law | MarkovArrivals | Batches, patience: Law | None = None
+) -> Description:
+    return {**_arrivals(interarrival), "patience": optional_source(patience)}
 
 
 def _only_node(model: Queue | MultiClassQueue | ClosedQueue, services: list[Law]) -> Description:

@@ -20,6 +20,8 @@ Simulator: TypeAlias = SteadySimulator | _systems.DaySimulator
 
 _BY_RECURSION = ANY_LAWS | {Feature.SEVERAL_SERVERS, Feature.FINITE_ROOM, Feature.PATIENCE}
 SIMULATED = _BY_RECURSION | {
+    Feature.MARKOV_ARRIVALS,
+    Feature.BATCH_ARRIVALS,
     Feature.CLASSES,
     Feature.PRIORITY,
     Feature.PREEMPTION,

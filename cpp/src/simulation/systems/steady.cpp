@@ -11,6 +11,8 @@ namespace {
 
 /// With cells 6% wide, a percentile read between their edges is still within about 0.2%.
 constexpr int kFewestBits = 4;
+/// For a network's stations, whose counts must share the cache. Cells are then 0.8% wide.
+constexpr int kStationBits = 7;
 
 /// Keeps the waits and sojourn times at each node, and last those from entry to exit.
 class Keeper final : public Recorder {
@@ -81,7 +83,7 @@ void Steady::find_cells(const Poll& poll) {
   const std::vector<Node>& nodes = prepared_.system.nodes;
   const Outlook& all = outlooks_[kEveryone];
   const Tick tick = prepared_.samplers.tick();
-  const int bits = Cells::bits_for(prepared_.groups() - 1, kFewestBits);
+  const int bits = std::min(Cells::bits_for(prepared_.groups() - 1, kFewestBits), is_network(nodes) ? kStationBits : Cells::kFinest);
   for (std::size_t index = 0; index < nodes.size(); ++index) {
     const double mean = outlooks_[prepared_.group(index, 0)].mean_service;
     cells_.emplace_back(tick.count(mean > 0 ? mean : all.mean_service), bits);

@@ -1,0 +1,105 @@
+// Ctrl-C is heard only at a poll, so these count the draws between polls. No clock is read.
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <stdexcept>
+#include <vector>
+
+#include "laws/families.hpp"
+#include "simulation/recursion/observers.hpp"
+#include "simulation/systems/census.hpp"
+#include "simulation/systems/day.hpp"
+#include "simulation/systems/steady.hpp"
+#include "sojourn/laws.hpp"
+
+namespace polls_test {
+
+using namespace sojourn;
+using namespace sojourn::detail;
+
+/// A few milliseconds of work.
+constexpr std::int64_t kMostDraws = 1 << 16;
+constexpr std::int64_t kEndless = 1'000'000'000'000;
+
+LawPtr of_mean(double mean) { return share(Exponential::with_mean(mean)); }
+
+/// Counts draws, and stops a run once it has made enough of them.
+struct Watch {
+  std::int64_t draws = 0, polled_at = 0, stop_at = kEndless;
+
+  MakeSampler samplers = [this](const LawPtr& law) {
+    return Sampler{law, [this, fill = make_sampler(law).fill](Random& random, std::span<double> out) {
+                     draws += static_cast<std::int64_t>(out.size());
+                     if (draws - polled_at > kMostDraws) throw std::logic_error("no poll");
+                     fill(random, out);
+                   }};
+  };
+  Poll poll = [this] {
+    polled_at = draws;
+    if (draws > stop_at) throw std::runtime_error("stop");
+  };
+  Execution execution{1, [this](std::int64_t /*counted*/) { poll(); }};
+
+  template <typename Run>
+  void check_stops(Run run) {
+    stop_at = draws + (4 * kMostDraws);
+    CHECK_THROWS_WITH(run(), "stop");
+    stop_at = kEndless;
+  }
+};
+
+TEST_CASE("the recursions poll in their pilots, their warm-up and their run") {
+  for (const std::int64_t servers : {1, 10, 500}) {
+    Watch watch;
+    const auto atoms = share(Discrete::deterministic(0.97 * static_cast<double>(servers)));
+    const Model model(watch.samplers(of_mean(1)), watch.samplers(atoms), {}, servers, kUnlimited, 1);
+    const Cells cells = cells_for(model, watch.poll);
+    warmup_for(model, model.outlook(), kEndless, watch.poll);
+    for (const MakeObserver& observer :
+         {observe_times(model, cells), observe_presence(model), observe_slope(model, true)}) {
+      for (const std::int64_t warmup : {std::int64_t{0}, kEndless}) {
+        watch.check_stops([&] { run(model, {kEndless, warmup}, observer, watch.execution); });
+      }
+    }
+  }
+}
+
+TEST_CASE("the event engine polls however much work one arrival brings") {
+  using namespace events;
+  const std::vector<CustomerClass> one{{{of_mean(1)}}};
+  const std::vector<LawPtr> brief{of_mean(1e-8)};
+  const std::vector<System> systems{
+      {one, {{.service = brief}}},
+      {{one[0], one[0]}, {{.service = {brief[0], brief[0]}, .discipline = Discipline::priority}}},
+      {one, {{.service = brief, .next = {{0, 1 - 1e-6}}}}},
+      {one, {{.service = brief, .copies = 100'000, .dispatch = Dispatch::all}}},
+      {{{}}, {{.service = brief, .discipline = Discipline::sharing}}, 1000, of_mean(1)}};
+  for (const System& system : systems) {
+    Watch watch;
+    const Steady steady(system, 1, watch.samplers, watch.poll);
+    watch.check_stops([&] { (void)steady.run({kEndless}, watch.execution); });
+    watch.check_stops([&] { run_presence(steady.prepared(), 0, {kEndless}, watch.execution); });
+  }
+  Watch watch;
+  const Days days({.periods = {{1e9, 1, of_mean(1e-10)}}}, 1, watch.samplers);
+  watch.check_stops([&] { (void)days.run({kEndless}, watch.execution); });
+}
+
+TEST_SUITE("threads") {
+  TEST_CASE("once one stream has failed, the others stop at their next report") {
+    std::atomic<int> begun = 0;
+    const auto run = [&] {
+      run_streams({kEndless, 0, kBatches}, {3}, [&](Stream stream, const Report& report) {
+        ++begun;
+        if (stream.first == 2) throw std::runtime_error("stop");
+        while (true) report(1);
+      });
+    };
+    CHECK_THROWS_WITH(run(), "stop");
+    CHECK(begun == 3);
+  }
+}
+
+}  // namespace polls_test
