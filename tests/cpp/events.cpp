@@ -80,10 +80,11 @@ TEST_CASE("the burstiness of two regimes") {
 
 TEST_CASE("a closed network of two stations, described in plain C++") {
   // Mean value analysis for two users gives a round of 1 + 1.25 + 3.
-  const System system{.classes = {{}},
-                      .nodes = {{.service = {of_mean(1)}, .next = {{1}}}, {.service = {of_mean(2)}}},
-                      .population = 2,
-                      .think = of_mean(1)};
+  const System system{
+      .classes = {{}},
+      .nodes = {{.service = {of_mean(1)}, .next = {{1}}}, {.service = {of_mean(2)}}},
+      .population = 2,
+      .think = of_mean(1)};
   const Steady steady(system, 1, {}, {});
   const Plan plan = steady.plan(100'000, std::nullopt, 0, {});
   const auto summary = steady.summarize(steady.run(plan, {}), kEveryone, plan.settled, true);

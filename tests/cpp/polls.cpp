@@ -30,7 +30,8 @@ struct Watch {
   std::int64_t draws = 0, polled_at = 0, stop_at = kEndless;
 
   MakeSampler samplers = [this](const LawPtr& law) {
-    return Sampler{law, [this, fill = make_sampler(law).fill](Random& random, std::span<double> out) {
+    return Sampler{law,
+                   [this, fill = make_sampler(law).fill](Random& random, std::span<double> out) {
                      draws += static_cast<std::int64_t>(out.size());
                      if (draws - polled_at > kMostDraws) throw std::logic_error("no poll");
                      fill(random, out);
@@ -54,7 +55,8 @@ TEST_CASE("the recursions poll in their pilots, their warm-up and their run") {
   for (const std::int64_t servers : {1, 10, 500}) {
     Watch watch;
     const auto atoms = share(Discrete::deterministic(0.97 * static_cast<double>(servers)));
-    const Model model(watch.samplers(of_mean(1)), watch.samplers(atoms), {}, servers, kUnlimited, 1);
+    const Model model(watch.samplers(of_mean(1)), watch.samplers(atoms), {}, servers, kUnlimited,
+                      1);
     const Cells cells = cells_for(model, watch.poll);
     warmup_for(model, model.outlook(), kEndless, watch.poll);
     for (const MakeObserver& observer :

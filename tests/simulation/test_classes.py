@@ -72,8 +72,13 @@ def test_a_room_that_never_fills_changes_nothing(discipline, servers, gaps):
 
 def test_each_class_has_its_own_patience():
     """Under preemption the first class is alone; and those who stay are served, in the end."""
-    each = {"a": sj.CustomerClass(ONE, ONE, ONE), "b": sj.CustomerClass("exponential(rate=0.3)", ONE)}
-    result = sj.simulate(sj.MultiClassQueue(each, 2, discipline="preemptive"), customers=3e5, seed=1)
+    each = {
+        "a": sj.CustomerClass(ONE, ONE, ONE),
+        "b": sj.CustomerClass("exponential(rate=0.3)", ONE),
+    }
+    result = sj.simulate(
+        sj.MultiClassQueue(each, 2, discipline="preemptive"), customers=3e5, seed=1
+    )
     alone = sj.solve(sj.Queue(ONE, ONE, 2, patience=ONE))
     assert_covers(result["a"].p_abandon, alone.p_abandon)
     assert_covers(result["a"].service_level(0.5), alone.service_level(0.5))
@@ -89,20 +94,24 @@ def test_sharing_depends_on_the_service_law_only_through_its_mean():
     assert_covers(result.sojourn.pmf(1), 0.5 * math.exp(-0.5))
     assert_covers(result.in_system.sf(2), 0.5**3)
     assert_covers(result.in_queue.sf(2), 0.5**4)
-    shared = sj.simulate(classes((0.2, ONE), (0.3, ONE), discipline="sharing"), customers=1e5, seed=1)
+    shared = sj.simulate(
+        classes((0.2, ONE), (0.3, ONE), discipline="sharing"), customers=1e5, seed=1
+    )
     with pytest.raises(ValueError, match="use its in_system"):
         shared["0"].in_queue  # noqa: B018
 
 
 def test_users_who_never_think_keep_the_servers_busy():
-    result = sj.simulate(sj.ClosedQueue(5, "deterministic(0)", "deterministic(0.1)"), customers=3200)
+    result = sj.simulate(
+        sj.ClosedQueue(5, "deterministic(0)", "deterministic(0.1)"), customers=3200
+    )
     assert (result.wait.ppf(0.01), result.wait.ppf(1)) == (0.4, 0.4)
     assert result.throughput == pytest.approx(10)
     assert result.in_system.pmf(5) == 1
 
 
 def test_a_customer_counts_in_the_batch_of_entry():
-    """By the batch of departure, a long line would leave the first batch short and the last long."""
+    """By the batch of departure, a long line would leave the first short and the last long."""
     result = sj.simulate(sj.ClosedQueue(1000, ONE, ONE), customers=3e5, seed=1, threads=1)
     assert result.throughput.stderr == pytest.approx(3e5**-0.5, rel=0.4)
 
@@ -129,8 +138,8 @@ def test_a_class_that_others_starve_is_not_answered_quietly():
     }
     with pytest.warns(sj.AccuracyWarning) as caught:
         result = sj.simulate(sj.MultiClassQueue(each), customers=1e4, seed=1)
-    assert any("class 'b': the run is too short" in str(each.message) for each in caught)
-    assert result.error >= 1
+    assert any("class 'b'" in (text := str(w.message)) and "add servers" in text for w in caught)
+    assert result["b"].error >= 1
 
 
 def test_a_class_that_never_came_is_named():

@@ -16,7 +16,9 @@ ONE = sj.Exponential(mean=1)
 
 
 def assert_intervals_cover(simulated, name, truth, *arguments):
-    values, errors = (getattr(each, name) for each in (simulated.intervals, simulated.intervals.stderr))
+    values, errors = (
+        getattr(each, name) for each in (simulated.intervals, simulated.intervals.stderr)
+    )
     if arguments:
         values, errors = values(*arguments), errors(*arguments)
     truth = np.array(truth, float)
@@ -30,7 +32,9 @@ def assert_agree(day, within, customers=2e5):
     simulated, exact = sj.simulate(day, customers=customers, seed=2), sj.solve(day)
     assert exact.method != "simulation"
     assert_covers(simulated.service_level(within), exact.service_level(within))
-    assert_intervals_cover(simulated, "service_level", exact.intervals.service_level(within), within)
+    assert_intervals_cover(
+        simulated, "service_level", exact.intervals.service_level(within), within
+    )
     for name in (*FIGURES, "present", "waiting"):
         assert_intervals_cover(simulated, name, getattr(exact.intervals, name))
 

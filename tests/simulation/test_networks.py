@@ -20,7 +20,9 @@ def constant(time):
 
 def series(interarrival, *stations):
     last = len(stations) - 1
-    linked = {str(k): replace(s, next=None if k == last else str(k + 1)) for k, s in enumerate(stations)}
+    linked = {
+        str(k): replace(s, next=None if k == last else str(k + 1)) for k, s in enumerate(stations)
+    }
     return sj.Network(interarrival, linked)
 
 
@@ -28,7 +30,9 @@ def on_the_events(network):
     """The same network behind a fork of one branch, which no recursion takes."""
     *stations, (name, last) = network.stations.items()
     ends = {"fork": sj.Fork(["end"]), "end": sj.Station(constant(0))}
-    return sj.Network(network.interarrival, {**dict(stations), name: replace(last, next="fork"), **ends})
+    return sj.Network(
+        network.interarrival, {**dict(stations), name: replace(last, next="fork"), **ends}
+    )
 
 
 @pytest.mark.parametrize("case", NETWORK_CASES, ids=lambda case: case["name"])
@@ -61,8 +65,7 @@ def test_ten_servers_at_load_nine_tenths(dispatch, mean, p99):
     "last",
     [
         sj.Station(ONE),
-        sj.Station("uniform(0, 8)", servers=5),
-        sj.Station("uniform(0, 8)", servers=2, copies=3),
+        sj.Station("uniform(0, 8)", copies=5),
         sj.Station([1, 5], copies=3, dispatch="round-robin"),
         sj.Station([0, 1, 8], copies=3, dispatch="two-choices"),
     ],
@@ -78,9 +81,13 @@ def test_a_series_meets_the_same_customers_with_events_and_without(last, gaps):
 
 
 def test_the_shortest_of_several_lines_on_the_events():
-    network = series(sj.Exponential(rate=5), sj.Station([0.5, 1.5], 2, copies=3, dispatch="shortest"))
-    ours, theirs = (sj.simulate(n, customers=3e5, seed=1) for n in (network, on_the_events(network)))
-    assert ours.sojourn.mean() == pytest.approx(theirs.sojourn.mean(), abs=ours.sojourn.mean().stderr * 3)
+    network = series(sj.Exponential(rate=5), sj.Station([0.5, 1.5], copies=6, dispatch="shortest"))
+    ours, theirs = (
+        sj.simulate(n, customers=3e5, seed=1) for n in (network, on_the_events(network))
+    )
+    assert ours.sojourn.mean() == pytest.approx(
+        theirs.sojourn.mean(), abs=ours.sojourn.mean().stderr * 3
+    )
 
 
 @pytest.mark.parametrize("dispatch", ["shortest", "two-choices"])

@@ -55,9 +55,10 @@ def gather(
     classes = {name: served(group, f"class {name!r}") for name, group in groups(model).items()}
     # A class is what users ask about, so the whole is no more certain than any of them.
     overall["error"] = max(each["error"] for each in (overall, *classes.values()))
-    doubts = [f"class {n!r}: {doubt}" for n, each in classes.items() for doubt in each["warnings"]]
-    shared = [doubt for doubt in overall["warnings"] if not any(doubt in own for own in doubts)]
-    overall["warnings"] = shared + doubts
+    own = [(name, doubt) for name, each in classes.items() for doubt in each["warnings"]]
+    causes = {doubt.partition(";")[0] for _, doubt in own}  # The advice follows the semicolon.
+    further = [doubt for doubt in overall["warnings"] if doubt.partition(";")[0] not in causes]
+    overall["warnings"] = [f"class {name!r}: {doubt}" for name, doubt in own] + further
     parts = {name: result(model.parts[name], summary) for name, summary in classes.items()}
     converging = all(each["converging"] for each in (overall, *classes.values()))
     return Gathered(MultiClassResult(result(model, overall), parts), converging)

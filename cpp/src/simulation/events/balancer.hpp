@@ -12,6 +12,11 @@
 
 namespace sojourn::detail::events {
 
+/// Whether a balancer has to be told who leaves.
+constexpr bool counts_customers(Dispatch dispatch) {
+  return dispatch == Dispatch::shortest || dispatch == Dispatch::two_choices;
+}
+
 /// Chooses among two or more copies of a station, in a time that does not depend on their number.
 class Balancer {
  public:
@@ -19,11 +24,6 @@ class Balancer {
       : dispatch_(dispatch), present_(copies), sorted_(copies), fewer_{0, static_cast<Id>(copies)} {
     std::iota(sorted_.begin(), sorted_.end(), Id{0});
     place_ = sorted_;
-  }
-
-  /// Whether it has to be told who leaves.
-  [[nodiscard]] bool counts() const {
-    return dispatch_ == Dispatch::shortest || dispatch_ == Dispatch::two_choices;
   }
 
   /// The copy that the next customer joins.
@@ -41,7 +41,7 @@ class Balancer {
 
   /// A customer has left that copy.
   void release(Id copy) {
-    if (!counts()) return;
+    if (!counts_customers(dispatch_)) return;
     const Id count = present_[copy]--;
     if (dispatch_ == Dispatch::two_choices) return;
     exchange(copy, place_[copy], fewer_[count]++);

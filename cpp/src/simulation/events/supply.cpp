@@ -5,7 +5,10 @@
 namespace sojourn::detail::events {
 
 Supply::Supply(const System& system, const Samplers& samplers)
-    : nodes_(system.nodes.size()), classes_(system.classes.size()), impatient_(std::ranges::any_of(system.classes, [](const CustomerClass& each) { return each.patience != nullptr; })) {
+    : nodes_(system.nodes.size()),
+      classes_(system.classes.size()),
+      impatient_(std::ranges::any_of(
+          system.classes, [](const CustomerClass& each) { return each.patience != nullptr; })) {
   for (std::vector<Stock>& times : times_) {
     const auto add = [&](const LawPtr& law) {
       const std::size_t index = times.size();

@@ -69,7 +69,9 @@ struct Node {
 
   [[nodiscard]] bool is_fork() const { return !branches.empty(); }
   /// Whether a customer splits into parts here.
-  [[nodiscard]] bool splits() const { return is_fork() || (copies > 1 && dispatch == Dispatch::all); }
+  [[nodiscard]] bool splits() const {
+    return is_fork() || (copies > 1 && dispatch == Dispatch::all);
+  }
 };
 
 /// Whether a customer may pay more than one visit.

@@ -30,7 +30,7 @@ Model::Model(Sampler interarrival_, Sampler service_, Sampler patience_, std::in
       servers(servers_),
       capacity(capacity_),
       seed(seed_),
-      kernels(&choose_kernels()) {
+      kernels(&choose_kernels(serves_everyone() ? servers : 0)) {
   check_servers(servers, capacity);
   check_laws(*this);
   erlangs = service.law->mean() / interarrival.law->mean();

@@ -9,7 +9,7 @@ namespace sojourn::detail {
 void replay_by_recursion(const Trace& trace, const ReplayOptions& options) {
   const bool impatient = !trace.limits.empty();
   const auto engine = options.capacity == kUnlimited && !impatient
-                          ? tuned_engine(choose_kernels(), options.servers)
+                          ? tuned_engine(choose_kernels(options.servers), options.servers)
                           : limited_engine(options.servers, options.capacity);
   std::array<double, kBlock> arrival{}, service{}, patience{}, wait{};
   std::array<Outcome, kBlock> outcome{};

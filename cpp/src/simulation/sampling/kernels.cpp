@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 // A namespace of its own keeps this copy of xsimd from any other that a program links.
@@ -13,7 +14,7 @@ namespace sojourn::detail {
 
 const Kernels kBaselineKernels = named_kernels("baseline");
 
-const Kernels& choose_kernels() {
+const Kernels& choose_kernels(std::int64_t servers) {
   std::vector<const Kernels*> usable{&kBaselineKernels};
 #ifdef SOJOURN_WIDE_KERNELS
   const auto cpu = xsimd::available_architectures();
@@ -21,7 +22,13 @@ const Kernels& choose_kernels() {
   if (cpu.fma3_avx2 && cpu.avx512cd && cpu.avx512dq) usable.push_back(&kAvx512Kernels);
 #endif
   const char* const forced = std::getenv("SOJOURN_SIMD");
-  if (forced == nullptr || *forced == '\0') return *usable.back();
+  if (forced == nullptr || *forced == '\0') {
+    // AVX-512 lowers the clock of some processors. It makes up for that only in the recursion for
+    // dozens of servers. Timing the kernels here would let a seed's last digits vary from run to
+    // run.
+    const bool pays = servers > 32 && std::cmp_less_equal(servers, usable.back()->most_servers);
+    return *usable[usable.size() == 3 && !pays ? 1 : usable.size() - 1];
+  }
   std::string names;
   for (const Kernels* kernels : usable) {
     if (std::string(forced) == kernels->name) return *kernels;

@@ -73,9 +73,10 @@ struct Kernels {
                 Count* waits, Count* sojourns);
 };
 
-/// The widest kernels that this processor runs, or those that the environment variable
+/// The fastest kernels that this processor runs, or those that the environment variable
 /// SOJOURN_SIMD names: baseline, avx2 or avx512. Throws std::invalid_argument if it cannot.
-const Kernels& choose_kernels();
+/// `servers` is how many `kiefer_wolfowitz` will have, if it is to be used.
+const Kernels& choose_kernels(std::int64_t servers = 0);
 
 extern const Kernels kBaselineKernels;
 extern const Kernels kAvx2Kernels;

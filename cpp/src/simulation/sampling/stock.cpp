@@ -35,6 +35,10 @@ void Stock::begin(Stretch stretch, std::int64_t customers) {
 
 void Stock::fill(std::span<double> out) {
   while (!out.empty()) {
+    if (at_ == end_ && out.size() >= kBlock) {
+      out = out.subspan(draw_block(out.data()));
+      continue;
+    }
     if (at_ == end_) refill();
     const std::size_t size = std::min(out.size(), static_cast<std::size_t>(end_ - at_));
     std::copy_n(at_, size, out.data());
@@ -44,19 +48,30 @@ void Stock::fill(std::span<double> out) {
 }
 
 void Stock::refill() {
+  store_->values.resize(kBlock);
+  at_ = store_->values.data();
+  end_ = at_ + draw_block(store_->values.data());
+}
+
+std::size_t Stock::draw_block(double* out) {
   Store& store = *store_;
   if (store.left == 0) store.left = std::numeric_limits<std::int64_t>::max();
   const auto size = static_cast<std::size_t>(std::min<std::int64_t>(store.left, kBlock));
   alignas(64) std::array<double, kBlock> block;
   store.draws.value().take(block.data(), size, store.left);
   store.left -= static_cast<std::int64_t>(size);
-  store.values.resize(size);
-  double* out = store.values.data();
-  at_ = out;
+  if (size == kBlock) {  // With its bounds known, the loop is twice as fast.
+    constexpr std::size_t kRows = kBlock / kLanes;
+    for (std::size_t i = 0; i < kBlock; i += kRows) {
+      for (std::size_t row = 0; row < kRows; ++row)
+        out[i + row] = block[(row * kLanes) + (i / kRows)];
+    }
+    return size;
+  }
   for (std::size_t lane = 0; lane < kLanes; ++lane) {
     for (std::size_t i = lane; i < size; i += kLanes) *out++ = block[i];
   }
-  end_ = out;
+  return size;
 }
 
 Samplers::Samplers(std::span<const LawPtr> laws, const MakeSampler& make, std::uint64_t seed,

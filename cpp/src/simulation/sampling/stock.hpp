@@ -81,14 +81,16 @@ class Stock {
     std::vector<double> values = {};
   };
 
+  /// Writes the next block, and returns its size.
+  std::size_t draw_block(double* out);
   void refill();
 
   const double *at_ = nullptr, *end_ = nullptr;
   std::unique_ptr<Store> store_;
 };
 
-/// A whole number below `count`, which is at most 2^24: each as likely as the others if u is uniform
-/// on (0, 1). The count is often the last to be known, so it is not converted.
+/// A whole number below `count`, which is at most 2^24: each as likely as the others if u is
+/// uniform on (0, 1). The count is often the last to be known, so it is not converted.
 template <typename Whole>
 Whole one_of(Whole count, double u) {
   const auto bits = static_cast<std::uint64_t>(static_cast<std::int64_t>(u * 0x1p39));

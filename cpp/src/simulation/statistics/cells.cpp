@@ -86,18 +86,18 @@ std::size_t Cells::bin(double time) const {
 }
 
 void Cells::count(std::span<const double> times, Count* counts) const {
-for (const double time : times) {
-  const double above = time * (1 + kRounding);
-  const std::size_t upper = bin(above);
-  std::size_t rank = marks_before_[upper];  // In the end, how many marks are at most `above`.
-  for (std::size_t left = marks_before_[upper + 1] - rank; left > 1; left -= left / 2) {
-    rank += (left / 2) * static_cast<std::size_t>(fenced_[rank + (left / 2)] <= above);
+  for (const double time : times) {
+    const double above = time * (1 + kRounding);
+    const std::size_t upper = bin(above);
+    std::size_t rank = marks_before_[upper];  // In the end, how many marks are at most `above`.
+    for (std::size_t left = marks_before_[upper + 1] - rank; left > 1; left -= left / 2) {
+      rank += (left / 2) * static_cast<std::size_t>(fenced_[rank + (left / 2)] <= above);
+    }
+    rank += static_cast<std::size_t>(fenced_[rank + 1] <= above);
+    const auto on_mark = static_cast<std::size_t>(fenced_[rank] >= time * (1 - kRounding));
+    const double counted[] = {time, fenced_[rank]};
+    ++counts[bin(counted[on_mark]) + (2 * rank) - on_mark];
   }
-  rank += static_cast<std::size_t>(fenced_[rank + 1] <= above);
-  const auto on_mark = static_cast<std::size_t>(fenced_[rank] >= time * (1 - kRounding));
-  const double counted[] = {time, fenced_[rank]};
-  ++counts[bin(counted[on_mark]) + (2 * rank) - on_mark];
-}
 }
 
 std::vector<double> Cells::edges() const {

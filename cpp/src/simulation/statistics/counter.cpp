@@ -36,13 +36,12 @@ void drain(std::vector<Count>& counts, double padding, Tally& tally) {
 
 }  // namespace
 
-Counter::Counter(const Cells& cells, const Kernels& kernels)
-    : cells_(&cells),
-      kernels_(&kernels),
-      waits_((cells.size() + kRun - 1) / kRun * kRun),
-      sojourns_(waits_.size()) {}
-
 void Counter::count(const double* wait, const double* service, std::size_t size) {
+  if (size == 0) return;
+  if (waits_.empty()) {  // Many counters are never used.
+    waits_.resize((cells_->size() + kRun - 1) / kRun * kRun);
+    sojourns_.resize(waits_.size());
+  }
   std::array<double, kBlock> cleaned;
   if (const double rounding = cells_->rounding; rounding > 0) {
     for (std::size_t i = 0; i < padded(size); ++i) cleaned[i] = wait[i] > rounding ? wait[i] : 0.0;

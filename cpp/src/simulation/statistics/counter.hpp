@@ -14,7 +14,7 @@ namespace sojourn::detail {
 /// Counts the waits and sojourn times of those served, and adds up kWait and kWork.
 class Counter {
  public:
-  Counter(const Cells& cells, const Kernels& kernels);
+  Counter(const Cells& cells, const Kernels& kernels) : cells_(&cells), kernels_(&kernels) {}
 
   double& operator[](Sum sum) { return batch_.sums[sum]; }
 

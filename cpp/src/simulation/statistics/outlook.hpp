@@ -39,6 +39,8 @@ struct Outlook {
   double longest_wait = kNever, most_present = kNever;
   /// Whether the line is limited by neither room, patience nor population.
   bool serves_everyone = true;
+  /// Whether those who may give up could leave too little for those who never do.
+  bool may_starve = false;
   /// Whether `error` is about the mean sojourn time, in place of the mean wait.
   bool by_sojourn = false;
 

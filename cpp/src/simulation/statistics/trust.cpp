@@ -94,6 +94,9 @@ Doubts assess(const Outlook& outlook, const Series& figure, const Series& arriva
     text << "the run is too short for this queue at load " << outlook.load
          << ", so its intervals should not be trusted"
          << advice(std::max(2 * for_load, 10 * customers));
+    if (outlook.may_starve) {
+      text << ", and if the wait grows with the run, add servers: those above may leave too little";
+    }
     doubts.warnings.push_back(text.str());
   } else if (!doubts.heavy_tailed && mean.standard_error > 0.3 * std::abs(mean.value)) {
     doubts.too_short = true;

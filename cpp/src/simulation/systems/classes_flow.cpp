@@ -103,7 +103,8 @@ class ClassesFlow final : public BlockFlow {
       const double before = ranked_ ? start : earliest;
       std::size_t kind = 0;  // Counted without a branch, which would mispredict.
       for (std::size_t k = 0, passed = 1; k + 1 < classes; ++k) {
-        passed &= static_cast<std::size_t>(heads[k] >= before) & static_cast<std::size_t>(heads[k] > earliest);
+        passed &= static_cast<std::size_t>(heads[k] >= before) &
+                  static_cast<std::size_t>(heads[k] > earliest);
         kind += passed;
       }
       Backlog::Entry* const entry = cursors_[kind]++;

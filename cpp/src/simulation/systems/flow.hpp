@@ -90,10 +90,11 @@ class BlockFlow : public Flow {
 std::unique_ptr<Flow> event_flow(const Prepared& prepared, Recorder& recorder,
                                  const Report& report);
 
-/// One class, through single servers in series and then any one station. Null for other systems.
+/// One class, through single servers in series; the last may have copies. Null for other systems.
 std::unique_ptr<Flow> series_flow(const Prepared& prepared, Tallies& tallies, const Report& report);
 
 /// Classes at one station that interrupts nobody. Null for other systems.
-std::unique_ptr<Flow> classes_flow(const Prepared& prepared, Tallies& tallies, const Report& report);
+std::unique_ptr<Flow> classes_flow(const Prepared& prepared, Tallies& tallies,
+                                   const Report& report);
 
 }  // namespace sojourn::detail::events

@@ -74,6 +74,9 @@ class Survey {
         .longest_wait = lines_form ? kNever : 0.0,
         .most_present = most_ == kUnlimited ? kNever : static_cast<double>(most_) * copies_,
         .serves_everyone = most_ == kUnlimited && !own.patience && offered_ < pooled_,
+        .may_starve = most_ == kUnlimited && !own.patience && offered_ >= pooled_ &&
+                      offered_ > down_to_.back().work && node_.discipline != Discipline::fcfs &&
+                      kind > 0,
         .relaxation = relaxation_,
         .turnover = turnover(law, 1 / prepared_.rate()),
         .works = {},
@@ -152,6 +155,7 @@ void include(Outlook& all, const Outlook& part, bool network) {
   all.abandons = all.abandons || part.abandons;
   all.refuses = all.refuses || part.refuses;
   all.serves_everyone = all.serves_everyone && part.serves_everyone;
+  all.may_starve = all.may_starve || part.may_starve;
   all.relaxation = std::max(all.relaxation, part.relaxation);
   all.cycle = std::max(all.cycle, part.cycle);
   all.wait_infinite_from = std::min(all.wait_infinite_from, part.wait_infinite_from);

@@ -129,8 +129,10 @@ Samplers Prepared::make_samplers(std::uint64_t seed, const MakeSampler& make) {
 
 bool Prepared::serves_everyone() const {
   return system.population == 0 &&
-         std::ranges::all_of(system.classes, [](const CustomerClass& each) { return !each.patience; }) &&
-         std::ranges::all_of(system.nodes, [](const Node& node) { return node.capacity == kUnlimited; });
+         std::ranges::all_of(system.classes,
+                             [](const CustomerClass& each) { return !each.patience; }) &&
+         std::ranges::all_of(system.nodes,
+                             [](const Node& node) { return node.capacity == kUnlimited; });
 }
 
 double Prepared::rate() const {

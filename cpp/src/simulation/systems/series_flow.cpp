@@ -1,11 +1,10 @@
 #include <array>
-#include <numeric>
+#include <bit>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "simulation/events/balancer.hpp"
-#include "simulation/recursion/station.hpp"
 #include "simulation/systems/flow.hpp"
 
 namespace sojourn::detail::events {
@@ -13,112 +12,90 @@ namespace {
 
 using Column = std::array<double, kBlock>;
 
-/// The departures that a balancer has yet to hear of. It needs them only when someone arrives, so
-/// those within a block are listed under the arrival that they precede, and are never sorted.
-class Departures {
+/// The most copies whose departures are quicker to look through than to keep in order.
+constexpr std::size_t kFewCopies = 48;
+
+/// A balancer, and copies that each have one server.
+class Copies {
  public:
-  void begin(const Column& arrivals, std::size_t size) {
-    std::copy_n(arrivals.data(), size, arrivals_.data());
-    arrivals_[size] = kNever;
-    size_ = size;
-    const double span = arrivals[size - 1] - arrivals[0];
-    scale_ = span > 1e-300 ? (kSlices - 1) / span : 0.0;
-    earlier_.fill(0);
-    for (std::size_t i = 0; i < size; ++i) earlier_[slice(arrivals[i]) + 1] = static_cast<std::uint16_t>(i + 1);
-    std::partial_sum(earlier_.begin(), earlier_.end(), earlier_.begin(), [](auto a, auto b) { return std::max(a, b); });
-    first_.fill(0);
-    listed_.resize(1);
-    for (; !later_.empty() && later_.first().time <= arrivals[size - 1]; later_.drop_first()) {
-      add(later_.first().time, later_.first().copy, 0);
-    }
-  }
+  explicit Copies(const Node& node)
+      : balancer_(node.dispatch, node.copies),
+        lines_(node.copies),
+        first_(node.copies, kNever),
+        counting_(counts_customers(node.dispatch)) {}
 
-  /// `next` is the first arrival that is yet to come.
-  void add(double time, Id copy, std::size_t next) {
-    if (time > arrivals_[size_ - 1] || next == size_) return later_.add({time, copy});
-    std::size_t place = earlier_[slice(time)];
-    place += static_cast<std::size_t>(arrivals_[place] < time);  // As a rule, this is enough.
-    while (arrivals_[place] < time) ++place;
-    listed_.push_back({copy, std::exchange(first_[std::max(place, next)], static_cast<Id>(listed_.size()))});
-  }
-
-  void tell(Balancer& balancer, std::size_t arrival) const {
-    for (Id at = first_[arrival]; at != 0; at = listed_[at].next) balancer.release(listed_[at].copy);
-  }
-
-  void rebase(double origin) { later_.rebase(origin); }
-  [[nodiscard]] std::size_t size() const { return later_.size(); }
-
- private:
-  struct Listed {
-    Id copy, next;
-  };
-  struct Later {
-    double time;
-    Id copy;
-
-    bool operator<(const Later& other) const { return time < other.time; }
-    void operator-=(double origin) { time -= origin; }
-  };
-
-  /// The block's time is cut into even slices, of which few hold two arrivals.
-  static constexpr std::size_t kSlices = 4 * kBlock;
-  [[nodiscard]] std::size_t slice(double time) const {
-    return static_cast<Id>(std::max(time - arrivals_[0], 0.0) * scale_);
-  }
-
-  std::array<double, kBlock + 1> arrivals_{};
-  std::size_t size_ = 0;
-  double scale_ = 0.0;
-  std::array<std::uint16_t, kSlices + 1> earlier_{};  ///< The arrivals before each slice.
-  std::array<Id, kBlock> first_{};
-  std::vector<Listed> listed_;
-  Calendar<Later> later_;
-};
-
-/// Copies of a station with any number of servers. Customers may leave it in another order.
-class Pool {
- public:
-  explicit Pool(const Node& node) : copies_(node.copies, ManyServers(node.servers)) {
-    if (node.copies > 1) balancer_.emplace(node.dispatch, node.copies);
+  static bool takes(const Node& node) {
+    return node.servers == 1 && (node.copies <= kFewCopies || !counts_customers(node.dispatch));
   }
 
   void serve(const Column& times, const Column& works, Column& waits, std::size_t size,
              Stock& choices) {
-    const bool counts = balancer_ && balancer_->counts();
-    if (counts) departures_.begin(times, size);
     for (std::size_t i = 0; i < size; ++i) {
-      if (counts) departures_.tell(*balancer_, i);
-      const Id copy = balancer_ ? balancer_->choose(choices) : 0;
-      const double start = std::max(copies_[copy].first_free(times[i]), times[i]);
-      copies_[copy].occupy(start + works[i]);
+      if (counting_) release_until(times[i]);
+      const Id copy = balancer_.choose(choices);
+      Line& line = lines_[copy];
+      const double start = std::max(line.free, times[i]);
       waits[i] = start - times[i];
-      if (counts) departures_.add(start + works[i], copy, i + 1);
+      line.free = start + works[i];
+      if (!counting_) continue;
+      line.departures.back() = line.free;
+      line.departures.push_back(kNever);
+      first_[copy] = std::min(first_[copy], line.free);
     }
   }
 
   void rebase(double origin) {
-    for (ManyServers& copy : copies_) copy.rebase(origin);
-    departures_.rebase(origin);
+    for (Line& line : lines_) {
+      auto& departures = line.departures;
+      departures.erase(departures.begin(), departures.begin() + std::exchange(line.gone, 0));
+      for (double& time : departures) time -= origin;
+      line.free -= origin;
+    }
+    for (double& time : first_) time -= origin;
   }
+  /// How many times it holds.
   [[nodiscard]] std::size_t size() const {
-    return (copies_.size() * copies_[0].size()) + departures_.size();
+    if (!counting_) return lines_.size();
+    std::size_t present = 0;
+    for (const Line& line : lines_)
+      present += line.departures.size() - static_cast<std::size_t>(line.gone);
+    return present;
   }
 
  private:
-  std::vector<ManyServers> copies_;
-  std::optional<Balancer> balancer_;
-  Departures departures_;
-};
+  struct Line {
+    double free = 0.0;
+    std::vector<double> departures{kNever};  ///< The last never comes.
+    std::ptrdiff_t gone = 0;
+  };
 
-bool is_single(const Node& node) { return node.servers == 1 && node.copies == 1; }
+  void release_until(double now) {
+    std::uint64_t due = 0;
+    for (std::size_t copy = first_.size(); copy-- > 0;) {
+      due = (2 * due) + static_cast<std::uint64_t>(first_[copy] <= now);
+    }
+    while (due != 0) {
+      const auto copy = static_cast<Id>(std::countr_zero(due));
+      Line& line = lines_[copy];
+      first_[copy] = line.departures.begin()[++line.gone];
+      due ^= static_cast<std::uint64_t>(first_[copy] > now) << copy;
+      balancer_.release(copy);
+    }
+  }
+
+  Balancer balancer_;
+  std::vector<Line> lines_;
+  std::vector<double> first_;  ///< Each copy's next departure.
+  bool counting_;
+};
 
 class SeriesFlow final : public BlockFlow {
  public:
   SeriesFlow(const Prepared& prepared, Tallies& tallies, const Report& report,
              std::vector<std::size_t> path)
       : BlockFlow(prepared, tallies, report), path_(std::move(path)), free_(path_.size()) {
-    if (const Node& last = prepared.system.nodes[path_.back()]; !is_single(last)) pool_.emplace(last);
+    if (const Node& last = prepared.system.nodes[path_.back()]; last.copies > 1)
+      copies_.emplace(last);
   }
 
   [[nodiscard]] std::int64_t left_over() const override { return 0; }
@@ -128,38 +105,40 @@ class SeriesFlow final : public BlockFlow {
     alignas(64) Column times, waits, works, all_waits{}, all_works{};
     source_.fill({times.data(), customers});
     const double now = times[customers - 1];
+    const auto add_up = [&](std::size_t i) {
+      all_waits[i] += waits[i];
+      all_works[i] += works[i];
+    };
     for (std::size_t stage = 0; stage < path_.size(); ++stage) {
       const std::size_t node = path_[stage];
       supply_.work(epoch(), node, 0).fill({works.data(), customers});
-      if (pool_ && stage + 1 == path_.size()) {
-        pool_->serve(times, works, waits, customers, supply_.choices(epoch(), node));
+      if (copies_ && stage + 1 == path_.size()) {
+        copies_->serve(times, works, waits, customers, supply_.choices(epoch(), node));
+        for (std::size_t i = 0; i < customers; ++i) add_up(i);
       } else {
         double free = free_[stage];
         for (std::size_t i = 0; i < customers; ++i) {
           const double start = std::max(free, times[i]);
           waits[i] = start - times[i];
           times[i] = free = start + works[i];
+          add_up(i);
         }
         free_[stage] = free;
       }
       if (!tagged) continue;
-      for (std::size_t i = 0; i < customers; ++i) {
-        all_waits[i] += waits[i];
-        all_works[i] += works[i];
-      }
       tallies_.served(epoch(), prepared_.group(node, 0), waits.data(), works.data(), customers);
     }
     if (tagged && path_.size() > 1) {
       tallies_.served(epoch(), kEveryone, all_waits.data(), all_works.data(), customers);
     }
-    if (!advance(now, customers, pool_ ? pool_->size() : 0)) return;
+    if (!advance(now, customers, copies_ ? copies_->size() : 0)) return;
     for (double& free : free_) free -= now;
-    if (pool_) pool_->rebase(now);
+    if (copies_) copies_->rebase(now);
   }
 
   std::vector<std::size_t> path_;
   std::vector<double> free_;  ///< When each single server has done all the work that has come.
-  std::optional<Pool> pool_;
+  std::optional<Copies> copies_;
 };
 
 }  // namespace
@@ -171,9 +150,10 @@ std::unique_ptr<Flow> series_flow(const Prepared& prepared, Tallies& tallies,
   std::vector<std::size_t> path{0};
   while (true) {
     const Node& node = system.nodes[path.back()];
-    if (node.splits() || node.discipline != Discipline::fcfs) return nullptr;
+    if (node.splits() || node.discipline != Discipline::fcfs || !Copies::takes(node))
+      return nullptr;
     if (node.next.empty()) break;
-    if (!is_single(node) || node.next[0].probability < 1) return nullptr;
+    if (node.copies > 1 || node.next[0].probability < 1) return nullptr;
     path.push_back(node.next[0].to);
   }
   if (path.size() < system.nodes.size()) return nullptr;

@@ -83,7 +83,8 @@ void Steady::find_cells(const Poll& poll) {
   const std::vector<Node>& nodes = prepared_.system.nodes;
   const Outlook& all = outlooks_[kEveryone];
   const Tick tick = prepared_.samplers.tick();
-  const int bits = std::min(Cells::bits_for(prepared_.groups() - 1, kFewestBits), is_network(nodes) ? kStationBits : Cells::kFinest);
+  const int bits = std::min(Cells::bits_for(prepared_.groups() - 1, kFewestBits),
+                            is_network(nodes) ? kStationBits : Cells::kFinest);
   for (std::size_t index = 0; index < nodes.size(); ++index) {
     const double mean = outlooks_[prepared_.group(index, 0)].mean_service;
     cells_.emplace_back(tick.count(mean > 0 ? mean : all.mean_service), bits);
@@ -116,7 +117,8 @@ Plan Steady::plan(std::int64_t customers, std::optional<std::int64_t> warmup, st
   const Outlook& all = outlooks_[kEveryone];
   const double needed = detect_warmup(all, customers, [&](Stretch stretch, std::int64_t group) {
     flow->run(stretch, group);
-    return tallies.take_waits();
+    // A line that grows shows in the number present long before its waits are over.
+    return all.may_starve ? static_cast<double>(flow->left_over()) : tallies.take_waits();
   });
   return make_plan(all, customers, needed, warmup, round);
 }
