@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import pickle
 import subprocess
 import sys
 import time
@@ -124,7 +125,7 @@ def markovian(servers: int, **limits: Any) -> sj.Queue:
     return sj.Queue(sj.Exponential(rate=LOAD * servers), sj.Exponential(mean=1), servers, **limits)
 
 
-def ours(queue: sj.Queue, customers: float) -> float:
+def ours(queue: Any, customers: float) -> float:
     """With the means and percentiles of the wait and the sojourn time, and their intervals."""
     return each(lambda: repr(sj.simulate(queue, customers=customers, seed=1, threads=1)), customers)
 
@@ -135,10 +136,11 @@ def wall_seconds(threads: int) -> float:
     return time.perf_counter() - start
 
 
-def peak_megabytes(customers: float) -> float:
+def peak_megabytes(model: object, customers: float) -> float:
     program = f"""
+import pickle
 import sojourn as sj
-sj.simulate(sj.Queue("exponential(rate={LOAD})", "exponential(mean=1)"), customers={customers})
+sj.simulate(pickle.loads({pickle.dumps(model)!r}), customers={customers}, seed=1)
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
     return float(subprocess.check_output([sys.executable, "-c", program])) / 1024
@@ -147,7 +149,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 def rows() -> Iterator[Row]:
     random = np.random.default_rng(1)
     loop = each(lambda: lindley_loop(random, 10**7), 1e7)
-    yield Row("1 server", ours(markovian(1), 1e8), "numba, mean only", loop, 2, "ns", "aim 4x")
+    yield Row("1 server", ours(markovian(1), 1e8), "numba, mean only", loop, 3.3, "ns", "aim 4x")
     ten = ours(markovian(10), 5e7)
     loop = each(lambda: sorted_loop(random, 10**7, 10), 1e7)
     yield Row("10 servers", ten, "numba, mean only", loop, 1.5, "ns")
@@ -165,7 +167,7 @@ def rows() -> Iterator[Row]:
     two, one = (min(wall_seconds(threads) for _ in range(3)) for threads in (2, 1))
     yield Row("1 server, two threads (wall time)", two, "one thread", one, 1.8)
     if sys.platform == "linux":
-        long, short = peak_megabytes(1e9), peak_megabytes(1e7)
+        long, short = peak_megabytes(markovian(1), 1e9), peak_megabytes(markovian(1), 1e7)
         yield Row("peak memory, 1e9 customers", long, "1e7 customers", short, 0.9, "MB")
 
     arrivals, services = random.exponential(1 / LOAD, 10**7).cumsum(), random.exponential(1, 10**7)

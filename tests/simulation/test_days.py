@@ -42,7 +42,7 @@ def assert_agree(day, within, customers=2e5):
 @pytest.mark.parametrize("name", EVALUATION)
 def test_reference_cases(name):
     case = EVALUATION[name]
-    customers = max(2e5, 256 * sum(case["arrivals"]))
+    customers = max(2e5, 256 * round(sum(case["arrivals"])))
     result, expected = sj.simulate(day_of(case), customers=customers, seed=2), case["expected"]
     within = {"service_level": [case["within"]]}
     for figure, truth in expected["intervals"].items():

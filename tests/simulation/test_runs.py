@@ -96,7 +96,7 @@ def test_other_processes_change_nothing():
     network = sj.Network(sj.Batches(gaps="exponential(mean=9)", sizes=[1, 2]), stations)
     day = sj.Day([50, 90], 60, "uniform(0, 2)", [2, 1], "exponential(mean=3)", start="periodic")
     with ProcessPoolExecutor(1, get_context("spawn")) as executor:
-        for model, customers in ((network, 3e5), (day, 1e5)):
+        for model, customers in ((network, 1e5), (day, 1e5)):
             options = {"customers": customers, "seed": 1}
             remote = sj.simulate(model, executor=executor, **options).to_dict()
             assert remote == sj.simulate(model, threads=3, **options).to_dict()

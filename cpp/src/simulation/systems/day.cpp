@@ -189,10 +189,11 @@ Plan Days::plan(std::int64_t customers, std::optional<std::int64_t> warmup, std:
   });
   if (warmup) warmup = days(static_cast<double>(*warmup));
   Plan plan = make_plan(outlook, total, std::ceil(needed), warmup, round);
-  plan.customers = in_batch * std::int64_t{kBatches};
-  if (day_.busyness) plan.streams = kBatches;
+  // With busyness every day counted has its own warm-up, so fewer days must do if that is long.
+  const std::int64_t cost = day_.busyness ? 1 + (plan.warmup / 16) : 1;
+  plan.customers = std::max<std::int64_t>(in_batch / cost, 1) * std::int64_t{kBatches};
   // Batches that follow one another must be long beside the day's memory, or be run apart.
-  if (in_batch < plan.warmup) plan.streams = kBatches;
+  if (day_.busyness || (plan.settled && in_batch < plan.warmup)) plan.streams = kBatches;
   return plan;
 }
 
