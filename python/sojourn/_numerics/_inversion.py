@@ -11,6 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import erfc
 
 from sojourn._numerics._corners import Corners
@@ -25,6 +26,7 @@ _DAMPING = 20.0
 _ZOOM = 4
 _FEWEST_TERMS, _MOST_TERMS = 256, 2**17
 _CHEAP_TERMS = 1024
+_NODES = 20
 _MOST_ZONES = 200
 _SMALLEST_TAIL = 1e-9
 
@@ -64,6 +66,15 @@ def _filters(terms: int) -> Floats:
     return filters
 
 
+@cache
+def _octaves(terms: int) -> tuple[Floats, np.ndarray, list[np.ndarray]]:
+    """Where to sample each octave of the terms; the ways to Chebyshev series, and to the terms."""
+    nodes, lows = chebyshev.chebpts1(_NODES), 2 ** np.arange(5, terms.bit_length() - 1)
+    places = np.append(np.arange(lows[0]), np.outer(lows, (3 + nodes) / 2))
+    to_terms = [chebyshev.chebvander(2 * np.arange(low) / low - 1, _NODES - 1) for low in lows]
+    return places, np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1)), to_terms
+
+
 def series_at(times: Floats, terms: int) -> tuple[Complexes, Floats]:
     """For a smooth complex f: points and weights, a row for each time t, to sum up to f(t)."""
     turn = np.arange(1 - terms, terms)
@@ -101,10 +112,21 @@ class Inversion(NamedTuple):
     def _with_corners(self, t: Floats, wave: Floats) -> Floats:
         return wave + self.corners.tail_and_descent(t)[0] if len(self.corners) else wave
 
+    def _on_line(self, s: Complexes) -> Complexes:
+        """The complement. If it is smooth along the line, a few points of each octave give it."""
+        if not len(self.corners) and len(s) <= _CHEAP_TERMS:
+            places, to_series, to_terms = _octaves(len(s))
+            sampled = self.complement(s[0] + 1j * s[1].imag * places)
+            first = len(places) - _NODES * len(to_terms)
+            series = sampled[first:].reshape(-1, _NODES) @ to_series.T
+            if np.abs(series[:, -3:]).max() < self.noise * self.above_zero / 50:
+                return np.concatenate([sampled[:first], *map(np.matmul, to_terms, series)])
+        return self.complement(s)
+
     def _summed(self, span: float, terms: int) -> Floats:
         """The wave by the whole series and by half of it, over half a period."""
         s: Complexes = (_DAMPING + 2j * math.pi * np.arange(terms, dtype=complex)) / (2 * span)
-        transform = self.complement(s) / s
+        transform = self._on_line(s) / s
         if len(self.corners):
             transform = transform - self.corners.tail_transform(s)
         points = terms * (8 if terms <= _CHEAP_TERMS else 4)
@@ -130,11 +152,13 @@ class Inversion(NamedTuple):
             # Small values are refined to a few digits too, but only while that is cheap.
             allowed: Floats | float = max(tol, noise)
             if terms < _CHEAP_TERMS:
-                allowed = np.minimum(allowed, 1e-3 * np.abs(tail[good]) + 10 * noise)
+                allowed = np.minimum(
+                    allowed, 1e-3 * np.abs(tail[good]) + tol / 50 * self.above_zero + noise
+                )
             excess = float((errors / allowed).max())
             if not excess > 1 or terms >= self.most_terms:
                 return _Zone(span, wave, tail, float(errors.max()))
-            terms = min(terms * (2 if excess < 5 else 4), self.most_terms)
+            terms = min(terms * (2 if excess < 5 or errors.max() < tol else 4), self.most_terms)
 
     def around(self, level: float, scale: float, tol: float) -> Inverse | None:
         """Only the zone of `tabulate` in which the tail falls to `level`, if that is soon found."""

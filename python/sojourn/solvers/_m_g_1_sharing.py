@@ -90,7 +90,7 @@ class SharedServer:
         growing = (s / y) ** 2 / ((1 - self._work.load) * slope)
 
         totals = np.zeros((2, len(self._services), len(s)), dtype=complex)
-        span = math.pi / s[1].imag
+        span, terms = math.pi / s[1].imag, s[-1].imag / s[1].imag
         for panel, (low, high) in enumerate(pairwise(self._edges)):
             shorter = max(service.cdf(math.exp(high)) for service in self._services)
             if shorter * math.exp(high) < 1e-9 * span * (1 - self._work.load):
@@ -102,7 +102,7 @@ class SharedServer:
                 math.exp(low) < 1.5 * span
                 and likely * self._work.load ** max(multiple - 1, 0) > 1e-10
             )
-            parts = math.ceil((high - low) * len(s) / 12) if seen else 1
+            parts = math.ceil((high - low) * terms / 12) if seen else 1
             u = ((2 * np.arange(parts)[:, None] + 1 + _NODES) / parts - 1).ravel()
             x = np.exp(low + (high - low) * (u + 1) / 2)
             masses = self._masses(x, np.tile(_WEIGHTS, parts) * (high - low) / 2 / parts)

@@ -95,16 +95,19 @@ class Work:
         roots, left = np.empty_like(s), np.arange(len(s))
         u = self.exponent(s / (1 - self.load))
         residual, slope = self.exponent(s + u) - u, np.ones_like(s)
+        shrunk = np.ones(len(s))
         for _ in range(_MOST_STEPS):
             trial = u + residual / slope
             trial = np.where(trial.real >= 0, trial, u + residual)
             roots[left] = trial
-            going = np.abs(residual) > 1e-14 * np.abs(s + u)
+            # Secants shrink the residual ever faster, so the last step's gain bounds this one's.
+            going = np.abs(residual) * shrunk > 1e-14 * np.abs(s + u)
             s, u, residual, slope, trial = (each[going] for each in (s, u, residual, slope, trial))
             if not (left := left[going]).size:
                 break
             after = self.exponent(s + trial) - trial
-            better = np.abs(after) < np.abs(residual)
+            shrunk = np.minimum(np.abs(after / residual), 1)
+            better = shrunk < 1
             # Where even a plain step gains nothing, only rounding is left.
             residual[~better & (slope == 1)] = 0
             slope = np.where(better, (residual - after) / np.where(better, trial - u, 1), 1)
