@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn._errors import warn_accuracy
 from sojourn._numerics import Corners, Grain, Inverse, Inversion, Wave, crossings
@@ -19,16 +20,20 @@ NO_CORNERS = Corners.total([])
 _MOMENTS_STORED = 4
 
 
-def corners_of(time: Distribution) -> Corners:
-    """A density that is unbounded has no jump to take out, so it is left to the series."""
+def corners_of(time: Distribution, also: ArrayLike = ()) -> Corners:
+    """The density is looked at where it is said to jump, and at the times `also`.
+
+    One that is unbounded has no jump to take out, so it is left to the series.
+    """
     points, masses = structure.atoms(time)
     breaks = bends = np.empty(0)
     if masses.sum() < 1 - 1e-12:
-        breaks = np.append(0, structure.break_points(time))
+        breaks = np.union1d(np.append(0.0, also), structure.break_points(time))
         gaps = np.outer([1e-12, 1e-9], np.where(breaks > 0, breaks, time.median() or 1.0))
         with np.errstate(all="ignore"):
             near, far = time.pdf(breaks + gaps) - time.pdf(breaks - gaps)
             bends = np.where(np.abs(near - far) < 1e-3 * np.abs(near), near, 0.0)
+        breaks, bends = breaks[bends != 0], bends[bends != 0]
     return Corners(
         np.append(points, breaks),
         np.append(masses, np.zeros(len(breaks))),
@@ -216,8 +221,8 @@ def moment_of_sum(times: Sequence[Distribution], k: int) -> float:
     return float(series[k] * scales[k])
 
 
-def independent_sum(times: Sequence[Distribution], tol: float) -> Distribution:
-    """The sum of independent times."""
+def independent_sum(times: Sequence[Distribution], tol: float, also: ArrayLike = ()) -> Distribution:
+    """The sum of independent times. The density of the first may `also` jump at these times."""
     times = [time for time in times if time.support()[1] > 0] or times[:1]
     if len(times) == 1:
         return times[0]
@@ -225,8 +230,8 @@ def independent_sum(times: Sequence[Distribution], tol: float) -> Distribution:
     scale = scale if scale > 1e-3 * (typical := max(time.median() for time in times)) else typical
     corners = NO_CORNERS
     above = 1 - math.prod(float(time.pmf(0)) for time in times)
-    if rough_points(times).size:
-        grain, corners = grain_for(times, scale, tol), corners_of(times[0])
+    if rough_points(times).size or np.size(also):
+        grain, corners = grain_for(times, scale, tol), corners_of(times[0], also)
         for time in times[1:]:
             corners = corners.plus(corners_of(time), grain)
         corners = beyond(corners, 0.0)[1]
