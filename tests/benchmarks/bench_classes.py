@@ -1,6 +1,9 @@
-"""A low class's mean and p99 under priority, beside line-solver's BuTools routine."""
+"""A low class's p99, beside line-solver; and a network's servers, beside enumeration."""
 
+import time
+import warnings
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from harness import Row, cpu_seconds
@@ -19,8 +22,8 @@ def compare(case: str, make_service, fit, target: float) -> Row:
         each = {
             n: sj.CustomerClass(sj.Exponential(rate=r), make_service()) for n, r in rates.items()
         }
-        time = sj.solve(sj.MultiClassQueue(each))["low"].sojourn
-        return time.mean(), time.ppf(0.99)
+        stay = sj.solve(sj.MultiClassQueue(each))["low"].sojourn
+        return stay.mean(), stay.ppf(0.99)
 
     def theirs() -> tuple[float, float]:
         start, generator = map(np.asmatrix, fit())
@@ -40,6 +43,31 @@ def compare(case: str, make_service, fit, target: float) -> Row:
     return Row(case, cpu_seconds(ours), "line-solver (BuTools)", peer, target, note=note)
 
 
+def allocations() -> Iterator[Row]:
+    """Seeded networks of three stations, where no allocation with a server fewer may do."""
+    for seed in range(4):
+        means, spreads = np.random.default_rng(seed).uniform([[0.5], [0.3]], [[4], [2]], (2, 3))
+        services = [sj.Lognormal(mean=m, scv=v) for m, v in zip(means, spreads, strict=True)]
+        routes = ["b", {"c": 0.8, "a": 0.1}, None]
+
+        def build(servers, services=services, routes=routes) -> sj.Network:
+            each = zip("abc", services, servers, routes, strict=True)
+            stations = {name: sj.Station(law, n, next=to) for name, law, n, to in each}
+            return sj.Network(sj.Exponential(mean=1), stations)
+
+        start = time.process_time()
+        limit = 1.12 * sj.simulate(build([99] * 3), seed=seed).sojourn.ppf(0.9)
+        found = sj.size(build([1] * 3), sj.Target(sojourn=limit, probability=0.9), tol=0.005)
+        middle, total = time.process_time(), sum(found.value.values())
+        rivals = [build(n) for n in product(range(1, total), repeat=3) if sum(n) == total - 1]
+        stable = [rival for rival in rivals if rival.load < 1]
+        with warnings.catch_warnings(action="ignore"):
+            runs = (sj.simulate(rival, seed=99) for rival in stable)
+            assert all(run.sojourn.cdf(limit).interval(0.99)[0] < 0.9 for run in runs)
+        spent, note = time.process_time() - middle, f"{found.value}, {len(stable)} rivals"
+        yield Row(f"allocation {seed}", middle - start, "enumerating one fewer", spent, note=note)
+
+
 def rows() -> Iterator[Row]:
     yield compare(
         "low class, M/M/1 priority",
@@ -54,3 +82,4 @@ def rows() -> Iterator[Row]:
         lambda: APHFrom3Moments([lognormal.moment(k) for k in (1, 2, 3)]),
         75,
     )
+    yield from allocations()

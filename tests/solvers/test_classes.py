@@ -182,3 +182,49 @@ def test_a_result_prints_plots_and_pickles():
     assert result.utilization == pytest.approx(0.7)
     with pytest.raises(KeyError, match="choose from '0', '1'"):
         result["2"]
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        classes(
+            (0.4, sj.Empirical([0.3, 0.7, 1.6])),
+            (0.2, LOGNORMAL.capped(3)),
+            discipline="preemptive",
+        ),
+        classes((0.4, sj.Discrete([0, 1], [0.5, 0.5])), (0.3, sj.Deterministic(0)), (0.2, UNIT)),
+        classes((1, UNIT), (0.5, sj.Deterministic(2)), capacity=4, discipline="fcfs"),
+        classes((1, UNIT), (2, UNIT), servers=2, capacity=5, discipline="sharing"),
+    ],
+    ids=["interrupted", "empty services", "little room", "shared room"],
+)
+def test_against_simulation(queue):
+    result, run = sj.solve(queue), sj.simulate(queue, customers=3e5, seed=1)
+    assert result.error <= 1e-6
+    for name in result:
+        for time in ("wait", "sojourn"):
+            ours, seen = getattr(result[name], time), getattr(run[name], time)
+            for t in (0.55, 3.05):
+                low, high = seen.sf(t).interval(0.9995)
+                assert low - 1e-6 <= ours.sf(t) <= high + 1e-6
+
+
+@pytest.mark.usefixtures("short_simulations")
+def test_the_advice_for_an_overloaded_class_answers_those_above_it():
+    queue = classes((0.5, UNIT), (0.7, UNIT))
+    with pytest.raises(sj.UnstableQueueError, match="give a long patience to '1'"):
+        sj.solve(queue)
+    patient = sj.CustomerClass(sj.Exponential(rate=0.7), UNIT, sj.Deterministic(200))
+    high = sj.solve(sj.MultiClassQueue(queue.classes | {"1": patient}))["0"]
+    # The server is never idle, so Cobham's mean is the rest of a service over 1 - 0.5.
+    low, top = high.wait.mean().interval(0.999)
+    assert low < 2 < top
+
+
+@pytest.mark.usefixtures("short_simulations")
+def test_a_count_that_no_route_gives_is_simulated_with_its_exact_mean():
+    result = sj.solve(classes((0.3, ONE), (0.4, UNIT)))
+    assert "in_system" not in result.exact
+    assert result.in_system.mean() == pytest.approx(0.7 * result.sojourn.mean())
+    low, high = result.in_system.pmf(0).interval(0.999)
+    assert low < 0.3 < high

@@ -64,7 +64,9 @@ def _bounds(each: Check, whole: Result) -> tuple[float, float]:
     if math.isinf(achieved) or _is_the_load(goal, whole) or (known and achieved):
         return achieved, achieved
     if goal.name == "mean_wait" and achieved:
-        return achieved / (1 + result.error), achieved * (1 + result.error)
+        # A network's error is about its mean sojourn time, so the wait's own interval may be wider.
+        low, high = achieved.interval(_LEVEL) if isinstance(achieved, Estimate) else (achieved,) * 2
+        return min(low, achieved / (1 + result.error)), max(high, achieved * (1 + result.error))
     if not is_simulated(goal, whole):
         reach = 0 if goal.name == "mean_wait" else result.error
         return achieved - reach, achieved + reach

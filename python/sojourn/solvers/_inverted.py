@@ -221,7 +221,9 @@ def moment_of_sum(times: Sequence[Distribution], k: int) -> float:
     return float(series[k] * scales[k])
 
 
-def independent_sum(times: Sequence[Distribution], tol: float, also: ArrayLike = ()) -> Distribution:
+def independent_sum(
+    times: Sequence[Distribution], tol: float, also: ArrayLike = ()
+) -> Distribution:
     """The sum of independent times. The density of the first may `also` jump at these times."""
     times = [time for time in times if time.support()[1] > 0] or times[:1]
     if len(times) == 1:

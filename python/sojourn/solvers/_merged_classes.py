@@ -47,7 +47,9 @@ def solve_merged(
         pieces = pieces_of(together, ("wait", "sojourn")) if others else pieces_of(together)
         error = together.error
         if part.service != queue.service:
-            pieces["sojourn"] = independent_sum([together.wait, part.service], max(tol, error) / 4, kinks)
+            pieces["sojourn"] = independent_sum(
+                [together.wait, part.service], max(tol, error) / 4, kinks
+            )
             error += settled_error([pieces["sojourn"]])
         shares = {name: getattr(together, name) for name in ("p_wait", "p_abandon", "p_block")}
         results.append(
