@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pytest
 
@@ -90,3 +91,14 @@ def test_a_sample_of_the_horizon_is_a_log_that_reads_back(capsys):
     assert len(sample) == pytest.approx(3600, rel=0.15)
     assert main(["log", "made.csv", "--sample", "made.csv"]) == 2
     assert main(["log", "calls.csv", "--sample", "none.csv"]) == 2
+
+
+def test_a_daily_cycle_leads_to_a_day_command_that_works(capsys):
+    made_logs.hourly([10, 60, 20], days=4, mean_service=60).save("my calls.csv")
+    options = ["--service", "service_seconds", "--where", "service_seconds>1", "--mean-wait", "9s"]
+    assert main(["log", "my calls.csv", "--servers", "2", *options]) == 0
+    out = capsys.readouterr().out
+    assert "run 'sojourn day FILE'" in out
+    command = shlex.split(out.splitlines()[-1].partition("sojourn ")[2])
+    assert command == ["day", "my calls.csv", *options]
+    assert max(figures(capsys, *command)["servers"]) >= 2

@@ -1,6 +1,7 @@
 """`sojourn log`."""
 
 import argparse
+import shlex
 
 from sojourn import _files
 from sojourn._times import Times
@@ -54,6 +55,20 @@ def add_parser(subparsers: Subparsers) -> None:
     )
 
 
+def _day_command(args: argparse.Namespace) -> str:
+    """The same question, put to `sojourn day`."""
+    shared = ("wait", "sojourn", "probability", "mean_wait", "p_block", "p_abandon", "utilization")
+    options = {name: getattr(args, name) for name in shared if getattr(args, name) is not None}
+    options = options or {"wait": "20s", "probability": 0.8}
+    options |= {"patience": args.patience, "capacity": args.capacity}
+    options |= {"growth": None if args.growth == 1 else args.growth}
+    words = ["sojourn", "day", *args.files]
+    for name, given in {**_log_options.options_from(args), **options}.items():
+        for value in given if isinstance(given, list) else [given] * (given is not None):
+            words += [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)
+
+
 def run(args: argparse.Namespace) -> None:
     from sojourn.logs import analyze
 
@@ -84,10 +99,11 @@ def run(args: argparse.Namespace) -> None:
             raise ValueError(f"--sample takes a log of 30 rows or more, and this has {len(log)}")
         sample = analysis.forecast.sample(args.seed)
     hints = {
-        "One server was assumed; give the real number with --servers.": args.servers,
-        "To size for your own target, add for example --wait 20s --probability 0.8.": target,
+        "One server was assumed; give the real number with --servers.": args.servers is None,
+        "To size for your own target, add for example --wait 20s --probability 0.8.": not target,
+        f"To staff the day:  {_day_command(args)}": "daily_cycle" in analysis.verdict.flags,
     }
-    _report.deliver(analysis, args, [hint for hint, given in hints.items() if given is None])
+    _report.deliver(analysis, args, [hint for hint, applies in hints.items() if applies])
     if sample is not None:
         sample.save(args.sample)
         _output.note(f"sojourn: wrote {args.sample}")

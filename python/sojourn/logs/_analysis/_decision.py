@@ -99,4 +99,9 @@ def advice(e: Evidence, trust: str) -> str:
             f"For the next {duration(ahead.horizon)}, a safe count is {ahead.safe_servers:,}: "
             "enough about 9 times in 10, if the traffic stays of this kind."
         )
+    if e.dependence.strongest("hours"):
+        sentences.append(
+            "To plan the staff of each half hour, run 'sojourn day FILE' with the same columns "
+            "and target."
+        )
     return " ".join(sentences)
