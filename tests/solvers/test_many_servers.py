@@ -50,8 +50,9 @@ def test_the_error_is_honest(seed):
         sj.Queue(sj.Exponential(rate=9), M, 10, patience=sj.Lognormal(mean=0.5, scv=2)),
         sj.Queue(sj.Exponential(rate=2600), M, 2000, patience=sj.Gamma(mean=1, scv=0.5)),
         sj.Queue(sj.Exponential(rate=5), M, 4, patience=sj.Discrete([0, 1, 3], [0.2, 0.3, 0.5])),
+        sj.Queue(sj.Mixture([sj.Deterministic(0), sj.Gamma(mean=0.2, scv=0.7)], [0.2, 0.8]), M, 8),
     ],
-    ids=["phases", "gaps", "patience", "overload", "balking"],
+    ids=["phases", "gaps", "patience", "overload", "balking", "ties"],
 )
 def test_every_field_agrees_with_an_exact_route(queue):
     result, exact = by_modes(queue), sj.solve(queue)
@@ -83,6 +84,13 @@ def test_general_laws_with_patience_agree_with_simulation():
         lambda r: r.in_system.cdf(5),
     ):
         assert read(result) == pytest.approx(read(run), abs=4 * read(run).stderr)
+
+
+def test_constant_gaps_agree_with_simulation():
+    queue = sj.Queue(sj.Deterministic(1 / 9), LOGNORMAL.service, 10)
+    result, mean = by_modes(queue), sj.simulate(queue, customers=3e7, seed=1).wait.mean()
+    assert result.error < 0.005
+    assert result.wait.mean() == pytest.approx(mean, abs=3 * mean.stderr + 0.5 * result.error)
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
@@ -131,7 +139,7 @@ def test_times_that_share_a_unit_widen_the_error():
 def test_a_tolerance_is_met_or_warned_of():
     assert sj.solve(LOGNORMAL, tol=2e-6).error <= 2e-6
     with pytest.warns(sj.AccuracyWarning, match=r"'GI/G/c' reached.*tol=1e-09"):
-        assert by_modes(sj.Queue(M, LOGNORMAL.service, 2), tol=1e-9).error < 1e-5
+        assert by_modes(sj.Queue(M, sj.Erlang(k=2, mean=1), 2), tol=1e-9).error < 1e-5
 
 
 def test_a_stalled_chain_gives_way_to_a_better_simulation():

@@ -82,7 +82,7 @@ def fluid_return(
         back, forth = back + via_above @ back @ below, forth + via_below @ forth @ above
         above, below = via_above @ above, via_below @ below
         sizes = np.abs(above).max(), np.abs(below).max()
-        if sizes[0] * sizes[1] < 1e-12:
+        if sizes[0] * sizes[1] < 1e-11:
             return back
         # Only the product matters, and one factor alone might overflow.
         balance = math.sqrt(sizes[1] / sizes[0])

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._numerics._blocks import kron
 from sojourn._typing import Complexes, Floats
 
-_RELOCATIONS = 8
+_RELOCATIONS = 5
 _NEGLIGIBLE_WEIGHT = 1e-8
 # How far outside the points a pole may lie. One that stands for a constant would run off.
 _POLE_REACH = 1e3
@@ -61,7 +62,7 @@ def _closest(columns: Complexes, values: Complexes, trust: Floats) -> Floats:
 def _gramian_root(motion: Floats, vector: Floats) -> Floats:
     """A factor of the solution of motion X + X motion' + vector vector' = 0."""
     same = np.eye(len(vector))
-    lyapunov = np.kron(motion, same) + np.kron(same, motion)
+    lyapunov = kron(motion, same) + kron(same, motion)
     gramian = np.linalg.solve(lyapunov, -np.outer(vector, vector).ravel()).reshape(same.shape)
     values, vectors = np.linalg.eigh(gramian)
     root: Floats = vectors * np.sqrt(np.maximum(values, 0))

@@ -17,7 +17,12 @@ from sojourn.laws import Distribution, Law, structure
 from sojourn.model import MarkovArrivals, Queue, phases_of
 from sojourn.solvers._inverted import settled_error
 from sojourn.solvers._number_waiting import counts_from_tails
-from sojourn.solvers._numerical_result import NumericalResult, OutOfReachError, sensitivity
+from sojourn.solvers._numerical_result import (
+    ROUNDING,
+    NumericalResult,
+    OutOfReachError,
+    sensitivity,
+)
 from sojourn.solvers._transformed import Transformed, grain_of
 
 MOST_PHASES = 50
@@ -87,9 +92,11 @@ class MarkovArrivalsResult(NumericalResult):
         p_wait = float((shares - self._idle_shares) @ rates / load)
         if not (p_wait > 0 and mean > 0):
             raise OutOfReachError("waits are so rare that rounding hides them")
-        rounding *= sensitivity(queue) * (1 + load * np.abs(weights[1:]).sum() / mean)
+        rounding = (ROUNDING + load * rounding) * sensitivity(queue)
+        noise = 1e-11 + rounding / p_wait
+        rounding *= 1 + float(np.abs(weights[1:]).sum()) * load / mean
         super().__init__(queue, method="MAP/G/1", error=max(tol / 2, 2 * rounding), p_wait=p_wait)
-        self._tol, noise = tol, 1e-11 + rounding / p_wait
+        self._tol = tol
         self._known = Transformed.wait(
             self._complement, self._corners, mean * service.mean(), service, noise
         )

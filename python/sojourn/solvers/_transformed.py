@@ -12,6 +12,8 @@ from sojourn._typing import Complexes, Floats
 from sojourn.laws import Discrete, Distribution, Law, structure
 from sojourn.solvers._inverted import InvertedTime, beyond, corners_of, grain_for
 
+_TERMS_IF_GRAINY = 2048
+
 
 def grain_of(service: Law, tol: float) -> Grain:
     """For sums of service times. A lattice holds every corner, however small."""
@@ -26,6 +28,8 @@ class Transformed(NamedTuple):
     corners: Corners
     moment: Callable[[int], float | None]
     noise: float = 1e-11
+    grainy: bool = False
+    """Whether it has more atoms than its corners can list, so that no series would settle."""
 
     @classmethod
     def of(cls, law: Law) -> "Transformed":
@@ -61,13 +65,17 @@ class Transformed(NamedTuple):
             return own + others if k == 1 and own is not None and others is not None else None
 
         corners = self.corners.plus(other.corners, grain)
-        return Transformed(complement, corners, moment, max(self.noise, other.noise))
+        return Transformed(
+            complement, corners, moment, max(self.noise, other.noise), self.grainy or other.grainy
+        )
 
     def inverted(self, scale: float, tol: float) -> Distribution:
         if self.corners.masses.sum() > 1 - 1e-10 and not self.corners.bends.any():
             atoms = self.corners.where(self.corners.masses > 0)
             return Discrete(atoms.at, atoms.masses / atoms.masses.sum())
         inversion = Inversion(self.complement, *beyond(self.corners, 0.0), self.noise)
+        if self.grainy:
+            inversion = inversion._replace(most_terms=_TERMS_IF_GRAINY)
         return InvertedTime(inversion, self.moment, scale, tol)
 
 
@@ -97,4 +105,5 @@ def random_sum(service: Law, counts: Floats, grain: Grain) -> Transformed:
             total += float(counts @ binom(np.arange(len(counts)), chosen) * series[k])
         return total * math.factorial(k)
 
-    return Transformed(complement, corners, moment)
+    on_atoms = np.polyval(counts[::-1], one.masses.sum())
+    return Transformed(complement, corners, moment, grainy=corners.masses.sum() < on_atoms - 1e-3)

@@ -16,6 +16,7 @@ from sojourn._typing import Floats
 from sojourn.solvers._gi_g_c._modes import Arrivals, costs
 
 _DEVIATIONS = 5.5
+_THRIFT = 0.35  # The fall in the dearest price kept, for each squared deviation below the top.
 # When free servers are this many times likelier than the last level, nobody waits.
 _CERTAIN = 1e250
 
@@ -28,22 +29,21 @@ def _one_more(counts: Excited, mode: int) -> Excited:
 
 def _cheapest_states(
     prices: list[float], phase_prices: list[float], size: int, servers: int
-) -> list[tuple[Excited, int]]:
-    """Pairs of counts and a phase, those with the fewest excited servers first."""
+) -> dict[tuple[Excited, int], float]:
+    """Pairs of counts and a phase, with their prices, cheapest first."""
     none = (0,) * len(prices)
     waiting = sorted((price, none, phase, 0) for phase, price in enumerate(phase_prices))
-    # With every mode present once, the means and the variances are exact.
-    states = {(none, phase) for phase in range(len(phase_prices))}
-    states.update((_one_more(none, mode), 0) for mode in range(len(prices)))
+    # With every mode present once, the means and the variances are exact. So these come free.
+    states = {(none, phase): 0.0 for phase in range(len(phase_prices))}
+    states |= {(_one_more(none, mode), 0): 0.0 for mode in range(len(prices))}
     while waiting and len(states) < size:
         price, counts, phase, first = heapq.heappop(waiting)
-        states.add((counts, phase))
+        states.setdefault((counts, phase), price)
         if sum(counts) < servers:
             for mode in range(first, len(prices)):
-                heapq.heappush(
-                    waiting, (price + prices[mode], _one_more(counts, mode), phase, mode)
-                )
-    return sorted(states, key=lambda state: (sum(state[0]), state))
+                more = _one_more(counts, mode)
+                heapq.heappush(waiting, (price + prices[mode], more, phase, mode))
+    return states
 
 
 def _server_rates(service: Modes, place: dict[Excited, int]) -> tuple[Floats, Floats, Floats]:
@@ -79,7 +79,9 @@ class Chain:
         states = _cheapest_states(costs(service).tolist(), arrivals.costs.tolist(), size, servers)
         place = {counts: i for i, counts in enumerate(dict.fromkeys(k for k, _ in states))}
         at, phase = np.array([(place[counts], phase) for counts, phase in states]).T
-        self._excited = np.array([sum(counts) for counts, _ in states])
+        excited = np.array([sum(counts) for counts, _ in states])
+        self._prices = np.array(list(states.values()))
+        self._complete = len(states) < size
 
         def joint(among_counts: Floats, among_phases: Floats) -> Floats:
             rates: Floats = among_counts[at][:, at] * among_phases[phase][:, phase]
@@ -93,18 +95,29 @@ class Chain:
         self.seen = self.joining[:, : len(same)]
         self._starts = joint(starts, same)
         # The rates are linear in the number busy; these are the terms without it.
-        self._serving = joint(moves - ends @ starts, same) + self._excited[:, None] * self._starts
-        self._leaving = joint(ends, same) - np.diag(self._excited)
+        self._serving = joint(moves - ends @ starts, same) + excited[:, None] * self._starts
+        self._leaving = joint(ends, same) - np.diag(excited)
         self.serving = self._serving - servers * self._starts
         self.leaving = self._leaving + servers * np.eye(len(states))
 
-    def _rates(self, busy: int) -> tuple[Floats, Floats]:
-        """Between completions and at one. No more servers can be excited than are busy."""
-        fewer, size = np.searchsorted(self._excited, [busy - 1, busy], side="right")
-        serving = self._serving[:size, :size] - busy * self._starts[:size, :size]
-        leaving = self._leaving[:size, :fewer].copy()
-        leaving.flat[: fewer * fewer : fewer + 1] += busy
-        return serving, leaving
+    def _sizes(self) -> list[int]:
+        """The states kept at each level from the lowest. Those that matter less keep fewer.
+
+        Under Poisson arrivals servers are excited only by all being busy, so the top matters most.
+        """
+        # So many deviations above the offered load, nobody waits.
+        end = min(
+            self.servers,
+            int(self.rate + 200 * math.sqrt(max(1, self.arrivals.dispersion) * (self.rate + 10))),
+        )
+        busy = np.arange(self.lowest, end)
+        top = (
+            self.servers - 1 if len(self.arrivals.quiet) == 1 else min(self.rate, self.servers - 1)
+        )
+        below = np.maximum(top - busy, 0) ** 2 / (max(1, self.arrivals.dispersion) * max(top, 1))
+        dearest = np.maximum(self._prices[-1] - _THRIFT * below * (not self._complete), 0)
+        sizes: list[int] = np.searchsorted(self._prices, dearest, side="right").tolist()
+        return sizes
 
     @property
     def lowest(self) -> int:
@@ -114,7 +127,7 @@ class Chain:
         busy = int(typical - max(_DEVIATIONS * deviation, 3 * deviation + self.arrivals.lull))
         quietest = min(self.rate * self.arrivals.least, self.servers)
         busy = max(busy, int(quietest - _DEVIATIONS * math.sqrt(quietest)))
-        return busy if busy > self._excited[-1] else 0
+        return max(busy, 0)
 
     def _folded(self, by_level: bool) -> tuple[Floats, Floats]:
         """Eliminate the levels from below, up to the last with a free server.
@@ -123,26 +136,27 @@ class Chain:
         who find a free server and then, if asked, the time at each level. If the rates are empty,
         the levels from there on are never reached.
         """
-        serving, leaving = self._rates(self.lowest)
-        size = len(serving)
-        block = serving + self.quiet[:size, :size]
-        if self.lowest:
-            block += leaving @ self._starts
-        tally = self.seen[:size, :1]
-        for busy in range(self.lowest + 1, self.servers + 1):
+        within = self._serving + self.quiet
+        block, tally, fewer = np.empty((0, 0)), np.empty((0, 1)), 0
+        for busy, size in enumerate(self._sizes(), self.lowest):
+            own = within[:size, :size] - busy * self._starts[:size, :size]
+            leaving = self._leaving[:size, : fewer or size].copy()
+            leaving.flat[: leaving.shape[1] ** 2 : leaving.shape[1] + 1] += busy
+            if fewer:
+                down = over(leaving, block)
+                block, tally = own - down @ self.joining[:fewer, :size], -down @ tally
+            else:  # At the lowest level, a completion is followed at once by a start.
+                block, tally = (
+                    own + bool(busy) * leaving @ self._starts[:size, :size],
+                    np.zeros((size, 1)),
+                )
+            tally[:, 0] += self.seen[:size, 0]
             if by_level:
                 tally = np.hstack([tally, np.eye(size, 1)])
-            if busy == self.servers:
-                break
             if abs(tally[0, 0]) > _CERTAIN:
                 return np.empty((0, 0)), tally
-            serving, leaving = self._rates(busy)
-            fewer, size = size, len(serving)
-            down = over(leaving, -block)
-            block = serving + self.quiet[:size, :size] + down @ self.joining[:fewer, :size]
-            tally = down @ tally
-            tally[:, 0] += self.seen[:size, 0]
-        return block, tally
+            fewer = size
+        return block if busy == self.servers - 1 else np.empty((0, 0)), tally
 
     @cached_property
     def _free(self) -> tuple[Floats, Floats]:
@@ -159,7 +173,11 @@ class Chain:
         upcrossings thin out, and the arrivals that each upcrossing leads to.
         """
         joining, falling = staying * self.joining, self.quiet + (1 - staying) * self.balking
-        returns = fluid_return(self.serving, joining, falling, self.leaving, self.servers)
+        # Between the speed of the completions and that of the fastest modes.
+        rate = math.sqrt(
+            self.servers * max(self.servers, np.abs(self.serving.diagonal()).max() / 4)
+        )
+        returns = fluid_return(self.serving, joining, falling, self.leaving, rate)
         decay = self.serving + returns @ joining
         return returns, decay, np.linalg.solve(-decay, returns @ self.seen)
 

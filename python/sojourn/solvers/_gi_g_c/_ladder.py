@@ -18,9 +18,10 @@ from sojourn.solvers._numerical_result import OutOfReachError
 DEFAULT_AIM = 1e-4
 MOST_BUSY = 20_000
 _LEAST_ERROR = 2e-7
-_LADDER = ((2, 10), (3, 20), (5, 40), (7, 80), (9, 160), (11, 320), (13, 640))
+_LADDER = ((3, 12), (4, 24), (6, 44), (7, 68), (9, 120), (11, 240), (13, 480))
 """The modes of each law, and the states of the chain."""
-_CHEAP_STATES = 160
+_CHEAP_STATES = 120
+_MOST_STATES_UNASKED, _MOST_STATES = 360, 720
 
 
 class Climb(NamedTuple):
@@ -65,7 +66,7 @@ def _rungs(queue: Queue, tol: float, most_states: float) -> Iterator[tuple[int, 
     phases = len(phases_of(gaps).d0) if isinstance(gaps, MarkovArrivals) else 1
     for order, counts in _LADDER:
         size = counts * phases
-        if size > min(most_states, _LADDER[-1][1]):
+        if size > most_states:
             return
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
@@ -74,7 +75,9 @@ def _rungs(queue: Queue, tol: float, most_states: float) -> Iterator[tuple[int, 
                 if not chain.ever_full:
                     rung = never_full(chain)
                 else:
-                    rung = mesh.solve(chain, tol / 2) if mesh else without_patience(chain)
+                    # The second rung is never the answer, and the first shapes the mesh.
+                    allowed = tol * (5 if counts == _LADDER[1][1] else 0.6)
+                    rung = mesh.solve(chain, allowed) if mesh else without_patience(chain)
                 unseen = rung.taking_last * roughness.left_by(service) + rung.waits.on_lattice(unit)
         except (ArithmeticError, np.linalg.LinAlgError):
             continue
@@ -87,15 +90,14 @@ def climb(queue: Queue, tol: float | None, most_states: float = math.inf) -> Cli
     One small change may be luck, and so may the least error: the last rung is the answer.
     """
     _require_within_limits(queue)
-    if tol is None:
-        most_states = min(most_states, 2 * _CHEAP_STATES)
+    most_states = min(most_states, _MOST_STATES if tol else _MOST_STATES_UNASKED)
     aim = max(tol or DEFAULT_AIM, 2 * _LEAST_ERROR)
     before, change, was_unseen, best = None, math.inf, math.inf, None
     for size, rung, unseen in _rungs(queue, aim, most_states):
         if before is not None:
             earlier, change = change, rung.waits.distance(before.waits)
-            unsettled = max(2 * change, earlier / 2)
-            best = Climb(rung, before, unsettled + unseen + rung.error + _LEAST_ERROR)
+            unsettled = max(3.5 * change, earlier / 8)
+            best = Climb(rung, before, math.hypot(unsettled, rung.error) + unseen + _LEAST_ERROR)
             stalled = unsettled < unseen / 2 and unseen > max(aim, 0.7 * was_unseen)
             # Unasked, a costly rung is not worth a near miss, or a hopeless one.
             costly = tol is None and size >= _CHEAP_STATES and not 2 * aim < best.error < 50 * aim

@@ -19,6 +19,8 @@ _POINTS = 56
 _ANGLE = 1.1
 _TRUST_AT_ZERO = 1e4  # The value there fixes the variance.
 _ROUNDING = 1e-9
+_TYPICAL_WEIGHT = 0.15
+_TIE_RATE = 1e6  # Arrivals at the same instant follow one another this fast.
 _LULL = 18.0  # An exponential time passes this many means with a probability of 1e-8.
 _ROUGHNESS = 0.4  # The error over the norm of the misfit: about 0.2, on queues with exact answers.
 
@@ -29,10 +31,17 @@ class Band(NamedTuple):
     low: float
     knee: float
     high: float
+    ties_apart: bool
+    """Whether an atom at 0 is left out, to be given a mode of its own."""
 
 
-SERVICES = Band(0.01, 2.0, 300.0)
-GAPS = Band(0.003, 0.3, 10.0)
+SERVICES = Band(0.01, 2.0, 300.0, ties_apart=False)
+GAPS = Band(0.003, 0.3, 10.0, ties_apart=True)
+
+
+def _ties(law: Law) -> float:
+    """The mean number of further renewals at the same instant."""
+    return law.cdf(0) / law.sf(0)
 
 
 class _Fits:
@@ -47,6 +56,8 @@ class _Fits:
         transform, complement = structure.transform(law, points / law.mean())
         self._points = np.append(0, points)
         self._values = np.append((scv - 1) / 2, transform / complement - 1 / points)
+        if band.ties_apart:
+            self._values -= _ties(law)
         self._trust = np.append(_TRUST_AT_ZERO, (1 + sizes / band.knee) ** -0.5)
         self._made: dict[int, Modes] = {}
 
@@ -112,9 +123,19 @@ def arrivals_of(gap: Law | MarkovArrivals, order: int) -> Arrivals:
     if isinstance(gap, MarkovArrivals):
         return _modulated(gap)
     modes = modes_of(gap, GAPS, order)
-    arriving = np.outer(np.append(1, modes.end), np.append(1, modes.start))
-    quiet, lull = np.pad(modes.motion, (1, 0)) - arriving, gap.isf(math.exp(-_LULL)) / gap.mean()
-    return Arrivals(quiet, arriving, np.append(0, costs(modes)), gap.scv(), lull)
+    start, motion, end = (
+        np.append(1, modes.start),
+        np.pad(modes.motion, (1, 0)),
+        np.append(1, modes.end),
+    )
+    # Nearly constant gaps ring, with weights so large that no other could be priced against them.
+    prices = np.append(0, np.maximum(1 + np.log(_TYPICAL_WEIGHT / modes.weights), 0))
+    if ties := _ties(gap):
+        start, end, prices = np.append(start, ties), np.append(end, _TIE_RATE), np.append(prices, 0)
+        motion = np.pad(motion, (0, 1))
+        motion[-1, -1] = -_TIE_RATE
+    arriving, lull = np.outer(end, start), gap.isf(math.exp(-_LULL)) / gap.mean()
+    return Arrivals(motion - arriving, arriving, prices, gap.scv(), lull)
 
 
 class Roughness:

@@ -8,6 +8,7 @@ a mesh with each cell whole, halved and quartered, and the three answers are ext
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,9 +23,12 @@ from sojourn.solvers._lattice import cell_tails
 _FALLS = np.array([0.3, 0.8, 1.5, 2.5, 4, 6, 9, 13, 18, 24])
 _MOST_CORNERS = 12
 _BENDING = 0.3
+_UNLIKE = 0.1  # The share of the change between two chains that one sweep may get wrong.
 _MOST_CELLS = 96
 _MOST_ENTRIES = 2e7  # In the matrices that one sweep keeps: 160 MB.
 _FINE = 64  # The steps in a cell on which those who stay are counted.
+
+_Swept = tuple[Floats, Floats]
 
 
 def _divided(edges: Floats, parts: int) -> Floats:
@@ -77,6 +81,7 @@ class Mesh:
         return apart
 
     def _set(self, edges: Floats) -> None:
+        self._anchor: tuple[Rung, Floats] | None = None
         self._edges, self._fine = edges, _divided(edges, _FINE)
         first, self._staying, last = cell_tails(self._patience, self._unit * self._fine)
         self._drop = first - last
@@ -95,9 +100,7 @@ class Mesh:
         self._jumps = np.sqrt(np.bincount(step, inside * masses**2, len(points) + 1)[1:-1])
         self._far = self._patience.sf(self._unit * edges[-1] * (1 + 1e-14))
 
-    def _sweep(
-        self, chain: Chain, returns: Floats, beyond: Floats, parts: int
-    ) -> tuple[Floats, Floats]:
+    def _sweep(self, chain: Chain, returns: Floats, beyond: Floats, parts: int) -> _Swept:
         """The tail of the offered wait at each point, and the last level with a free server."""
         halves = np.diff(_divided(self._edges, parts)) / 2
         staying = self._staying.reshape(len(halves), -1).mean(axis=1)
@@ -156,9 +159,21 @@ class Mesh:
         mean = late * float(shape.integral(fine[-1:])[0])
         return Waits(p_wait, p_wait - float(tail[0]), served, late, shape, mean, waiting)
 
-    def _attempt(self, chain: Chain, returns: Floats, beyond: Floats) -> tuple[Rung, Floats]:
+    def _corrected(self, chain: Chain, halved: _Swept) -> Rung | None:
+        """One sweep serves a chain close to the last that had all three: their errors are alike."""
+        if self._anchor is None or self._anchor[1].shape != halved[0].shape:
+            return None
+        anchor, its_own = self._anchor
+        offered = anchor.offered + _spread(halved[0] - its_own, curved=True)
+        waits = self._waits(anchor.points, offered[:, 0])
+        error = anchor.error + _UNLIKE * waits.distance(anchor.waits)
+        last = halved[1] * ((1 - offered[0, 0]) / ((1 - halved[0][0, 0]) or 1))
+        return Rung(chain, waits, last, anchor.points, offered, error)
+
+    def _extrapolated(
+        self, chain: Chain, whole: _Swept, halved: _Swept, quartered: _Swept
+    ) -> tuple[Rung, Floats]:
         """The rung on the present cells, and how much each is to blame for its error."""
-        whole, halved, quartered = (self._sweep(chain, returns, beyond, n) for n in (1, 2, 4))
         change, earlier = (quartered[0][::2] - halved[0]) / 3, (halved[0][::2] - whole[0]) / 3
         remainder = (quartered[0][::4] + change[::2] - halved[0][::2] - earlier) / 15
         best = quartered[0] + _spread(change, curved=True) + _spread(_spread(remainder))
@@ -187,7 +202,11 @@ class Mesh:
             if far != self._far:
                 far = self._far
                 returns, _, beyond = chain.far_end(far)
-            rung, blame = self._attempt(chain, returns, beyond)
+            sweep = partial(self._sweep, chain, returns, beyond)
+            halved = sweep(2)
+            if (quick := self._corrected(chain, halved)) and quick.error <= tol:
+                return quick
+            rung, blame = self._extrapolated(chain, sweep(1), halved, sweep(4))
             waits, edges = rung.waits, self._edges
             cut_off = waits.late * waits.tail.values[-1] * (1 + edges[-1] / (waits.mean or 1))
             if len(edges) > min(_MOST_CELLS, most / 2) or rung.error + cut_off <= tol:
@@ -198,4 +217,5 @@ class Mesh:
                 split = np.flatnonzero(blame >= blame.max() / 6)
                 edges = np.union1d(edges, (edges[split] + edges[split + 1]) / 2)
             self._set(edges)
-        return replace(rung, error=rung.error + float(cut_off))
+        self._anchor = replace(rung, error=rung.error + float(cut_off)), halved[0]
+        return self._anchor[0]

@@ -12,6 +12,8 @@ from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
 from sojourn.solvers._ph_ph_c import PhaseTypeResult, has_exact_chain
 from sojourn.solvers._simulation import CUSTOMERS, MOST_CUSTOMERS, solve_by_simulation
 
+_RIVAL_STATES = 240  # With more, the exact chain may as well be solved.
+
 
 def _warned(result: Result, tol: float | None) -> Result:
     if tol is not None and not result.error <= tol:
@@ -48,6 +50,6 @@ def solve_by_modes_or_better(queue: Queue, tol: float | None) -> Result:
         return _warned(_or_simulated(ManyServersResult(queue, tol), tol), tol)
     tol = tol or DEFAULT_TOL
     with suppress(OutOfReachError):
-        if (result := ManyServersResult(queue, tol, most_states=160)).error <= tol:
+        if (result := ManyServersResult(queue, tol, most_states=_RIVAL_STATES)).error <= tol:
             return result
     return _warned(PhaseTypeResult(queue), tol)
