@@ -1,4 +1,4 @@
-#include "solvers/day/day.hpp"
+#include "sojourn/day.hpp"
 
 #include <pybind11/stl.h>
 

@@ -5,3 +5,6 @@ find_package(sojourn 0.1 REQUIRED)
 
 add_executable(embed main.cpp)
 target_link_libraries(embed PRIVATE sojourn::core)
+
+add_executable(models models.cpp)
+target_link_libraries(models PRIVATE sojourn::core)

@@ -7,3 +7,6 @@ add_subdirectory("${root}" sojourn)
 
 add_executable(embed "${root}/docs/examples/embed/main.cpp")
 target_link_libraries(embed PRIVATE sojourn::core)
+
+add_executable(models "${root}/docs/examples/embed/models.cpp")
+target_link_libraries(models PRIVATE sojourn::core)

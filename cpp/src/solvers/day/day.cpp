@@ -1,4 +1,4 @@
-#include "solvers/day/day.hpp"
+#include "sojourn/day.hpp"
 
 #include <stdexcept>
 #include <string>

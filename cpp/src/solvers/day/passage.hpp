@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <optional>
 
-#include "solvers/day/day.hpp"
+#include "sojourn/day.hpp"
 #include "solvers/day/number_present.hpp"
 
 namespace sojourn::detail {
