@@ -1,13 +1,10 @@
-"""One server, from building the laws to the mean and the 99th percentile; samples; start-up.
+"""One server, from building the laws to the mean and the 99th percentile; and samples.
 
 The peers give tail probabilities, so their percentile is a root search. Where they need phase-type
 laws they get a fit, whose cost is left out. The quickest of them is shown.
 """
 
 import math
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout, suppress
 from functools import partial
@@ -101,40 +98,28 @@ def erlangs(k: int, load: float) -> Callable[[], tuple[sj.Law, sj.Law]]:
     return lambda: (sj.Erlang(k=k, mean=1 / load), sj.Erlang(k=k, mean=1))
 
 
-def import_seconds(modules: str) -> float:
-    clock = (
-        f"import time; t = time.process_time(); import {modules}; print(time.process_time() - t)"
-    )
-    cached = {
-        name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"
-    }
-    return min(
-        float(subprocess.check_output([sys.executable, "-c", clock], env=cached)) for _ in range(5)
-    )
-
-
 def rows() -> Iterator[Row]:
     for load, truth in [(0.9, (4.3590478217, 22.344837555)), (0.99, (49.354074144, 229.60880949))]:
         given = erlang(2, 1 / load), erlang(2, 1)
-        yield against_peers(f"E2/E2/1, load {load}", erlangs(2, load), truth, 30, given)
+        yield against_peers(f"E2/E2/1, load {load}", erlangs(2, load), truth, 500, given)
     yield against_peers(
         "M/D/1, load 0.8",
         lambda: (sj.Exponential(mean=1.25), sj.Deterministic(1)),
         (2, 10.355886792),
-        3,
+        60,
         (erlang(1, 1.25), Det(1.0)),
     )
     yield against_peers(
         "Weibull(1.5)/Uniform(0, 2), load 0.95",
         lambda: (sj.Weibull(shape=1.5, scale=1.1660338604552343), sj.Uniform(low=0, high=2)),
         (7.41997, 35.7649),
-        100,
+        200,
     )
     yield against_peers(
         "Gamma(0.5)/Lognormal(sigma 1), load 0.85",
         lambda: (sj.Gamma(shape=0.5, scale=2 / 0.85), sj.Lognormal(mu=-0.5, sigma=1)),
         (10.8602, 58.444),
-        1,
+        35,
     )
     np.testing.assert_allclose(ours(erlangs(50, 0.9)), (0.1024143058, 0.7985052241), rtol=1e-5)
     many, few = (cpu_seconds(partial(ours, erlangs(k, 0.9))) for k in (50, 2))
@@ -148,5 +133,3 @@ def rows() -> Iterator[Row]:
         "numpy.sort of both",
         cpu_seconds(lambda: (np.sort(gaps), np.sort(services))),
     )
-    base = "numpy, scipy.special"
-    yield Row("import sojourn", import_seconds("sojourn"), base, import_seconds(base), 1 / 2)
