@@ -128,6 +128,7 @@ def _refine(
     tol: float,
     affordable: Callable[[float, int], bool],
     importance: Callable[[Floats], Floats],
+    hidden: Callable[[float], float],
 ) -> tuple[Floats, Floats, Floats, bool]:
     """Values on [0, span], good past an eighth of it; rougher ones; errors; whether all is good."""
     cells = 2 * _FEWEST_CELLS
@@ -148,8 +149,7 @@ def _refine(
         near, known = cells // _ZOOM, cells > 4 * _FEWEST_CELLS
         enough = close if cells >= _CHEAP_CELLS else good
         if enough[near:].all() or (known and not affordable(span / cells / 2, 2 * cells)):
-            # Anything may hide in the first cell, so the fall across it must be small too.
-            resolved = (values[:, 0] - values[:, 1] <= tol).all()
+            resolved = ((values[:, 0] - values[:, 1]) * hidden(span / cells) <= tol).all()
             return values, rougher, errors, bool(resolved and good[:near].all())
 
 
@@ -161,10 +161,12 @@ def tabulate(
     *,
     floor: float = 0.0,
     importance: Callable[[Floats], Floats] = np.ones_like,
+    hidden: Callable[[float], float] = lambda step: 1.0,
 ) -> Table:
     """Curves on [0, span] that fall from at most `floor` + 1 to at least `floor`.
 
-    The error at a point counts in proportion to its `importance`.
+    The error at a point counts in proportion to its `importance`. Finer detail may lie within the
+    first cell, and `hidden(step)` bounds its share of the fall across that cell.
 
     Each zone is an eighth as long as the last, until one is also good near 0. That serves heavy
     tails, mixed scales and densities infinite at 0. Every step is `span` over a power of 2.
@@ -172,7 +174,7 @@ def tabulate(
     knots, zones, error = [], [], 0.0
     for remaining in reversed(range(_MOST_ZONES)):
         values, rougher, errors, finished = _refine(
-            sample, span, max(tol, error), affordable, importance
+            sample, span, max(tol, error), affordable, importance, hidden
         )
         cells = values.shape[1] - 1
         first = 0 if finished or not remaining else cells // _ZOOM + 1

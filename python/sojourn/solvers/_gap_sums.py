@@ -20,9 +20,11 @@ def closed_form_sum(gap: Law, count: int, service: float) -> Law | None:
     """The sum of `count` gaps, or a law that gives the same waits, where one is at hand."""
     if count == 1:
         return gap
-    if structure.exponential_rate(gap) is not None or isinstance(gap, Gamma):
-        return Gamma(mean=count * gap.mean(), scv=gap.scv() / count)
-    if count * gap.support()[0] >= service or not gap.var():
+    low = gap.support()[0]
+    rest = gap.shifted(-low)
+    if isinstance(rest, Gamma) or structure.exponential_rate(rest) is not None:
+        return Gamma(mean=count * rest.mean(), scv=rest.scv() / count).shifted(count * low)
+    if count * low >= service or not gap.var():
         return Deterministic(max(count * gap.mean(), service))
     return None
 

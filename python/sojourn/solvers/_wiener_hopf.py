@@ -9,7 +9,7 @@ from sojourn._core import single_server as _core
 from sojourn._errors import warn_accuracy
 from sojourn._storage import stored
 from sojourn._typing import Floats
-from sojourn.laws import Compiled, Distribution, structure
+from sojourn.laws import Compiled, Distribution, Law, structure
 from sojourn.model import Queue
 from sojourn.results import Result
 from sojourn.solvers._littles_law import number_present
@@ -81,7 +81,7 @@ class _Tabulated(Compiled):
 
 @stored("solvers/tabulated wait")
 class Wait(_Tabulated):
-    """The wait, from the service (`x`) and the gap (`y`)."""
+    """The wait, from the service (`x`) and the gap (`y`), less any time that both must last."""
 
     def _inside(self, x: Floats) -> Floats:
         return x
@@ -153,15 +153,17 @@ class SteadyIdle(Idle):
 
 
 def _wait(queue: Queue, tol: float, cdf_floor: float = 1.0) -> Wait:
-    compiled = _core.wait(
-        structure.native(queue.interarrival), structure.native(queue.service), tol, cdf_floor
-    )
-    return Wait(compiled, queue.service, queue.interarrival)
+    gaps, service = queue.interarrival, queue.service
+    # Only their difference matters, and a law that starts at 0 has its onset on every lattice.
+    shared = min(gaps.support()[0], service.support()[0])
+    if shared and not (structure.atoms(gaps)[0].size and structure.atoms(service)[0].size):
+        gaps, service = gaps.shifted(-shared), service.shifted(-shared)
+    compiled = _core.wait(structure.native(gaps), structure.native(service), tol, cdf_floor)
+    return Wait(compiled, service, gaps)
 
 
-def _sojourn(wait: Wait, tol: float, cdf_floor: float = 1.0) -> Distribution:
+def _sojourn(wait: Wait, service: Law, tol: float, cdf_floor: float = 1.0) -> Distribution:
     assert isinstance(wait._compiled, _core.Tabulated)
-    service = wait._x
     if wait._compiled.above_zero == 0:
         return service
     return Sojourn(
@@ -222,7 +224,7 @@ class WienerHopfResult(Result):
             if outline := self._outline(Sojourn, "sojourn", wait, self.queue.service):
                 return outline
             wait = _wait(self.queue, self._spare * 0.4)
-        sojourn = _sojourn(wait, self._spare * 0.7)
+        sojourn = _sojourn(wait, self.queue.service, self._spare * 0.7)
         self._checked("sojourn", _error(wait, sojourn))
         return sojourn
 
@@ -249,7 +251,7 @@ class WienerHopfResult(Result):
         rare, tol = max(1 - self.p_wait, 1e-12), self._spare / 3
         close_enough = not quick and _error(self._waiting) <= tol * rare
         wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
-        sojourn = _sojourn(wait, tol, rare)
+        sojourn = _sojourn(wait, self.queue.service, tol, rare)
         idle = SteadyIdle(
             _core.idle(structure.native(gap), structure.native(sojourn), tol, rare), gap, sojourn
         )

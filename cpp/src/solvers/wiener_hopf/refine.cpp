@@ -17,6 +17,8 @@ constexpr std::size_t kCheapPoints = std::size_t{1} << 19U;
 // So is a small chance of waiting, to this many times the tolerance.
 constexpr double kRareSlack = 10;
 constexpr std::size_t kCheapIfRare = std::size_t{1} << 16U;
+// Jumps that refining cannot place are given up on after this many points.
+constexpr std::size_t kLeastTry = std::size_t{1} << 15U;
 
 void lengthen(Table& table, std::size_t cells) {
   for (std::vector<Zone>* zones : {&table.zones, &table.whole}) {
@@ -129,24 +131,30 @@ class Changes {
 
   void add(double change) {
     const double earlier = std::exchange(latest_, change);
+    history_.push_back(change);
     const double before = std::exchange(ratio_, earlier > 0.0 ? change / earlier : 0.0);
     // What remains is a geometric series. Its ratio is taken as no better than that of a method of
     // order 2, or the one before; and a change may be small by accident.
     const double ratio = std::clamp(std::max(before, ratio_), 0.25, 0.8);
     double least = earlier * ratio / 8;
     // The first extrapolation doubles the order, so there a steep fall is to be expected.
-    if (++count_ == 3) least = std::min(least, earlier * std::max(4 * earlier, 1e-3));
+    const std::size_t count = history_.size();
+    if (count == 3) least = std::min(least, earlier * std::max(4 * earlier, 1e-3));
     error_ = std::max(change, least) * 2.5 * ratio / (1 - ratio);
     // From then on, erratic changes stay under a curve of order 2.
-    envelope_ = count_ < 3 ? 0.0 : std::max(change, envelope_ / 4);
-    if (erratic_) error_ = std::max({error_, 2.5 * envelope_, count_ == 3 ? earlier / 16 : 0.0});
+    envelope_ = count < 3 ? 0.0 : std::max(change, envelope_ / 4);
+    if (erratic_) error_ = std::max({error_, 2.5 * envelope_, count == 3 ? earlier / 16 : 0.0});
   }
   [[nodiscard]] double error() const { return error_; }
   [[nodiscard]] bool shrinking() const { return ratio_ < 0.8; }
+  /// Whether the last three halvings together did little more than one should.
+  [[nodiscard]] bool stuck() const {
+    return history_.size() > 5 && latest_ > 0.4 * history_[history_.size() - 4];
+  }
 
  private:
   bool erratic_;
-  int count_ = 0;
+  std::vector<double> history_;
   double latest_ = 0.0, ratio_ = 0.0, envelope_ = 0.0, error_ = 0.0;
 };
 
@@ -173,11 +181,15 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
       const bool closer = (error > goal.share * goal.tol && probability.shrinking()) ||
                           (mean_error > goal.tol && mean.shrinking());
       stalls = closer ? 0 : stalls + 1;
+      // Nor is it worth going on if even a method of order 1 would now run out of points.
+      const bool hopeless = goal.erratic && probability.stuck() && best.cost >= kLeastTry &&
+                            error * static_cast<double>(best.cost) > goal.tol * kMostPoints &&
+                            (mean_error <= goal.tol || !cheap);
       const double top = (best.whole.empty() ? best.zones : best.whole).front().cells.front();
       const bool sharp = best.beyond != Beyond::kExponential || best.cost >= kCheapIfRare ||
                          probability.error() <= kRareSlack * goal.tol * top;
       if ((met && sharp && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
-          2 * best.cost > kMostPoints) {
+          hopeless || 2 * best.cost > kMostPoints) {
         best.error = std::min(error, 1.0);
         best.mean_error = mean_error;
         return std::move(best);
