@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-import released
 from bench_slow_tail import smooth
 from harness import Row, cpu_seconds
 
+import released
 import sojourn as sj
 
 
@@ -32,7 +32,10 @@ def smooth_pairs() -> float:
 def last_customer() -> float:
     """The time for customer 9,999 alone, once the modules are loaded."""
     warnings.simplefilter("ignore")
-    queue, transient = sj.Queue(sj.Gamma(mean=1 / 0.9, scv=2), sj.Lognormal(mean=1, scv=3)), sj.transient
+    queue, transient = (
+        sj.Queue(sj.Gamma(mean=1 / 0.9, scv=2), sj.Lognormal(mean=1, scv=3)),
+        sj.transient,
+    )
     start = time.process_time()
     waits = transient(queue, 10_000)
     wait = waits[9_999]
@@ -54,5 +57,7 @@ def rows() -> Iterator[Row]:
         notes = ", released ".join([*note, *old_note])
         yield Row(name, float(ours), "released", float(theirs), target, note=notes)
     program = "import sojourn.cli; sojourn.cli.main(['--help'])"
-    ours, theirs = (min(released.run(program, released=old)[1] for _ in range(4)) for old in (False, True))
+    ours, theirs = (
+        min(released.run(program, released=old)[1] for _ in range(4)) for old in (False, True)
+    )
     yield Row("sojourn --help", ours, "released", theirs, 1 / 0.6)

@@ -26,7 +26,10 @@ def folder() -> Path:
     if not (built / "sojourn").exists():
         print(f"Building commit {COMMIT}, which takes a few minutes.", flush=True)
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", COMMIT])
-        with tempfile.TemporaryDirectory() as source, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        with (
+            tempfile.TemporaryDirectory() as source,
+            tarfile.open(fileobj=io.BytesIO(archive)) as tar,
+        ):
             tar.extractall(source, filter="data")
             # The environment of the peers has no pip of its own.
             tools = ROOT / ".venv" / "bin" / "python"

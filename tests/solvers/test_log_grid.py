@@ -44,7 +44,9 @@ def test_the_grids_own_error_covers_the_truth(seed, tol):
 
 
 def test_a_rare_long_service_is_not_missed_by_the_mean():
-    service = sj.Mixture([sj.Gamma(mean=1, scv=0.6), sj.Gamma(mean=1e6, scv=0.6)], [1 - 1e-14, 1e-14])
+    service = sj.Mixture(
+        [sj.Gamma(mean=1, scv=0.6), sj.Gamma(mean=1e6, scv=0.6)], [1 - 1e-14, 1e-14]
+    )
     result = sj.solve(sj.Queue(sj.Exponential(mean=2), service))
     mean = service.moment(2) / (2 * (2 - service.mean()))
     assert result.wait.mean() == pytest.approx(mean, rel=result.error)

@@ -100,6 +100,17 @@ def test_a_cdf_that_is_vertical_before_each_multiple_of_a_constant_service(shape
         assert result.wait.sf(t) == pytest.approx(cuts[0] + later.integral.sum(), abs=2e-6)
 
 
+@pytest.mark.parametrize("servers", [1, 3])
+def test_shifted_gaps_with_an_infinite_density_meet_the_tolerance(servers):
+    gaps = sj.Gamma(shape=0.5, scale=1.7).shifted(0.1 * math.pi)
+    result = sj.solve(sj.Queue(gaps, sj.Deterministic(servers), servers))
+    n = np.arange(1, 20_000)
+    rises = special.gammainc(n * servers / 2, n * servers * (1 - 0.1 * math.pi) / 1.7)
+    assert result.p_wait == pytest.approx(-math.expm1(-np.sum(rises / n)), abs=result.error)
+    assert result.sojourn.sf(servers + 0.3) == pytest.approx(result.wait.sf(0.3), abs=result.error)
+    assert pickle.loads(pickle.dumps(result)).wait.sf(0.3) == result.wait.sf(0.3)
+
+
 @pytest.mark.parametrize("load", [0.02, 0.6, 0.999])
 @pytest.mark.parametrize(
     "service",

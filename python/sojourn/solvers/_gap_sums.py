@@ -9,7 +9,7 @@ from sojourn._core import chains
 from sojourn._numerics import Curve, tabulate
 from sojourn._typing import Floats
 from sojourn.laws import Deterministic, Discrete, Gamma, Law, Mixture, structure
-from sojourn.solvers._lattice import added, common_unit, convolution_power
+from sojourn.solvers._lattice import added, common_unit, convolution_power, rough_points
 from sojourn.solvers._tabulated_law import TabulatedLaw
 
 _MOST_ATOMS = 2**22
@@ -140,7 +140,7 @@ class GapSum:
 
         span = min(self._reach, count * gap.isf(1e-17 / count))
         corners = np.zeros(1)
-        if unit := common_unit(np.append(points, structure.break_points(gap))):
+        if unit := common_unit(rough_points(gap)):
             span = unit * 2.0 ** math.ceil(math.log2(span / unit))
             if count < 5 and span < 65 * unit:
                 corners = np.arange(0, span, unit)

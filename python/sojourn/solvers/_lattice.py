@@ -9,7 +9,7 @@ from sojourn._core.convolution import convolve
 from sojourn._typing import Floats
 from sojourn.laws import Distribution, structure
 
-_MOST_DIRECT_PRODUCTS = 1_200_000
+_MOST_DIRECT_PRODUCTS = 300_000
 
 
 def common_unit(points: Floats) -> float:

@@ -22,7 +22,7 @@ from sojourn.solvers._gi_m_c import (
     found_with_finite_room,
     tick_counts,
 )
-from sojourn.solvers._lattice import added, cell_tails, common_unit, convolved
+from sojourn.solvers._lattice import added, cell_tails, common_unit, convolved, rough_points
 from sojourn.solvers._numerical_result import (
     QUADRATURE,
     NumericalResult,
@@ -138,13 +138,14 @@ class _Tails:
         per_level = min(cells, (self._longest / step + 1) * levels.bit_length())
         return cells <= _MOST_CELLS and levels * per_level <= _MOST_WORK
 
+    def hidden(self, step: float) -> float:
+        """The density of a wait changes abruptly within a step only as services end there."""
+        return 1 - self._service.sf(step) / self._service.sf(0.0)
+
     def span(self, mean_sojourn: float) -> float:
         """Where both tails have died out, such that lattices hold the service law's corners."""
         service = self._service
-        unit = (
-            common_unit(np.append(structure.atoms(service)[0], structure.break_points(service)))
-            or mean_sojourn
-        )
+        unit = common_unit(rough_points(service)) or mean_sojourn
         span = unit * 2.0 ** math.ceil(math.log2(max(mean_sojourn, service.isf(1e-16)) / unit))
         while self(span / 128, 128)[1, -1] > 1e-16:
             span *= 2
@@ -163,7 +164,8 @@ def times_in_line(
         return (Deterministic(0), service), 0.0
     sojourn, tol = mean_wait + service.mean(), max(tol, 1e-13)
     tails = _Tails(service, rates, left)
-    curves, _, missed = tabulate(tails, tails.span(sojourn), tol, tails.affordable)
+    span = tails.span(sojourn)
+    curves, _, missed = tabulate(tails, span, tol, tails.affordable, hidden=tails.hidden)
     shares = float(left[0]), p_wait
     wait, stay = (count * service.support()[1] for count in (most - 1, most))
     times = (

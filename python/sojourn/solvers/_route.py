@@ -49,7 +49,7 @@ def first_answer(routes: Iterable[Route], model: Model, tol: float | None) -> tu
     for route in routes:
         if (
             present <= route.supports
-            and all(need.met(model) for need in route.needs)
+            and (not route.needs or all(need.met(model) for need in route.needs))
             and route.by_default(model)
         ):
             with suppress(OutOfReachError):

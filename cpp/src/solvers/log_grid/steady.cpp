@@ -17,7 +17,7 @@
 namespace sojourn::detail {
 namespace {
 
-// On 6,000 random queues, no true error came within a third of an estimate with this margin.
+// With this margin, true errors on random queues stay below half of the estimate.
 constexpr double kMargin = 2;
 
 /// Times are in the grid's unit.

@@ -11,15 +11,18 @@ Cubic fit_cubic(std::span<const double> cells, std::size_t k) {
   std::size_t start = 0;
   double third = 0.0;
   double least = std::numeric_limits<double>::infinity();
-  for (std::size_t i = k < 3 ? 0 : k - 3; i <= std::min(k, cells.size() - 4); ++i) {
+  const auto consider = [&](std::size_t i, double handicap) {
     const double difference = (cells[i + 3] - cells[i]) - (3 * (cells[i + 2] - cells[i + 1]));
-    // A central stencil is the more accurate, so a one-sided one must be clearly smoother.
-    const double roughness = std::abs(difference) * (i == k || i + 3 == k ? 4.0 : 1.0);
+    const double roughness = std::abs(difference) * handicap;
     if (roughness < least) {
       least = roughness;
       third = difference;
       start = i;
     }
+  };
+  // A central stencil is the more accurate, so a one-sided one must be clearly smoother.
+  for (std::size_t back = 4; back-- > 0;) {
+    if (back <= k && k - back + 4 <= cells.size()) consider(k - back, back % 3 == 0 ? 4.0 : 1.0);
   }
   // The averages, as a cubic in the cell's index, have these derivatives at cell k.
   const double u = static_cast<double>(k - start) - 1;
@@ -27,9 +30,9 @@ Cubic fit_cubic(std::span<const double> cells, std::size_t k) {
   const double bend = (cells[start + 2] - cells[start + 1]) - rise;
   const double second = bend + (u * third);
   const double first = rise + (bend * (u + 0.5)) + (third * ((0.5 * u * u) - (1.0 / 6)));
-  const double outer = cells[k] + (second / 12);
-  const double inner = cells[k] - (second / 12);
-  const double lean = (first / 6) - (third / 36);
+  const double outer = cells[k] + (second * (1.0 / 12));
+  const double inner = cells[k] - (second * (1.0 / 12));
+  const double lean = (first * (1.0 / 6)) - (third * (1.0 / 36));
   return {outer - (first / 2), inner - lean, inner + lean, outer + (first / 2)};
 }
 

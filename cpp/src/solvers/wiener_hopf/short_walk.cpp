@@ -1,7 +1,9 @@
 // The wait from a single lattice that spans both laws.
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 
+#include "laws/evaluate.hpp"
 #include "numerics/lattice.hpp"
 #include "solvers/ladder.hpp"
 #include "solvers/wiener_hopf/first_step.hpp"
@@ -10,6 +12,39 @@
 
 namespace sojourn::detail {
 namespace {
+
+/// Each lattice holds the points of the one before, so half of a law's integrals are known already.
+class Remembering final : public Law {
+ public:
+  explicit Remembering(const Law& law) : law_(law), mean_(law.mean()) {}
+
+  [[nodiscard]] double moment(int k) const override { return k == 1 ? mean_ : law_.moment(k); }
+  void survival(Points x, Values out) const override { law_.survival(x, out); }
+  void stop_loss(Points x, Values out) const override { recall(&Law::stop_loss, above_, x, out); }
+  void shortfall(Points x, Values out) const override { recall(&Law::shortfall, below_, x, out); }
+
+ private:
+  struct Known {
+    std::vector<double> x, values;
+  };
+
+  // The points ascend.
+  void recall(LawFunction function, Known& known, Points x, Values out) const {
+    std::vector<double> others;
+    others.reserve(x.size());
+    std::ranges::set_difference(x, known.x, std::back_inserter(others));
+    const std::vector<double> found = evaluate(law_, function, others);
+    for (std::size_t i = 0, old = 0, fresh = 0; i < x.size(); ++i) {
+      while (old < known.x.size() && known.x[old] < x[i]) ++old;
+      out[i] = old < known.x.size() && known.x[old] == x[i] ? known.values[old++] : found[fresh++];
+    }
+    known = {.x = {x.begin(), x.end()}, .values = {out.begin(), out.end()}};
+  }
+
+  const Law& law_;
+  double mean_;
+  mutable Known above_, below_;
+};
 
 Table table_of(LatticeMaximum maximum, double step, std::size_t cost) {
   Table table{.zones = {{.step = step, .cells = std::move(maximum.tail)}},
@@ -73,10 +108,11 @@ Tabulation tabulate_short(const Walk& walk, double longest_gap, const Goal& goal
   LadderOptions options{.precision = std::clamp(1e-3 * goal.tol, 1e-14, 1e-9),
                         .most_length = kMostPoints,
                         .poll = goal.poll};
+  const Remembering work(*walk.service.law), gaps(*walk.interarrival.law);
   const auto sample = [&](std::size_t split) {
     const double step = walk.step / static_cast<double>(split);
-    Jumps jumps = spitzer_jumps(lattice_pmf(*walk.service.law, step, rises * split),
-                                lattice_pmf(*walk.interarrival.law, step, falls * split), options);
+    Jumps jumps = spitzer_jumps(lattice_pmf(work, step, rises * split),
+                                lattice_pmf(gaps, step, falls * split), options);
     options.length = 2 * (split == 1 ? jumps.enough : jumps.length);
     std::vector<JumpZone> inner;
     if (inner_zones > 0) inner = look_closer(walk, jumps, inner_zones, split);

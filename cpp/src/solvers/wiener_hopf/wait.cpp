@@ -38,7 +38,8 @@ Tabulation tabulate(const Walk& walk, const Goal& goal) {
   }
   const auto short_way = [&](double points) -> std::optional<Tabulation> {
     if (!(walk.longest_service <= points * walk.step)) return std::nullopt;
-    const std::optional<double> gap = longest_gap(walk, points * walk.step);
+    const std::optional<double> gap =
+        longest_gap(walk, points * walk.step, std::clamp(1e-4 * goal.tol, 1e-14, 1e-10));
     return gap ? std::optional(tabulate_short(walk, *gap, goal)) : std::nullopt;
   };
   // A sample with a long reach has its detail near 0, where the long way is the finer.

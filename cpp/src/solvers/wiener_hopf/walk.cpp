@@ -106,9 +106,10 @@ Term without_zero(Term term) {
   return term;
 }
 
-std::optional<double> longest_gap(const Walk& walk, double most) {
+std::optional<double> longest_gap(const Walk& walk, double most, double negligible) {
   const Law& gaps = *walk.interarrival.law;
-  const double all = reach(gaps, &Law::stop_loss, 1e-14 * walk.drift, gaps.mean(), spread(gaps));
+  const double all =
+      reach(gaps, &Law::stop_loss, negligible * walk.drift, gaps.mean(), spread(gaps));
   // A gap that outlasts every likely sojourn empties the queue, however long it is.
   std::vector<double> up;
   for (double cap = 2 * walk.longest_service; cap < std::min(all / 1.5, most); cap *= 1.5) {

@@ -49,7 +49,8 @@ struct Tabulation {
 Term without_zero(Term term);
 
 /// The longest gap that can be told from a longer one, unless that is more than `most`.
-std::optional<double> longest_gap(const Walk& walk, double most);
+/// Longer gaps may hold a `negligible` share of the drift.
+std::optional<double> longest_gap(const Walk& walk, double most, double negligible = 1e-14);
 
 /// Exactly, on the lattice of the walk's unit.
 Tabulation tabulate_exactly(const Walk& walk, double unit, double longest_gap, const Goal& goal);
