@@ -26,6 +26,13 @@ def test_slow_libraries_wait_until_they_are_needed():
     assert not loaded & {"scipy.stats", "scipy.optimize", "polars", "matplotlib", "rich"}
 
 
+def test_the_list_of_commands_needs_no_numerical_library():
+    program = "import sys, sojourn.cli; sojourn.cli.main(['--help']); print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "simulate" in words
+    assert "numpy" not in words
+
+
 def test_the_version_is_the_same_everywhere():
     assert f'version = "{sj.__version__}"' in (ROOT / "pyproject.toml").read_text()
     assert f"VERSION {sj.__version__} " in (ROOT / "CMakeLists.txt").read_text()

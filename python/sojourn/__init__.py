@@ -5,44 +5,6 @@ from typing import TYPE_CHECKING
 
 from sojourn import _old_pickles
 from sojourn._errors import AccuracyWarning, LogError, UnstableQueueError
-from sojourn.laws import (
-    GPH,
-    Deterministic,
-    Discrete,
-    Distribution,
-    Empirical,
-    Erlang,
-    Exponential,
-    Gamma,
-    Histogram as Histogram,
-    HyperExponential,
-    HypoExponential,
-    Law,
-    Lognormal,
-    Mixture,
-    Pareto,
-    Percentiles as Percentiles,
-    PhaseType,
-    Triangular as Triangular,
-    TruncatedNormal,
-    Uniform,
-    Weibull,
-    law,
-    poisson_window,
-)
-from sojourn.model import (
-    Batches,
-    ClosedQueue,
-    CustomerClass,
-    Day,
-    Fork,
-    MarkovArrivals,
-    MultiClassQueue,
-    Network,
-    Queue,
-    Station,
-)
-from sojourn.results import Estimate, Result
 
 __version__ = "0.1.0"
 
@@ -110,6 +72,44 @@ __all__ = [
 
 # The rest is imported on first use, to keep start-up quick.
 _LAZY = {
+    "laws": (
+        "GPH",
+        "Deterministic",
+        "Discrete",
+        "Distribution",
+        "Empirical",
+        "Erlang",
+        "Exponential",
+        "Gamma",
+        "Histogram",
+        "HyperExponential",
+        "HypoExponential",
+        "Law",
+        "Lognormal",
+        "Mixture",
+        "Pareto",
+        "Percentiles",
+        "PhaseType",
+        "Triangular",
+        "TruncatedNormal",
+        "Uniform",
+        "Weibull",
+        "law",
+        "poisson_window",
+    ),
+    "model": (
+        "Batches",
+        "ClosedQueue",
+        "CustomerClass",
+        "Day",
+        "Fork",
+        "MarkovArrivals",
+        "MultiClassQueue",
+        "Network",
+        "Queue",
+        "Station",
+    ),
+    "results": ("Estimate", "Result"),
     "_model_file": ("read_model",),
     "diffusion": (),
     "logs": ("analyze", "read_day", "read_log"),
@@ -126,7 +126,45 @@ _LAZY = {
 if TYPE_CHECKING:
     from sojourn import diffusion, loss, renewal, report, residual
     from sojourn._model_file import read_model
+    from sojourn.laws import (
+        GPH,
+        Deterministic,
+        Discrete,
+        Distribution,
+        Empirical,
+        Erlang,
+        Exponential,
+        Gamma,
+        Histogram as Histogram,
+        HyperExponential,
+        HypoExponential,
+        Law,
+        Lognormal,
+        Mixture,
+        Pareto,
+        Percentiles as Percentiles,
+        PhaseType,
+        Triangular as Triangular,
+        TruncatedNormal,
+        Uniform,
+        Weibull,
+        law,
+        poisson_window,
+    )
     from sojourn.logs import analyze, read_day, read_log
+    from sojourn.model import (
+        Batches,
+        ClosedQueue,
+        CustomerClass,
+        Day,
+        Fork,
+        MarkovArrivals,
+        MultiClassQueue,
+        Network,
+        Queue,
+        Station,
+    )
+    from sojourn.results import Estimate, Result
     from sojourn.simulation import replay, sensitivity, simulate
     from sojourn.sizing import Target, size, sweep
     from sojourn.solvers import solve, transient

@@ -30,7 +30,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "day",
         run,
-        summary="plan the staff and shifts of a day, from a forecast or a raw log",
         details="FILE has a row for each interval, or is a log of single arrivals. With a target\n"
         "it is planned; without one, its column of agents is evaluated.\n"
         "Times without a unit (20s, 3min, 1.5h) are seconds.",

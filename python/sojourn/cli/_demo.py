@@ -26,7 +26,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "demo",
         run,
-        summary="show what 'sojourn log' or 'sojourn day' does, on generated calls",
         examples=[
             "sojourn demo",
             "sojourn demo --report demo.html --save calls.csv",

@@ -18,7 +18,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "log",
         run,
-        summary="find the waits and the servers needed from a raw log",
         details="Times without a unit (20s, 3min, 1.5h) are seconds.",
         examples=[
             "sojourn log calls.csv --arrival start --service talk --servers 12",

@@ -5,22 +5,20 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from sojourn import __version__
 from sojourn._errors import AccuracyWarning
 from sojourn.cli import _output
-from sojourn.cli._parser import Parser, epilog
-
-# Each names a module here, _NAME.py, with add_parser(subparsers).
-_COMMANDS = ("demo", "solve", "simulate", "size", "log", "day")
+from sojourn.cli._parser import COMMANDS, Parser, epilog
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
 
-def build_parser() -> Parser:
+def build_parser(needed: Container[str] = COMMANDS) -> Parser:
+    """The commands that are not `needed` are only listed, which spares importing them."""
     parser = Parser(
         prog="sojourn",
         description="How long will they wait, and what capacity do I need?",
@@ -39,13 +37,16 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"sojourn {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name in _COMMANDS:
-        importlib.import_module(f"sojourn.cli._{name}").add_parser(subparsers)
+    for name, summary in COMMANDS.items():
+        if name in needed:
+            importlib.import_module(f"sojourn.cli._{name}").add_parser(subparsers)
+        else:
+            subparsers.add_parser(name, help=summary)
     return parser
 
 
 def _run(argv: Sequence[str] | None) -> None:
-    parser = build_parser()
+    parser = build_parser(sys.argv[1:] if argv is None else argv)
     try:
         args = parser.parse_args(argv)
     except SystemExit:  # --help and --version have printed; errors are raised, not exited with

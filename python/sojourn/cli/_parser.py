@@ -7,6 +7,16 @@ from typing import Any, NoReturn, TypeAlias
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Parser]"
 
+# Each names a module here, _NAME.py, with add_parser(subparsers).
+COMMANDS = {
+    "demo": "show what 'sojourn log' or 'sojourn day' does, on generated calls",
+    "solve": "compute a model's waits, by the best route there is",
+    "simulate": "simulate a model, with confidence intervals",
+    "size": "find the servers, room or speed that a target takes",
+    "log": "find the waits and the servers needed from a raw log",
+    "day": "plan the staff and shifts of a day, from a forecast or a raw log",
+}
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -47,11 +57,11 @@ def add_command(
     name: str,
     run: Callable[[argparse.Namespace], None],
     *,
-    summary: str,
     examples: Sequence[str],
     details: str = "",
 ) -> Parser:
     """Add a command. `run` reports bad input by raising ValueError, OSError or ImportError."""
+    summary = COMMANDS[name]
     parser = subparsers.add_parser(
         name,
         help=summary,

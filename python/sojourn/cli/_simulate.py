@@ -13,7 +13,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "simulate",
         run,
-        summary="simulate a model, with confidence intervals",
         details=_model_options.DETAILS,
         examples=[
             "sojourn simulate --interarrival 'exponential(mean=0.3)' --servers 4 \\\n"

@@ -18,7 +18,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "size",
         run,
-        summary="find the servers, room or speed that a target takes",
         details=_model_options.DETAILS,
         examples=[
             "sojourn size --interarrival 'exponential(rate=200/h)' \\\n"

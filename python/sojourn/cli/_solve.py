@@ -12,7 +12,6 @@ def add_parser(subparsers: Subparsers) -> None:
         subparsers,
         "solve",
         run,
-        summary="compute a model's waits, by the best route there is",
         details=_model_options.DETAILS,
         examples=[
             "sojourn solve --interarrival 'gamma(mean=1.25, scv=2)' \\\n"
