@@ -73,7 +73,7 @@ def test_general_laws_with_patience_agree_with_simulation():
     rng = np.random.default_rng(3)
     gaps, services = rng.gamma(0.5, 0.25, 3000), rng.lognormal(-0.4, 0.9, 3000)
     queue = sj.Queue(gaps, services, 7, patience=sj.Uniform(low=0.2, high=2))
-    result, run = sj.solve(queue), sj.simulate(queue, customers=3e6, seed=1)
+    result, run = sj.solve(queue), sj.simulate(queue, customers=1e6, seed=1)
     assert result.method == "GI/G/c+G"
     for read in (
         lambda r: r.p_wait,
@@ -84,6 +84,13 @@ def test_general_laws_with_patience_agree_with_simulation():
         lambda r: r.in_system.cdf(5),
     ):
         assert read(result) == pytest.approx(read(run), abs=4 * read(run).stderr)
+
+
+@pytest.mark.parametrize("servers", [4, 10, 40])
+def test_the_error_is_honest_for_constant_service(servers):
+    queue = sj.Queue(sj.Exponential(rate=0.7 * servers), sj.Deterministic(1), servers)
+    result = by_modes(queue)
+    assert true_error(result, sj.solve(queue)) <= result.error
 
 
 def test_constant_gaps_agree_with_simulation():

@@ -68,6 +68,8 @@ class Chain:
         With every server busy: the rates between completions, and at one.
     quiet, balking, joining
         The rates between arrivals, at one who takes no server, and at one who does.
+    complete
+        Whether no state had to be left out.
     seen
         The rate of arrivals from each state, with a column for each phase that they lead to.
     """
@@ -81,7 +83,7 @@ class Chain:
         at, phase = np.array([(place[counts], phase) for counts, phase in states]).T
         excited = np.array([sum(counts) for counts, _ in states])
         self._prices = np.array(list(states.values()))
-        self._complete = len(states) < size
+        self.complete = len(states) < size
 
         def joint(among_counts: Floats, among_phases: Floats) -> Floats:
             rates: Floats = among_counts[at][:, at] * among_phases[phase][:, phase]
@@ -115,7 +117,7 @@ class Chain:
             self.servers - 1 if len(self.arrivals.quiet) == 1 else min(self.rate, self.servers - 1)
         )
         below = np.maximum(top - busy, 0) ** 2 / (max(1, self.arrivals.dispersion) * max(top, 1))
-        dearest = np.maximum(self._prices[-1] - _THRIFT * below * (not self._complete), 0)
+        dearest = np.maximum(self._prices[-1] - _THRIFT * below * (not self.complete), 0)
         sizes: list[int] = np.searchsorted(self._prices, dearest, side="right").tolist()
         return sizes
 

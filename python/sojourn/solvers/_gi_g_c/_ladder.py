@@ -9,7 +9,13 @@ import numpy as np
 from sojourn.laws import Law, structure
 from sojourn.model import MarkovArrivals, Queue, dispersion, phases_of
 from sojourn.solvers._gi_g_c._chain import Chain
-from sojourn.solvers._gi_g_c._modes import SERVICES, Roughness, arrivals_of, modes_of
+from sojourn.solvers._gi_g_c._modes import (
+    SERVICES,
+    Roughness,
+    arrivals_of,
+    lockstep_error,
+    modes_of,
+)
 from sojourn.solvers._gi_g_c._patience import Mesh
 from sojourn.solvers._gi_g_c._rung import Rung, never_full, without_patience
 from sojourn.solvers._lattice import common_unit
@@ -79,6 +85,7 @@ def _rungs(queue: Queue, tol: float, most_states: float) -> Iterator[tuple[int, 
                     allowed = tol * (5 if counts == _LADDER[1][1] else 0.6)
                     rung = mesh.solve(chain, allowed) if mesh else without_patience(chain)
                 unseen = rung.taking_last * roughness.left_by(service) + rung.waits.on_lattice(unit)
+                unseen += 0 if chain.complete else lockstep_error(service)
         except (ArithmeticError, np.linalg.LinAlgError):
             continue
         yield size, rung, unseen

@@ -19,7 +19,8 @@ _POINTS = 56
 _ANGLE = 1.1
 _TRUST_AT_ZERO = 1e4  # The value there fixes the variance.
 _ROUNDING = 1e-9
-_TYPICAL_WEIGHT = 0.15
+_TYPICAL_WEIGHT, _RINGING = 0.15, 0.3
+_LOCKSTEP = 0.005  # For each unit of weight. The errors on M/D/c were up to twice this.
 _TIE_RATE = 1e6  # Arrivals at the same instant follow one another this fast.
 _LULL = 18.0  # An exponential time passes this many means with a probability of 1e-8.
 _ROUGHNESS = 0.4  # The error over the norm of the misfit: about 0.2, on queues with exact answers.
@@ -84,10 +85,21 @@ def modes_of(law: Law, band: Band, order: int) -> Modes:
     return fits[band].of_order(order)
 
 
+def _ringing(modes: Modes) -> float:
+    """The weight of a pair of modes that are hardly damped, as those of a narrow peak are; or 0."""
+    return float(modes.weights[1]) if modes.weights[1:2].sum() > _RINGING else 0.0
+
+
 def costs(modes: Modes) -> Floats:
-    """How little each mode matters: the states whose modes cost least in all are kept."""
-    prices: Floats = 1 + np.log(modes.weights[:1] / modes.weights)
+    """How little each mode of a service matters: the states that cost least in all are kept."""
+    heaviest = _RINGING if _ringing(modes) else modes.weights[:1]
+    prices: Floats = np.maximum(1 + np.log(heaviest / modes.weights), 1)
     return prices
+
+
+def lockstep_error(modes: Modes) -> float:
+    """Servers with nearly constant service stay in step, which chains may all miss alike."""
+    return _LOCKSTEP * min(_ringing(modes), 2)
 
 
 class Arrivals(NamedTuple):
