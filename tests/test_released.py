@@ -28,6 +28,8 @@ PACKAGES = (
 )
 MM = "--interarrival 'exponential(mean=2)' --service 'exponential(mean=1)'"
 MG2 = "--interarrival 'exponential(mean=1)' --service 'lognormal(mean=1, scv=2)' --servers 2"
+# A result that `empty_system` makes. Its constructor took an object of a private class.
+PRIVATE_CONSTRUCTORS = {"sojourn.residual.EmptySystem"}
 COMMANDS = [
     f"solve {MM}",
     f"solve {MG2}",
@@ -154,6 +156,8 @@ def test_calls_still_fit(released):
     current = signatures()
     assert released["signatures"].keys() - current.keys() == set()
     for name, old in released["signatures"].items():
+        if name in PRIVATE_CONSTRUCTORS:
+            continue
         new = {parameter: (kind, default) for parameter, kind, default in current[name]}
         positional = [parameter for parameter, kind, _ in old if kind.startswith("POSITIONAL")]
         assert list(new)[: len(positional)] == positional, name
