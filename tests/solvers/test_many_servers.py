@@ -35,7 +35,7 @@ def test_reference_values(case):
     assert result.wait.sf(times) == pytest.approx(tails, abs=error)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 10_327, 10_337])
 def test_the_error_is_honest(seed):
     queue, method = drawn_queue(seed)
     result, exact = by_modes(queue), sj.solve(queue, method=method, tol=2e-5)

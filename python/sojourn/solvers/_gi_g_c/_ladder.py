@@ -103,7 +103,9 @@ def climb(queue: Queue, tol: float | None, most_states: float = math.inf) -> Cli
     for size, rung, unseen in _rungs(queue, aim, most_states):
         if before is not None:
             earlier, change = change, rung.waits.distance(before.waits)
-            unsettled = max(3.5 * change, earlier / 8)
+            # With the gaps fitted too, the errors of the two fits may offset each other by chance.
+            poisson = len(rung.chain.arrivals.quiet) == 1
+            unsettled = max(3.5 * change, earlier / (8 if poisson else 2))
             best = Climb(rung, before, math.hypot(unsettled, rung.error) + unseen + _LEAST_ERROR)
             stalled = unsettled < unseen / 2 and unseen > max(aim, 0.7 * was_unseen)
             # Unasked, a costly rung is not worth a near miss, or a hopeless one.
