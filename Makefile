@@ -14,13 +14,19 @@ LIST := $(BIN)/python -c 'import sys, tomllib; \
 # Folders are listed too, so that removing a file counts as a change.
 NATIVE := CMakeLists.txt $(shell find cmake cpp)
 
-.PHONY: demo test lint dist bench build clean
+.PHONY: demo test lint docs dist bench build clean
 
 demo: build
 	@$(BIN)/sojourn demo
 
+# A process for each processor, so the linear algebra keeps to one thread in each.
 test: build $(VENV)/group-test
-	@$(BIN)/python -m pytest $(ARGS)
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal $(ARGS)
+
+# A broken link is a warning, and a warning fails the build.
+docs: build $(VENV)/group-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "The manual is at build/site/index.html"
 
 lint: $(VENV)/group-lint
 	PATH="$(BIN):$$PATH" bash .ci/lint
