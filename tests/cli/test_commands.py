@@ -143,3 +143,12 @@ def test_a_model_file_takes_the_place_of_the_options(command, tmp_path):
     assert command.json("size desk.toml --utilization 50%")["value"] == 20
     assert "has none" in command.refusal("size desk.toml --mean-wait 20")
     assert "nowhere.toml" in command.refusal("solve nowhere.toml")
+
+
+def test_the_network_demo_saves_a_model_that_gives_its_answer(command, tmp_path):
+    shown = command("demo network --save network.toml --report network.html")[1]
+    assert "MADE-UP" in shown
+    assert "<svg" in (tmp_path / "network.html").read_text()
+    solved = command.json("solve network.toml --tol 0.01")
+    assert solved["stations"]["db"]["load"] == pytest.approx(0.85)
+    assert solved == command.json("demo network")

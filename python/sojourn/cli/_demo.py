@@ -1,13 +1,15 @@
-"""`sojourn demo`: the whole path, from a raw log to a decision, on calls that are made up."""
+"""`sojourn demo`: the whole path, from a file to a decision, on data that are made up."""
 
 import argparse
 import dataclasses
 import io
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 from sojourn import _files
-from sojourn.cli import _output, _report
+from sojourn.cli import _answer, _output, _report
 from sojourn.cli._parser import Subparsers, add_command
 
 _OPENS = np.datetime64("2026-03-02T08:00:00")  # a Monday
@@ -19,6 +21,30 @@ _COMMAND = f"--servers {_AGENTS} --wait 20s --probability 0.8"
 _DAY_COMMAND = (
     "--wait 20s --probability 80% --patience 3min --shifts 8h,4h --shift-every 1h --breaks 30min"
 )
+_NETWORK = b"""\
+version = 1
+interarrival = "exponential(rate=100/s)"
+
+[stations.web]
+service = "lognormal(mean=20ms, cv=1)"
+copies = 4
+dispatch = "two-choices"
+next = "page"
+
+[stations.page]
+branches = ["db", "cache"]
+
+[stations.db]
+service = "gamma(mean=17ms, cv=0.8)"
+servers = 2
+
+[stations.cache]
+service = "deterministic(2ms)"
+
+[target]
+sojourn = "200ms"
+probability = 0.99
+"""
 
 
 def add_parser(subparsers: Subparsers) -> None:
@@ -30,12 +56,15 @@ def add_parser(subparsers: Subparsers) -> None:
             "sojourn demo",
             "sojourn demo --report demo.html --save calls.csv",
             "sojourn demo day --report plan.html --save forecast.csv",
+            "sojourn demo network --report network.html --save network.toml",
         ],
     )
     parser.add_argument(
-        "what", nargs="?", choices=("log", "day"), default="log", help="default: log"
+        "what", nargs="?", choices=("log", "day", "network"), default="log", help="default: log"
     )
-    parser.add_argument("--save", metavar="FILE", help="also write the generated file: .csv")
+    parser.add_argument(
+        "--save", metavar="FILE", help="also write the generated file: .csv or .toml"
+    )
     _report.add_output_options(parser)
 
 
@@ -67,13 +96,48 @@ def generated_forecast() -> bytes:
 
 def run(args: argparse.Namespace) -> None:
     _report.check_outputs(args)
-    generate, show = (generated_forecast, _day) if args.what == "day" else (generated_calls, _log)
+    generate, suffix, show = {
+        "log": (generated_calls, ".csv", _log),
+        "day": (generated_forecast, ".csv", _day),
+        "network": (lambda: _NETWORK, ".toml", _network),
+    }[args.what]
     data = generate()
     if args.save is not None:
-        _files.check_writable(args.save, (".csv",))
+        _files.check_writable(args.save, (suffix,))
         with _files.atomic_write(args.save) as file:
             file.write(data)
     show(data, args)
+
+
+def _network(text: bytes, args: argparse.Namespace) -> None:
+    from sojourn import report
+    from sojourn._model_file import ModelFile
+    from sojourn.solvers import solve
+
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "network.toml")).write_bytes(text)
+        file = ModelFile(path)
+        network = file.model()
+    if not args.json:
+        _output.print_text(
+            "This demo runs on a MADE-UP service, not real data: 100 requests a second pass a "
+            "balancer to four web servers, and then ask a database and a cache at once."
+        )
+        _output.print_text()
+    with _output.progress("solving"):
+        result = solve(network, tol=0.01)
+    if args.json:
+        _answer.deliver(result, args, file.times)
+        return
+    page = report.NetworkReport(result, file.times.unit)
+    _report.show(report.page_of(page, full=False))
+    name = args.save or "FILE.toml"
+    _output.print_text()
+    _output.print_text(f"The same for a model of yours:  sojourn solve {name}")
+    _output.print_text(f"The servers that it needs:      sojourn size {name}")
+    if args.report is not None:
+        _report.write(page, args.report)
+    _output.save_plot(result.plot, args.plot)
 
 
 def _day(forecast: bytes, args: argparse.Namespace) -> None:
@@ -115,7 +179,8 @@ def _log(calls: bytes, args: argparse.Namespace) -> None:
     with _output.progress("analysing"):
         log = dataclasses.replace(read_log(io.BytesIO(calls)), source="Generated calls (demo)")
         analysis = analyze(log, servers=_AGENTS, target=Target(wait=20, probability=0.8))
-    hints = [f"The same for a file of yours:  sojourn log {args.save or 'FILE'} {_COMMAND}"]
+    hints = [f"In full, for a file of yours:  sojourn log {args.save or 'FILE'} {_COMMAND}"]
     if args.report is None:
         hints.append("As a page with pictures:       sojourn demo --report demo.html")
-    _report.deliver(analysis, args, hints)
+    hints.append("Shifts, and several stages:    sojourn demo day; sojourn demo network")
+    _report.deliver(analysis, args, hints, brief=True)

@@ -9,7 +9,7 @@ Subparsers: TypeAlias = "argparse._SubParsersAction[Parser]"
 
 # Each names a module here, _NAME.py, with add_parser(subparsers).
 COMMANDS = {
-    "demo": "show what 'sojourn log' or 'sojourn day' does, on generated calls",
+    "demo": "show a log, a day or a network, on data that are made up",
     "solve": "compute a model's waits, by the best route there is",
     "simulate": "simulate a model, with confidence intervals",
     "size": "find the servers, room or speed that a target takes",

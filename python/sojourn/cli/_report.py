@@ -1,6 +1,7 @@
 """The output of the commands whose answer has a page: terminal or JSON, report and plot."""
 
 import argparse
+import dataclasses
 import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -51,8 +52,10 @@ def write(answer: Any, path: str) -> None:
     _output.note(f"sojourn: wrote {path}")
 
 
-def deliver(answer: Any, args: argparse.Namespace, hints: Sequence[str] = ()) -> None:
-    """Give a `Reportable` that has `to_dict` and `plot`.
+def deliver(
+    answer: Any, args: argparse.Namespace, hints: Sequence[str] = (), *, brief: bool = False
+) -> None:
+    """Give a `Reportable` that has `to_dict` and `plot`; if `brief`, in about one screen.
 
     It is printed first, so that a file that fails does not cost the figures.
     """
@@ -64,7 +67,7 @@ def deliver(answer: Any, args: argparse.Namespace, hints: Sequence[str] = ()) ->
         for caution in page.cautions:
             _output.note(f"sojourn: {caution}")
     else:
-        show(page)
+        show(dataclasses.replace(page, parts=page.parts[:1], remarks=()) if brief else page)
         for line in [*[""] * bool(hints), *hints]:
             _output.print_text(line)
     if args.report is not None:
