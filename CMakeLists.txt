@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.26)
-project(sojourn VERSION 0.1.0 LANGUAGES CXX)
+project(sojourn VERSION 0.2.0 LANGUAGES CXX)
 
 option(SOJOURN_PYTHON "Build the Python extension instead of installing the library" OFF)
 option(SOJOURN_INSTALL "Install the library, its headers and its CMake package"

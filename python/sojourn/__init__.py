@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from sojourn import _old_pickles
 from sojourn._errors import AccuracyWarning, LogError, UnstableQueueError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _old_pickles.install()
 
