@@ -20,8 +20,10 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
+import nbformat
 import pytest
 from matplotlib import pyplot
+from nbclient import NotebookClient
 
 from sojourn.cli import main
 
@@ -145,6 +147,15 @@ def test_program(program, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", [str(program)])
     runpy.run_path(str(program), run_name="__main__")
     assert capsys.readouterr().out or any(tmp_path.iterdir())
+
+
+def test_the_notebook_runs_and_shows_tables_and_pictures():
+    notebook = nbformat.read(ROOT / "docs" / "tutorial" / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output for output in outputs if "AccuracyWarning" in output.get("text", "")]
+    for kind, count in (("text/html", 6), ("image/png", 3)):
+        assert sum(kind in output.get("data", ()) for output in outputs) == count
 
 
 @pytest.mark.parametrize("path", MODULES, ids=name)

@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_every_public_name_exists_and_is_in_the_reference():
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    documented = set(
+        re.findall(r"`(\w+)`", (ROOT / "docs" / "reference" / "index.md").read_text("utf-8"))
+    )
     assert set(sj.__all__) <= documented & set(dir(sj))
     assert all(getattr(sj, name).__doc__ for name in sj.__all__)
     with pytest.raises(AttributeError, match="no attribute 'Exponental'"):

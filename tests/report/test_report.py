@@ -89,7 +89,9 @@ def test_every_wait_on_a_page_has_one_unit(analysis):
 
 
 def test_the_page_and_the_manual_say_the_same_of_a_likely_range(analysis):
-    manual = (Path(__file__).parents[2] / "docs" / "logs.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "logs.md").read_text(
+        encoding="utf-8"
+    )
     [statement] = re.findall(r"A likely range is .*?show it\.", Parsed(report.html(analysis)).text)
     assert statement in " ".join(manual.split())
 

@@ -19,6 +19,8 @@ _DISCIPLINES = ("fcfs", "sharing")
 class Queue(Model):
     """Identical servers, and one line of customers.
 
+    `dataclasses.replace(queue, servers=3)` gives a changed copy.
+
     Parameters
     ----------
     interarrival, service
@@ -34,8 +36,6 @@ class Queue(Model):
     discipline
         "fcfs" is first come, first served. With "sharing" everyone present is served at once, each
         at a speed of servers / number present, and never above 1.
-
-    `dataclasses.replace(queue, servers=3)` gives a changed copy.
     """
 
     interarrival: Law | Any  # Or `Arrivals`, which only code that lists their features meets.
