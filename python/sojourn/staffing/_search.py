@@ -37,8 +37,14 @@ class Search:
     def repair(self, candidate: Candidate) -> Candidate:
         """Add the shift that removes most shortfall for its cost, until none is left."""
         roster, slopes, steps = self._roster, self._slopes, 0
+        most = 100 + 10 * candidate.trial.servers.sum() / (1 - roster.shrinkage)
         while not (trial := candidate.trial).passes:
             steps += 1
+            if steps > most:
+                raise ValueError(
+                    "more shifts bring this day no nearer to the target; ease the target, or raise "
+                    "the capacity"
+                )
             if steps % _STEPS_ON_ONE_TANGENT == 0 and trial.is_stable:
                 slopes = self._trials.tangents(trial).margins
             rostered = (roster.on @ candidate.counts)[:, np.newaxis] + roster.on
