@@ -1,6 +1,6 @@
 """What users pickled with an earlier release still loads, and gives the same answers.
 
-`python tests/test_stored.py tests/stored/NEW.pickle.xz things more_things` adds a file for the code
+`python tests/test_stored.py tests/stored/NEW.pickle.xz things more_things ...` adds a file for the code
 as it stands.
 """
 
@@ -24,9 +24,9 @@ def figures(thing):
     """Some numbers that the thing gives, by name."""
     if isinstance(thing, sj.Distribution):
         return {"mean": thing.mean(), "sf": thing.sf(1.3), "p90": thing.ppf(0.9)}
-    if isinstance(thing, sj.Queue):
+    if isinstance(thing, sj.Queue | sj.MultiClassQueue | sj.ClosedQueue | sj.Network):
         return {"load": thing.load, "servers": thing.servers}
-    if isinstance(thing, sj.Result):
+    if isinstance(thing, sj.Result) and isinstance(thing.queue, sj.Queue):
         return figures({name: getattr(thing, name) for name in (*FIELDS, "p_wait", "p_block")})
     if isinstance(thing, float | int):
         return {"": float(thing)}
@@ -150,6 +150,72 @@ def more_things():
     ]
 
 
+def things_since_0_2():
+    """The other models, their results, and the parts of those results alone."""
+    exponential, lognormal = sj.Exponential(mean=1), sj.Lognormal(mean=1, cv=1)
+    slow, constant = sj.Exponential(mean=3), sj.Deterministic(1)
+    bursts = sj.MarkovArrivals.modulated(rates=[0.2, 0.8], switching=[[-1, 1], [1, -1]])
+    sizes = sj.Discrete(values=[1, 2], probs=[0.5, 0.5])
+    laws = [
+        sj.Triangular(low=0, mode=1, high=3),
+        sj.Histogram(edges=[0, 1, 3], counts=[3, 1]),
+        sj.Percentiles(p50=1, p99=5),
+    ]
+
+    def classes(high, low, *rest):
+        both = {"high": sj.CustomerClass(slow, high), "low": sj.CustomerClass(slow, low)}
+        return sj.MultiClassQueue(both, *rest)
+
+    def series(first, last):
+        return sj.Network(slow, {"a": sj.Station(first, next="b"), "b": sj.Station(last)})
+
+    models = [
+        sj.Queue(slow, constant),
+        sj.Queue(sj.Gamma(mean=2, scv=2), lognormal),
+        sj.Queue(exponential, lognormal, servers=2),
+        sj.Queue(exponential, lognormal, servers=2, patience=slow),
+        *(sj.Queue(bursts, service) for service in (exponential, lognormal)),
+        sj.Queue(sj.Batches(gaps=slow, sizes=sizes), exponential, servers=2),
+        sj.Queue(sj.Batches(gaps=sj.Erlang(k=2, mean=3), sizes=sizes), lognormal),
+        sj.Queue(slow, exponential, discipline="sharing"),
+        classes(lognormal, constant),
+        classes(exponential, exponential, 2, None, "preemptive"),
+        classes(lognormal, constant, 1, None, "fcfs"),
+        sj.ClosedQueue(3, sj.Deterministic(2), exponential),
+        sj.ClosedQueue(3, slow, lognormal),
+        series(exponential, exponential),
+        series(constant, constant),
+    ]
+    results = [sj.solve(model, tol=1e-3) for model in models]
+    simulated = [sj.simulate(models[k], customers=100_000, seed=1) for k in (9, 12, 14)]
+    parts = [results[9]["low"], results[14]["b"], simulated[0]["low"], simulated[2]["b"]]
+    times = [
+        getattr(each, name) for each in (*results[:14], *parts) for name in ("wait", "sojourn")
+    ]
+    day = sj.Day([20, 40, 30], 10, exponential, servers=[3, 5, 4], patience=slow, busyness=0.1)
+    target = sj.Target(wait=1, probability=0.8)
+    rng = np.random.default_rng(0)
+    log = sj.logs.Log(np.cumsum(rng.exponential(1.5, 300)), rng.exponential(1, 300))
+    return [
+        *laws,
+        *models,
+        *results,
+        *simulated,
+        *parts,
+        *times,
+        day,
+        sj.solve(day),
+        sj.simulate(day, customers=10_000, seed=1),
+        sj.staff(day, target, shifts=[sj.Shift(on="110", cost=2), sj.Shift(on="011", cost=2)]),
+        sj.size(models[11], {"low": sj.Target(mean_wait=5)}),
+        sj.sweep(models[8:9]),
+        sj.replay([0, 1, 2], [3, 3, 3], servers={0: 1, 4: 2}, priorities=[1, 2, 1]),
+        sj.analyze(log, servers=2, target=target).forecast,
+        sj.transient(sj.Queue(slow, lognormal), customers=2000, tol=1e-3)[1999],
+        sj.transient(sj.Queue(slow, exponential), customers=4, method="gph"),
+    ]
+
+
 def agrees(thing, expected):
     found = figures(thing)
     assert repr(thing)
@@ -177,7 +243,9 @@ def test_stored_things_load_and_agree(path):
     for stored, expected in pickle.loads(lzma.decompress(path.read_bytes())):
         thing = pickle.loads(stored)
         agrees(thing, expected)
-        agrees(pickle.loads(pickle.dumps(thing)), expected)
+        again = pickle.dumps(thing)
+        assert names_in(again) <= {"sojourn._storage.restore"}, type(thing)
+        agrees(pickle.loads(again), expected)
 
 
 def test_a_pickle_from_a_later_release_is_refused():
