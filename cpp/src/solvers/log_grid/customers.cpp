@@ -179,7 +179,7 @@ Table as_table(const GridTail& tail, double mean, double tol, const Poll& poll) 
       const double step = span / static_cast<double>(kCells * split);
       for (double k = 0; double& time : times) time = k++ * step / 2;
       const std::vector<double> values = evaluate(tail, &Law::survival, times);
-      Zone& zone = table.zones.emplace_back(step);
+      Zone& zone = table.zones.emplace_back(Zone{.step = step, .cells = {}});
       for (std::size_t k = 1; k < values.size(); k += 2) {
         zone.cells.push_back((values[k - 1] + (4 * values[k]) + values[k + 1]) / 6);
       }
