@@ -1,6 +1,7 @@
 """Imports run one way, and a package reaches another only through what that one offers."""
 
 import ast
+import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -104,3 +105,16 @@ def test_no_package_uses_the_private_members_of_another():
         if module != "_storage" or name not in STORING
     ]
     assert not foreign, "\n".join(foreign)
+
+
+def test_no_two_headers_of_the_core_define_a_type_of_one_name():
+    """The linker would quietly take the inline members of one for those of the other."""
+    homes = defaultdict(list)
+    for path in (SOURCE.parents[1] / "cpp").rglob("*.hpp"):
+        text = path.read_text(encoding="utf-8")
+        for found in re.finditer(
+            r"^(?:class|struct|enum class) (\w+) [^;]*?\{", text, re.MULTILINE
+        ):
+            namespace = re.findall(r"^namespace ?(\S*) \{", text[: found.start()], re.MULTILINE)
+            homes[tuple(namespace[-1:]), found[1]].append(path.name)
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -1,7 +1,7 @@
 """What users pickled with an earlier release still loads, and gives the same answers.
 
-`python tests/test_stored.py tests/stored/NEW.pickle.xz things more_things ...` adds a file for the code
-as it stands.
+`python tests/test_stored.py tests/stored/NEW.pickle.xz things more_things ...` adds a file for
+the code as it stands.
 """
 
 import io

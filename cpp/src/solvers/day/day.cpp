@@ -186,7 +186,7 @@ struct DaySolution::Solved {
     detail::Arrivals arrivals(day, k, passage, effort);
     total.served = total.abandoned = total.wait = std::numeric_limits<double>::quiet_NaN();
     if (options.follow_waits) {
-      const detail::Fate fate = arrivals.outcome();
+      const detail::LineFate fate = arrivals.outcome();
       total.served = count * std::max(fate.served, 0.0);
       total.abandoned = std::isinf(day.mean_patience) ? 0 : count * std::max(fate.abandoned, 0.0);
       total.wait = count * std::max(fate.wait, 0.0);

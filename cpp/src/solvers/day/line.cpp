@@ -23,14 +23,14 @@ Line admitted(const Band& found, const Stage& stage) {
   return line;
 }
 
-void Fate::add(const Fate& other, double weight) {
+void LineFate::add(const LineFate& other, double weight) {
   served += weight * other.served;
   abandoned += weight * other.abandoned;
   wait += weight * other.wait;
 }
 
-Fate fate(const Line& line, const Stage& stage) {
-  Fate total;
+LineFate fate(const Line& line, const Stage& stage) {
+  LineFate total;
   double wait_if_served = 0;
   for (auto place = std::min<std::int64_t>(line.mass.first, 1); place <= line.mass.last();
        ++place) {
@@ -56,7 +56,7 @@ double let_wait(Line& line, const Stage& stage, double span, const Effort& effor
   if (span >= stage.longest_wait(highest)) return fate(std::exchange(line, {}), stage).served;
 
   const double rate = std::max(stage.leaving(stage.servers + highest), 1 / span);
-  Steps steps(rate, span, effort);
+  ChainSteps steps(rate, span, effort);
   LineChain chain(line, stage, rate, std::max<std::int64_t>(line.mass.first - steps.count(), 1),
                   highest, !line.age.empty());
   double time_at_head = 0;
@@ -86,7 +86,7 @@ LineChain::LineChain(const Line& line, const Stage& stage, double rate, std::int
   }
 }
 
-void LineChain::step(const Steps& steps, double negligible) {
+void LineChain::step(const ChainSteps& steps, double negligible) {
   if (empty()) return;
   const bool with_age = !now_.age.empty();
   if (steps.at_end() > 0) {

@@ -23,12 +23,12 @@ struct Line {
 Line admitted(const Band& found, const Stage& stage);
 
 /// What would become of a line if the stage lasted for ever.
-struct Fate {
+struct LineFate {
   double served = 0, abandoned = 0, wait = 0;
 
-  void add(const Fate& other, double weight);
+  void add(const LineFate& other, double weight);
 };
-Fate fate(const Line& line, const Stage& stage);
+LineFate fate(const Line& line, const Stage& stage);
 
 /// Lets time pass within a stage, and gives the mass that starts service.
 double let_wait(Line& line, const Stage& stage, double span, const Effort& effort);
@@ -42,7 +42,7 @@ class LineChain {
   [[nodiscard]] bool empty() const { return low_ > high_; }
   [[nodiscard]] double at_head() const { return now_.mass.at(1); }
   /// Counts the present state towards the end of the span, and takes one step.
-  void step(const Steps& steps, double negligible);
+  void step(const ChainSteps& steps, double negligible);
   /// Adds weight times mass[0], mass[1]... at the places from low to high.
   void join(const double* mass, double weight, std::int64_t low, std::int64_t high);
   [[nodiscard]] Line at_end(double negligible) &&;

@@ -49,7 +49,7 @@ void uniformise(Course& course, const Stage& stage, double span, Newcomers* newc
     top = std::max(top, newcomers->line.mass.last() - stage.place(0));
   }
   const double rate = std::max(stage.arrival_rate + stage.leaving(top + 1), 1 / span);
-  Steps steps(rate, span, effort);
+  ChainSteps steps(rate, span, effort);
   const std::int64_t bottom = std::max<std::int64_t>(course.law.first - steps.count(), 0);
 
   const double up = stage.arrival_rate / rate;

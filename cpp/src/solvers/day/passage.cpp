@@ -58,10 +58,10 @@ void Arrivals::hand_over(Line& line, std::size_t from, std::size_t to) const {
 
 // First as if the stage lasted for ever. Then, at each boundary, those who are still waiting
 // exchange the fate that they were given for the one that the next stage would give them.
-Fate Arrivals::outcome() {
+LineFate Arrivals::outcome() {
   Line line = admitted(passage_.end.time_spent, stage_);
   line.mass.scale(1 / day_.interval_length);
-  Fate total = fate(line, stage_);
+  LineFate total = fate(line, stage_);
   line = passage_.still_waiting;
   std::size_t crossed = 0;
   for (std::size_t k = k_; !line.empty();) {

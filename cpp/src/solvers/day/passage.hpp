@@ -30,7 +30,7 @@ class Arrivals {
   Arrivals(const Day& day, std::size_t k, const Passage& passage, const Effort& effort)
       : day_(day), k_(k), stage_(stage_of(day, k)), passage_(passage), effort_(effort) {}
 
-  Fate outcome();
+  LineFate outcome();
   double started_within(double t);
   /// How many later intervals the answers so far depend on.
   [[nodiscard]] std::size_t reach() const { return reach_; }

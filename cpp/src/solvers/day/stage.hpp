@@ -47,9 +47,9 @@ struct Effort {
 };
 
 /// The steps of a chain uniformised at `rate`, over a span of time.
-class Steps {
+class ChainSteps {
  public:
-  Steps(double rate, double span, const Effort& effort)
+  ChainSteps(double rate, double span, const Effort& effort)
       : rate_(rate), window_(poisson_window(rate * span, 100 * effort.negligible())) {}
 
   /// Moves to the next step, which is the first when called first. False after the last.

@@ -128,7 +128,7 @@ class Inversion {
         terms_(terms),
         damping_(3.5 - std::log(tol)),
         drift_((interarrival.mean() - service.mean()) / on.unit) {
-    const TailTransform gaps(interarrival, on), work(service, on);
+    const GridTransform gaps(interarrival, on), work(service, on);
     const double mean = service.mean() / on.unit;
     for (std::size_t j = 0; const double w : on.grid->points) {
       gone_.push_back(Complex(0, w) * step_transform(gaps.values[j], work.values[j], w));

@@ -117,7 +117,7 @@ class Factorisation {
   ScaledGrid on_;
   const std::vector<double>& w_;
   double drift_;
-  TailTransform gaps_, work_;
+  GridTransform gaps_, work_;
   std::vector<double> even_, odd_;
   RisingPart rising_;
 };

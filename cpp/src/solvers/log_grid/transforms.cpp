@@ -59,7 +59,7 @@ std::optional<ScaledGrid> ScaledGrid::between(double shortest, double longest, d
   return std::nullopt;
 }
 
-TailTransform::TailTransform(const Law& law, const ScaledGrid& on) : values(on.grid->size()) {
+GridTransform::GridTransform(const Law& law, const ScaledGrid& on) : values(on.grid->size()) {
   const LogGrid& grid = *on.grid;
   const std::vector<double>& points = grid.points;
   const std::size_t size = grid.size();

@@ -26,8 +26,8 @@ struct ScaledGrid {
 };
 
 /// At each frequency w, the integral of P(X > x) exp(-i w x). Times are in the grid's unit.
-struct TailTransform {
-  TailTransform(const Law& law, const ScaledGrid& on);
+struct GridTransform {
+  GridTransform(const Law& law, const ScaledGrid& on);
 
   std::vector<Complex> values;
   /// The samples of P(X > x).
