@@ -118,6 +118,7 @@ def test_what_assumes_renewal_says_so(arrivals, use):
         ("modulated(rates=[24/min, 1.6/s], switching=[[0, 0.02/s], [0.06/s, 0]])", REGIMES),
         ("MarkovArrivals.modulated(rates=[0.4, 1.6], switching=[[0, 0.02], [0.06, 0]])", REGIMES),
         ("batches(gaps=exp(mean=4s), sizes=discrete([1, 3, 10], [0.5, 0.35, 0.15]))", GROUPS),
+        ("batches(gaps=exp(mean=4s), sizes=[1, 3])", sj.Batches(gaps=GROUPS.gaps, sizes=[1, 3])),
     ],
 )
 def test_arrivals_as_text(text, meant, tmp_path):

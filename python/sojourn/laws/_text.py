@@ -188,7 +188,8 @@ class _Parser:
             return items
         if name in ("laws", "gaps"):
             return self.law(depth)
-        if name == "sizes":  # A law of counts, which have no unit whatever the times have.
+        if name == "sizes" and _number(self._peek()) is None:
+            # A law of counts, which have no unit whatever the times have.
             of_times, self.first_with_unit = self.first_with_unit, {}
             counts = self.law(depth)
             if True in self.first_with_unit:
