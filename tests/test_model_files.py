@@ -111,6 +111,7 @@ def test_observations_are_looked_for_beside_the_model(written, tmp_path, monkeyp
         (MM1 + "patience = 'exponential(mean=1min)'", "has a unit.*has none.*with unit"),
         (MM1 + "patience = 3", "patience: .*[Dd]eterministic"),
         (MM1 + "patience = 'gone.csv'", "patience: .*gone.csv"),
+        (MM1 + "patience = ''", "patience: .*expected a law"),
         (MM1 + "version = 2", "version 2.*upgrade"),
         (MM1 + "version = '1'", "version must be 1"),
         ("", "needs interarrival"),

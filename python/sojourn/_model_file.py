@@ -139,7 +139,7 @@ class ModelFile:
                 observed = Empirical(times)
             return lambda laws: observed
         beside = os.path.join(self._folder, os.path.expanduser(text := str(value)))
-        self._law_texts[where] = beside if os.path.exists(beside) or names_a_file(text) else text
+        self._law_texts[where] = beside if os.path.isfile(beside) or names_a_file(text) else text
         return lambda laws: laws[where]
 
     @staticmethod
