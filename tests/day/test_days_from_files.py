@@ -39,6 +39,24 @@ def test_agents_and_handle_times_on_a_clock():
     assert "rounded down" in day.source.cautions[0]
 
 
+@pytest.mark.parametrize(
+    ("name", "starts", "labels"),
+    [
+        ("start", "0900 1000 1100", ("09:00", "10:00", "11:00")),
+        ("time", "900 930 1000", ("09:00", "09:30", "10:00")),
+        ("start", "900 1800 2700", ("0:00:00", "0:15:00", "0:30:00")),
+    ],
+)
+def test_clock_times_without_a_colon(name, starts, labels):
+    rows = (f"{start},20,240" for start in starts.split())
+    assert read("\n".join([f"{name},calls,aht_s", *rows])).labels == labels
+
+
+def test_the_latest_row_may_come_first():
+    day = read("time,calls,aht_s\n10:00,30,240\n09:30,25,240\n09:00,20,240\n")
+    assert (day.arrivals, day.interval, day.source.cautions) == ((20, 25, 30), 1800, ())
+
+
 def test_a_law_and_servers_in_place_of_columns():
     day = read("calls\n5\n8\n", service="exponential(mean=4min)", servers=[2, 3], interval="15min")
     assert (day.service.mean(), day.servers, day.interval) == (240, (2, 3), 900)
@@ -122,6 +140,8 @@ def test_part_days_count_for_what_was_seen():
 def test_what_a_log_cannot_show_is_said():
     assert "one day cannot show" in repr(calls(1).to_day())
     log = calls(7)
+    ranked = dataclasses.replace(log, priority=np.arange(len(log)) % 2.0)
+    assert "a day has no priorities" in repr(ranked.to_day())
     quiet = (log.weekday() < 5) | (np.arange(len(log)) % 3 == 0)
     log = dataclasses.replace(log, arrivals=log.arrivals[quiet], service=log.service[quiet])
     assert "weekends bring 3" in repr(log.to_day())

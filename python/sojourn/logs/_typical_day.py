@@ -29,6 +29,8 @@ class Rows(Outcomes, Protocol):
     @property
     def service(self) -> Floats | None: ...
     @property
+    def priority(self) -> Floats | None: ...
+    @property
     def service_law(self) -> Law | None: ...
     @property
     def excluded(self) -> Floats: ...
@@ -168,6 +170,11 @@ def typical_day(log: Rows, interval: str | float, source: DaySource) -> Day:
         cautions.append(
             f"{share(1 - served.mean())} hung up, but the log does not say after how long, so "
             "nobody gives up here; give a patience (--patience)"
+        )
+    if log.priority is not None:
+        cautions.append(
+            "a day has no priorities, so here all are served in order of arrival; "
+            "`sojourn log` (analyze) gives the waits of each priority"
         )
     if log.origin is None:
         cautions.append("the log has no clock, so its first arrival was taken to be at 00:00")

@@ -43,7 +43,7 @@ def _as_starts(sample: pl.Series) -> Callable[[pl.Series], pl.Series] | None:
         return None
     if 2 * text.str.contains(_RANGE).sum() > len(text):
         return lambda column: column.str.strip_chars().str.replace(_RANGE, "$1")
-    if not words & _PERIODS or _names.role(sample.name) not in (None, "time", "start"):
+    if not words & {*_PERIODS, "start"} or _names.role(sample.name) not in (None, "time", "start"):
         return None
     digits = text.filter(text.str.contains(r"^\d")).str.replace(r"\.0$", "")
     if (
@@ -51,8 +51,9 @@ def _as_starts(sample: pl.Series) -> Callable[[pl.Series], pl.Series] | None:
         and digits.str.contains(r"^[012]?\d$").all()
     ):
         return lambda column: as_text(column).str.replace(r"^\s*(\d+)(\.0)?\s*$", "$1:00")
+    # Under another name 900 and 1000 may be seconds, but 0900 and 930 give a clock away.
     if (
-        words & {"interval", "period", "slot"}
+        (words & {"interval", "period", "slot"} or digits.str.contains(r"^0\d{3}$|\d30$").any())
         and digits.str.contains(r"^[012]?\d?(00|15|30|45)$|^0$").all()
         and digits.str.len_chars().max() in (3, 4)
     ):

@@ -21,7 +21,10 @@ def with_days(times: Times, remarks: Remarks) -> Times:
     """Times of day with days counted in: another begins wherever the clock steps back."""
     if times.kind != "clock":
         return times
-    days = (times.values.diff() < 0).fill_null(False).cum_sum().cast(pl.Int64)
+    steps_back = times.values.diff() < 0
+    if len(steps_back) > 2 and steps_back.all():  # One day, with its latest row first.
+        return times
+    days = steps_back.fill_null(False).cum_sum().cast(pl.Int64)
     if days[-1]:
         remarks.cautions.append(
             f"the intervals have no dates, and were taken to run over {days[-1] + 1} days in the "
