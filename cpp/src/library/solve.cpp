@@ -15,10 +15,12 @@ using detail::SteadyTime;
 
 /// Checks the question, and answers it if a quick method can.
 std::optional<SolvedTime> solve_quickly(const FullLawPtr& interarrival, const FullLawPtr& service,
-                                        SteadyTime time, double tol) {
+                                        SteadyTime time, const SolveOptions& options) {
+  const double tol = options.tol;
   detail::require_time("interarrival", interarrival);
   detail::require_time("service", service);
   detail::require(tol > 0 && tol < 1, "tol", "between 0 and 1", tol);
+  if (options.poll) options.poll();
   const auto law = detail::outlined_time(interarrival, service, time, tol);
   if (!law) return std::nullopt;
   return SolvedTime{law, std::max(law->outline().error + (tol / 2), law->outline().mean_error)};
@@ -28,7 +30,7 @@ std::optional<SolvedTime> solve_quickly(const FullLawPtr& interarrival, const Fu
 
 Solution solve(const FullLawPtr& interarrival, const FullLawPtr& service,
                const SolveOptions& options) {
-  if (const auto quick = solve_quickly(interarrival, service, SteadyTime::kWait, options.tol)) {
+  if (const auto quick = solve_quickly(interarrival, service, SteadyTime::kWait, options)) {
     return {quick->law, quick->law->survival_at(0), quick->error};
   }
   const auto [wait, error] = time_on_lattices(interarrival, service, SteadyTime::kWait,
@@ -38,7 +40,7 @@ Solution solve(const FullLawPtr& interarrival, const FullLawPtr& service,
 
 SolvedTime solve_sojourn(const FullLawPtr& interarrival, const FullLawPtr& service,
                          const SolveOptions& options) {
-  if (auto quick = solve_quickly(interarrival, service, SteadyTime::kSojourn, options.tol)) {
+  if (auto quick = solve_quickly(interarrival, service, SteadyTime::kSojourn, options)) {
     return *quick;
   }
   if (detail::never_fills(*interarrival, *service)) return {service};
@@ -49,7 +51,7 @@ SolvedTime solve_sojourn(const FullLawPtr& interarrival, const FullLawPtr& servi
 
 SolvedTime solve_idle(const FullLawPtr& interarrival, const FullLawPtr& service,
                       const SolveOptions& options) {
-  if (auto quick = solve_quickly(interarrival, service, SteadyTime::kIdle, options.tol)) {
+  if (auto quick = solve_quickly(interarrival, service, SteadyTime::kIdle, options)) {
     return *quick;
   }
   if (service->mean() >= interarrival->mean()) {

@@ -22,7 +22,7 @@ void check_range(const char* name, std::int64_t value, std::int64_t least) {
 }
 
 /// Ends a stream because another has failed.
-struct Stopped {};
+struct Stopped : std::exception {};
 
 }  // namespace
 

@@ -25,7 +25,7 @@ _FIELDS = len(DayTotals._fields)
 
 
 class DayOptions(NamedTuple):
-    """As in cpp/src/sojourn/day.hpp."""
+    """As in cpp/include/sojourn/day.hpp."""
 
     tol: float = 1e-10
     most_days: int = 20_000

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <limits>
+#include <stdexcept>
 
 namespace sojourn::detail {
 
@@ -58,7 +59,8 @@ std::size_t Stock::draw_block(double* out) {
   if (store.left == 0) store.left = std::numeric_limits<std::int64_t>::max();
   const auto size = static_cast<std::size_t>(std::min<std::int64_t>(store.left, kBlock));
   alignas(64) std::array<double, kBlock> block;
-  store.draws.value().take(block.data(), size, store.left);
+  if (!store.draws) throw std::logic_error("a stock was drawn from before it was opened");
+  store.draws->take(block.data(), size, store.left);
   store.left -= static_cast<std::int64_t>(size);
   if (size == kBlock) {  // With its bounds known, the loop is twice as fast.
     constexpr std::size_t kRows = kBlock / kLanes;

@@ -44,7 +44,8 @@ void add_marks(std::vector<double>& marks, std::vector<double> more, const Bins&
 
 }  // namespace
 
-Cells::Cells(double mean_service, int bits) : mean_service_(mean_service), bits_(bits) {
+Cells::Cells(double mean_service, int bits)
+    : mean_service_(mean_service), bits_(static_cast<unsigned>(bits)) {
   const int octave = std::clamp(std::ilogb(mean_service > 0 ? mean_service : 1.0), -960, 960);
   bins_ = {std::ldexp(1.0, octave - kOctaves), std::ldexp(1.0, octave + kOctaves), 52 - bits};
   lowest_ = leading_bits(bins_.lowest);
@@ -105,7 +106,7 @@ std::vector<double> Cells::edges() const {
   edges.reserve(size() + 1);
   auto mark = marks_.begin();
   for (auto bits = lowest_ + 1; bits <= highest_; ++bits) {
-    const auto edge = std::bit_cast<double>(bits << bins_.shift);
+    const auto edge = std::bit_cast<double>(bits << static_cast<unsigned>(bins_.shift));
     for (; mark != marks_.end() && *mark < edge; ++mark) edges.insert(edges.end(), 2, *mark);
     edges.push_back(edge);
   }

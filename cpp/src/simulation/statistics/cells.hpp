@@ -42,14 +42,14 @@ class Cells {
 
  private:
   [[nodiscard]] std::uint64_t leading_bits(double x) const {
-    return std::bit_cast<std::uint64_t>(x) >> bins_.shift;
+    return std::bit_cast<std::uint64_t>(x) >> static_cast<unsigned>(bins_.shift);
   }
   [[nodiscard]] std::size_t bin(double time) const;
 
   Bins bins_{};
   std::uint64_t lowest_, highest_;  ///< The leading bits of the bins' ends.
   double mean_service_;
-  int bits_;
+  unsigned bits_;
   std::vector<double> marks_;
   std::vector<double> fenced_;  ///< The marks, between two ends that no search can pass.
   std::vector<std::uint32_t> marks_before_;  ///< For each bin, how many marks lie in earlier ones.
