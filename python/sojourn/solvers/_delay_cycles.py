@@ -13,7 +13,8 @@ import numpy as np
 from sojourn._numerics import Corners, Inversion
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Deterministic, Distribution, Law, structure
-from sojourn.solvers._inverted import (
+from sojourn.solvers._busy_period import Stream, Work, composed, moment_from, quotient, series_of
+from sojourn.solvers._inverted_time import (
     NO_CORNERS,
     InvertedTime,
     beyond,
@@ -22,7 +23,6 @@ from sojourn.solvers._inverted import (
     moment_of_sum,
     rough_points,
 )
-from sojourn.solvers._work import Stream, Work, composed, moment_from, quotient, series_of
 
 # A higher class this nearly constant leaves a ripple in a lower one's wait, as atoms would.
 _NEARLY_CONSTANT = 0.02

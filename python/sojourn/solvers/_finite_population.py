@@ -14,7 +14,7 @@ from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
 from sojourn.solvers._gi_m_c import FiniteRoom, tick_counts
 from sojourn.solvers._m_g_1_k import times_in_line
 from sojourn.solvers._numerical_result import QUADRATURE, ROUNDING, OutOfReachError
-from sojourn.solvers._pieced import Piece, PiecedResult, pieces_of
+from sojourn.solvers._partly_exact import PartlyExactResult, Piece, pieces_of
 from sojourn.solvers._tagged_chain import Crowd
 
 _MOST_WORK = 5e8
@@ -23,12 +23,12 @@ _MOST_USERS_ONE_BY_ONE = 200_000
 
 def _result(
     queue: ClosedQueue, crowd: Crowd, times: dict[str, Piece], method: str, error: float
-) -> PiecedResult:
+) -> PartlyExactResult:
     counts: dict[str, Piece] = {
         "in_system": lambda: Counts(crowd.present),
         "in_queue": lambda: Counts(crowd.waiting(queue.servers)),
     }
-    return PiecedResult(
+    return PartlyExactResult(
         queue,
         method=method,
         error=error,

@@ -16,12 +16,12 @@ from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, structure
 from sojourn.model import Batches, Queue
 from sojourn.results import Result
-from sojourn.solvers._inverted import above_zero, settled_error
+from sojourn.solvers._inverted_time import above_zero, settled_error
+from sojourn.solvers._laplace_transform import Transformed, grain_of, random_sum
 from sojourn.solvers._lattice import added, common_unit, convolved
 from sojourn.solvers._m_x_m_c import places_in_batch, size_pmf
 from sojourn.solvers._number_waiting import counts_from_tails
 from sojourn.solvers._numerical_result import QUADRATURE, OutOfReachError
-from sojourn.solvers._transformed import Transformed, grain_of, random_sum
 from sojourn.solvers._wiener_hopf import Sojourn, _wait
 
 MOST_SIZE = 10_000

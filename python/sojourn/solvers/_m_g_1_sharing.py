@@ -17,9 +17,9 @@ from scipy.special import ndtr
 from sojourn._numerics import Inversion, series_at
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, structure
-from sojourn.solvers._inverted import NO_CORNERS, InvertedTime
+from sojourn.solvers._busy_period import Stream, Work
+from sojourn.solvers._inverted_time import NO_CORNERS, InvertedTime
 from sojourn.solvers._numerical_result import OutOfReachError
-from sojourn.solvers._work import Stream, Work
 
 _ORDER = 14
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)

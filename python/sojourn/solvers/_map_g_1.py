@@ -15,7 +15,8 @@ from sojourn._numerics import Corners, outflow, stationary
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, structure
 from sojourn.model import MarkovArrivals, Queue, phases_of
-from sojourn.solvers._inverted import settled_error
+from sojourn.solvers._inverted_time import settled_error
+from sojourn.solvers._laplace_transform import Transformed, grain_of
 from sojourn.solvers._number_waiting import counts_from_tails
 from sojourn.solvers._numerical_result import (
     ROUNDING,
@@ -23,7 +24,6 @@ from sojourn.solvers._numerical_result import (
     OutOfReachError,
     sensitivity,
 )
-from sojourn.solvers._transformed import Transformed, grain_of
 
 MOST_PHASES = 50
 _TRANSFORM_ERROR = 1e-12

@@ -9,9 +9,9 @@ from sojourn._typing import Floats
 from sojourn.laws import Exponential, structure
 from sojourn.model import Feature, Model, MultiClassQueue, Queue, features
 from sojourn.results import Result
-from sojourn.solvers._inverted import independent_sum, settled_error
+from sojourn.solvers._inverted_time import independent_sum, settled_error
 from sojourn.solvers._lattice import common_unit
-from sojourn.solvers._pieced import PiecedResult, over_classes, pieces_of
+from sojourn.solvers._partly_exact import PartlyExactResult, over_classes, pieces_of
 
 _MOST_KINKS = 2000
 
@@ -53,6 +53,6 @@ def solve_merged(
             error += settled_error([pieces["sojourn"]])
         shares = {name: getattr(together, name) for name in ("p_wait", "p_abandon", "p_block")}
         results.append(
-            PiecedResult(part, method="merged-classes", error=error, pieces=pieces, **shares)
+            PartlyExactResult(part, method="merged-classes", error=error, pieces=pieces, **shares)
         )
     return over_classes(queue, results, pieces_of(together))

@@ -10,9 +10,9 @@ from sojourn.model import Feature, Model, Network, Queue, Station, features, lea
 from sojourn.results import NetworkResult, Result, unextended
 from sojourn.solvers._exact_means import WithExactMeans
 from sojourn.solvers._gi_m_c import solve_poisson_arrivals
-from sojourn.solvers._inverted import Blend, independent_sum, settled_error
+from sojourn.solvers._inverted_time import Blend, independent_sum, settled_error
 from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
-from sojourn.solvers._pieced import FIELDS, Piece, PiecedResult, pieces_of
+from sojourn.solvers._partly_exact import FIELDS, PartlyExactResult, Piece, pieces_of
 
 SolveQueue: TypeAlias = Callable[[Queue], Result]
 """Solves one queue without simulation."""
@@ -63,10 +63,10 @@ def has_constant_stages(network: Network) -> bool:
     return bool(parts) and all(part.servers == 1 and not part.service.var() for part in parts)
 
 
-def _visit(network: Network, name: str, line: Result, error: float = 0.0) -> PiecedResult:
+def _visit(network: Network, name: str, line: Result, error: float = 0.0) -> PartlyExactResult:
     """A visit to a station, from the result for one of its copies."""
     counted = _stations(network)[name].copies == 1
-    return PiecedResult(
+    return PartlyExactResult(
         network.parts[name],
         method=line.method,
         error=line.error + error,
@@ -75,7 +75,7 @@ def _visit(network: Network, name: str, line: Result, error: float = 0.0) -> Pie
     )
 
 
-def _jackson_visits(network: Network) -> dict[str, PiecedResult]:
+def _jackson_visits(network: Network) -> dict[str, PartlyExactResult]:
     visits = {}
     for name, station in _stations(network).items():
         gaps = Exponential(rate=network.parts[name].arrival_rate / station.copies)
@@ -84,7 +84,7 @@ def _jackson_visits(network: Network) -> dict[str, PiecedResult]:
     return visits
 
 
-def _total(network: Network, visits: dict[str, PiecedResult], time: str) -> float:
+def _total(network: Network, visits: dict[str, PartlyExactResult], time: str) -> float:
     counts = network.visits
     return sum(counts[name] * getattr(each, time).mean() for name, each in visits.items())
 
@@ -102,7 +102,7 @@ def _in_turn(gap: Law, count: int, tol: float) -> tuple[Law, float]:
     return law(total), error
 
 
-def entry_visit(network: Network, tol: float, solve_queue: SolveQueue) -> PiecedResult:
+def entry_visit(network: Network, tol: float, solve_queue: SolveQueue) -> PartlyExactResult:
     """The first station, if nobody comes back to it and each copy sees a stream of known law."""
     name, station = next(iter(network.stations.items()))
     returns = any(name == to for node in network.stations.values() for to, _ in onward(node))
@@ -127,7 +127,7 @@ def entry_visit(network: Network, tol: float, solve_queue: SolveQueue) -> Pieced
 
 def _whole(
     network: Network,
-    visits: dict[str, PiecedResult],
+    visits: dict[str, PartlyExactResult],
     method: str,
     error: float,
     p_wait: float | None,
@@ -135,7 +135,7 @@ def _whole(
     means: dict[str, float] | None = None,
 ) -> NetworkResult:
     busy = sum(part.load * part.servers for part in network.parts.values())
-    overall = PiecedResult(
+    overall = PartlyExactResult(
         network,
         method=method,
         error=max(error, *(each.error for each in visits.values())),
@@ -165,7 +165,7 @@ def solve_independent_stages(network: Network, tol: float) -> NetworkResult:
 
 def solve_constant_stages(network: Network, tol: float, solve_queue: SolveQueue) -> NetworkResult:
     """The total wait up to any stage is that of the slowest so far, alone."""
-    visits: dict[str, PiecedResult] = {}
+    visits: dict[str, PartlyExactResult] = {}
     slowest: Result | None = None
     for name in series(network):
         part, before = network.parts[name], slowest
@@ -177,7 +177,7 @@ def solve_constant_stages(network: Network, tol: float, solve_queue: SolveQueue)
             continue
         wait = max(0.0, slowest.wait.mean() - before.wait.mean())
         free: dict[str, Piece] = {"wait": Deterministic(0), "sojourn": part.service}
-        visits[name] = PiecedResult(
+        visits[name] = PartlyExactResult(
             part,
             method="constant-series",
             error=slowest.error + before.error,

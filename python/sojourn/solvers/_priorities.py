@@ -8,14 +8,14 @@ import numpy as np
 from sojourn.laws import Distribution, Exponential
 from sojourn.model import MultiClassQueue, Queue
 from sojourn.results import Result
+from sojourn.solvers._busy_period import Stream
 from sojourn.solvers._delay_cycles import DelayCycle, passage_times
 from sojourn.solvers._exponential_waits import ExponentialSojourn, ExponentialWait
 from sojourn.solvers._gi_m_c import solve_poisson_arrivals
-from sojourn.solvers._inverted import above_zero, settled_error
+from sojourn.solvers._inverted_time import above_zero, settled_error
 from sojourn.solvers._littles_law import number_present
-from sojourn.solvers._pieced import Piece, PiecedResult, over_classes, pieces_of
+from sojourn.solvers._partly_exact import PartlyExactResult, Piece, over_classes, pieces_of
 from sojourn.solvers._tagged_chain import Crowd, TaggedChain
-from sojourn.solvers._work import Stream
 
 
 def _result(
@@ -25,7 +25,7 @@ def _result(
     *,
     method: str,
     error: float,
-) -> PiecedResult:
+) -> PartlyExactResult:
     """A class leaves the line in order unless it is interrupted, and one server in order always."""
     wait, sojourn = times
     pieces: dict[str, Piece] = {"wait": wait, "sojourn": sojourn}
@@ -34,7 +34,7 @@ def _result(
         pieces["in_system"] = partial(number_present, sojourn, gaps, 2 * error)
     if queue.discipline != "preemptive":
         pieces["in_queue"] = partial(number_present, wait, gaps, 2 * error)
-    return PiecedResult(
+    return PartlyExactResult(
         queue.parts[name], method=method, error=error, p_wait=above_zero(wait), pieces=pieces
     )
 

@@ -9,7 +9,7 @@ from sojourn.results import Result
 from sojourn.simulation import SIMULATED
 from sojourn.solvers import _day, _gi_m_c
 from sojourn.solvers._ample_room import solve_with_ample_room
-from sojourn.solvers._further_routes import further_routes, simulate_the_rest
+from sojourn.solvers._class_and_network_routes import class_and_network_routes, simulate_the_rest
 from sojourn.solvers._gi_d_c import ConstantServiceResult
 from sojourn.solvers._gi_g_c import solve_by_modes, solve_by_modes_or_better
 from sojourn.solvers._gi_x_g_1 import BatchesResult
@@ -181,7 +181,7 @@ ROUTES: tuple[Route, ...] = (
         lambda day, tol, rate: _day.solve_day(day, tol or DEFAULT_TOL),
         needs=(Need("a Day", lambda model: isinstance(model, Day)), MEMORYLESS),
     ),
-    *further_routes(_one_queue),
+    *class_and_network_routes(_one_queue),
     Route(
         "simulation",
         SIMULATED,

@@ -10,10 +10,10 @@ import numpy as np
 from sojourn.laws import Counts, Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
 from sojourn.results import Result
-from sojourn.solvers._inverted import above_zero, rough_points, settled_error
+from sojourn.solvers._inverted_time import above_zero, rough_points, settled_error
 from sojourn.solvers._m_g_1_sharing import SharedServer
 from sojourn.solvers._numerical_result import OutOfReachError
-from sojourn.solvers._pieced import Piece, PiecedResult, lines_of, over_classes
+from sojourn.solvers._partly_exact import PartlyExactResult, Piece, lines_of, over_classes
 from sojourn.solvers._tagged_chain import Crowd, TaggedChain
 
 Shared: TypeAlias = Queue | MultiClassQueue | ClosedQueue
@@ -40,7 +40,7 @@ def _results(
     through = crowd.throughput / model.arrival_rate
     for line, (wait, sojourn) in zip(lines, times, strict=True):
         results.append(
-            PiecedResult(
+            PartlyExactResult(
                 line,
                 method=method,
                 error=error,

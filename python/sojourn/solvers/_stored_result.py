@@ -8,7 +8,7 @@ from sojourn._storage import stored
 from sojourn.laws import Distribution
 from sojourn.model import Line, Queue
 from sojourn.results import Result
-from sojourn.solvers._pieced import answer_about
+from sojourn.solvers._partly_exact import answer_about
 from sojourn.solvers._solve import solve
 
 

@@ -12,7 +12,7 @@ from sojourn.laws import Deterministic, Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
 from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
 from sojourn.solvers._gi_m_c import birth_and_death
-from sojourn.solvers._inverted import NO_CORNERS, InvertedTime
+from sojourn.solvers._inverted_time import NO_CORNERS, InvertedTime
 from sojourn.solvers._numerical_result import OutOfReachError
 
 _MOST_LEVELS = 100_000

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sojourn._numerics import least_integer
 from sojourn.model import interval_name
-from sojourn.staffing._program import CutProgram
-from sojourn.staffing._search import Candidate, Search
+from sojourn.staffing._integer_program import CutProgram
+from sojourn.staffing._local_search import Candidate, Search
 from sojourn.staffing._shifts import Integers, Roster, least_servers, whole
 from sojourn.staffing._trials import Tangents, Trial, Trials
 

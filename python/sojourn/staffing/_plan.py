@@ -13,15 +13,15 @@ from sojourn.solvers import solve
 from sojourn.staffing._page import page
 from sojourn.staffing._plot import plot_plan
 from sojourn.staffing._request import Request, checked_share
+from sojourn.staffing._roster import Roster, rostered_by
 from sojourn.staffing._shifts import Integers, after_shrinkage, staffed
-from sojourn.staffing._staffing import Staffing, rostered_by
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @stored("staffing/plan")
-class Plan(Staffing, Reportable):
+class Plan(Roster, Reportable):
     """Who works when, and how the day then goes. `staff` makes one.
 
     Attributes

@@ -9,10 +9,10 @@ from sojourn.solvers import solve
 from sojourn.staffing._cheapest import enough, ever_cheaper, fewest_servers
 from sojourn.staffing._demands import Demands, fractions_of
 from sojourn.staffing._erlang import carried_load, steady_staffing
+from sojourn.staffing._integer_program import cover
+from sojourn.staffing._local_search import Candidate, Search
 from sojourn.staffing._plan import Plan, plan_of
-from sojourn.staffing._program import cover
 from sojourn.staffing._request import Request
-from sojourn.staffing._search import Candidate, Search
 from sojourn.staffing._shifts import Integers, staffed
 from sojourn.staffing._trials import Trials
 

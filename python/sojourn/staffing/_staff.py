@@ -12,8 +12,8 @@ from sojourn.sizing import Targets
 from sojourn.staffing._plan import Plan, plan_of
 from sojourn.staffing._planner import best_plan
 from sojourn.staffing._request import Request, checked_request
+from sojourn.staffing._roster import Roster
 from sojourn.staffing._shifts import Integers, Shift
-from sojourn.staffing._staffing import Staffing
 
 
 def staff(
@@ -99,7 +99,7 @@ def _independent_parts(day: Day, request: Request) -> list[tuple[Day, Request]]:
 def _joined(day: Day, request: Request, plans: Sequence[Plan]) -> Plan:
     order = np.argsort(np.concatenate(_own_shifts(day, request)))
 
-    def joined(each: Iterable[Staffing | None]) -> Plan:
+    def joined(each: Iterable[Roster | None]) -> Plan:
         return plan_of(day, request, np.concatenate([one.counts for one in each if one])[order])
 
     return replace(

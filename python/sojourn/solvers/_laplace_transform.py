@@ -10,7 +10,7 @@ from scipy.special import binom
 from sojourn._numerics import Corners, Grain, Inversion
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Discrete, Distribution, Law, structure
-from sojourn.solvers._inverted import InvertedTime, beyond, corners_of, grain_for
+from sojourn.solvers._inverted_time import InvertedTime, beyond, corners_of, grain_for
 
 _TERMS_IF_GRAINY = 2048
 

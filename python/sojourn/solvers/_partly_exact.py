@@ -11,7 +11,7 @@ from sojourn.laws import Distribution, Law
 from sojourn.model import Line, Model, MultiClassQueue, Part
 from sojourn.results import MultiClassResult, Result, summarize
 from sojourn.simulation import with_exact_mean
-from sojourn.solvers._inverted import Blend
+from sojourn.solvers._inverted_time import Blend
 from sojourn.solvers._simulation import solve_by_simulation
 
 Piece: TypeAlias = Distribution | Callable[[], Distribution]
@@ -42,7 +42,7 @@ class _LeftOut(NamedTuple):
 
 
 @stored("solvers/pieced result")
-class PiecedResult(Result[Any]):
+class PartlyExactResult(Result[Any]):
     """Exact distributions where a route has them. Any other is simulated on first use.
 
     Attributes
@@ -173,7 +173,7 @@ def over_classes(
         return lambda: Blend([getattr(each, name) for each in results], rates)
 
     first = results[0]
-    overall = PiecedResult(
+    overall = PartlyExactResult(
         model,
         method=first.method,
         error=max(each.error for each in results),

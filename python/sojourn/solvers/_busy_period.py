@@ -15,7 +15,7 @@ from scipy.special import gammaln, xlogy
 from sojourn._numerics import Corners, Grain
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, poisson_counts, structure
-from sojourn.solvers._inverted import corners_of
+from sojourn.solvers._inverted_time import corners_of
 
 _MOST_STEPS = 500
 _MOST_ARRIVALS = 4000

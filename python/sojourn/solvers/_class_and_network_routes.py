@@ -9,7 +9,7 @@ from sojourn.results import Estimate, Result
 from sojourn.solvers import _finite_population, _merged_classes, _networks, _priorities, _sharing
 from sojourn.solvers._exact_means import with_exact_sharing_means
 from sojourn.solvers._numerical_result import DEFAULT_TOL
-from sojourn.solvers._pieced import has_one_rate
+from sojourn.solvers._partly_exact import has_one_rate
 from sojourn.solvers._route import GAPS, PATIENCE, ROOM, SERVERS, SERVICE, Need, Route
 from sojourn.solvers._simulation import solve_by_simulation
 
@@ -47,7 +47,7 @@ def simulate_the_rest(model: Any, tol: float | None, one_queue: OneQueue) -> Res
     return with_exact_sharing_means(model, simulated)
 
 
-def further_routes(one_queue: OneQueue) -> tuple[Route, ...]:
+def class_and_network_routes(one_queue: OneQueue) -> tuple[Route, ...]:
     def direct(solver: Callable[[Any, float], Any]) -> Callable[..., Any]:
         return lambda model, tol, rate: solver(model, tol or DEFAULT_TOL)
 
