@@ -1,4 +1,4 @@
-"""Work that arrives in Poisson streams, and how it stretches the time to clear a backlog.
+"""Busy periods: how work that arrives in Poisson streams stretches the clearing of a backlog.
 
 A backlog x takes a time with the transform exp(-x y), where y = s + g(y), and g is the exponent
 of the work. The same is given here as a power series, for moments, and for corners.
@@ -14,8 +14,9 @@ from scipy.special import gammaln, xlogy
 
 from sojourn._numerics import Corners, Grain
 from sojourn._typing import Complexes, Floats
-from sojourn.laws import Distribution, Law, poisson_counts, structure
-from sojourn.solvers._inverted_time import corners_of
+from sojourn.laws import Law, poisson_counts, structure
+from sojourn.solvers._corners import corners_of
+from sojourn.solvers._moment_series import composed, series_of
 
 _MOST_STEPS = 500
 _MOST_ARRIVALS = 4000
@@ -25,32 +26,6 @@ _MOST_CORNERS = 10_000_000
 class Stream(NamedTuple):
     rate: float
     service: Law
-
-
-def series_of(time: Distribution, k: int) -> Floats:
-    """The power series of the transform, up to s^k."""
-    return np.array([(-1) ** i * time.moment(i) / math.factorial(i) for i in range(k + 1)])
-
-
-def moment_from(series: Floats, k: int) -> float:
-    moment = abs(float(series[k])) * math.factorial(k) if k <= 170 else math.inf
-    return moment if moment < math.inf else math.inf
-
-
-def composed(outer: Floats, inner: Floats) -> Floats:
-    """The series of outer(inner(s)), where inner(0) = 0."""
-    series = np.zeros(len(inner))
-    for coefficient in outer[::-1]:
-        series = np.convolve(series, inner)[: len(inner)]
-        series[0] += coefficient
-    return series
-
-
-def quotient(above: Floats, below: Floats) -> Floats:
-    series = np.zeros(len(above))
-    for i in range(len(above)):
-        series[i] = (above[i] - series[:i] @ below[i:0:-1]) / below[0]
-    return series
 
 
 def _poisson(n: Any, mean: Any) -> Any:

@@ -13,16 +13,10 @@ import numpy as np
 from sojourn._numerics import Corners, Inversion
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Deterministic, Distribution, Law, structure
-from sojourn.solvers._busy_period import Stream, Work, composed, moment_from, quotient, series_of
-from sojourn.solvers._inverted_time import (
-    NO_CORNERS,
-    InvertedTime,
-    beyond,
-    corners_of,
-    grain_for,
-    moment_of_sum,
-    rough_points,
-)
+from sojourn.solvers._busy_period import Stream, Work
+from sojourn.solvers._corners import NO_CORNERS, beyond, corners_of, grain_for, is_rough
+from sojourn.solvers._inverted_time import InvertedTime
+from sojourn.solvers._moment_series import composed, moment_from, moment_of_sum, quotient, series_of
 
 # A higher class this nearly constant leaves a ripple in a lower one's wait, as atoms would.
 _NEARLY_CONSTANT = 0.02
@@ -53,7 +47,7 @@ class DelayCycle:
         self._all = Work([*before, *level, *after])
         self._laws = [own.service, *(stream.service for stream in self._all.streams)]
         self._scale = self._all.load / self._all.rate if self._busy else 1.0
-        self._rough = bool(rough_points(self._laws).size)
+        self._rough = is_rough(self._laws)
         self._ripples = self._interrupted and any(
             0 < stream.service.scv() < _NEARLY_CONSTANT for stream in self._before.streams
         )

@@ -16,8 +16,9 @@ from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, structure
 from sojourn.model import Batches, Queue
 from sojourn.results import Result
+from sojourn.solvers._corners import grain_of
 from sojourn.solvers._inverted_time import above_zero, settled_error
-from sojourn.solvers._laplace_transform import Transformed, grain_of, random_sum
+from sojourn.solvers._laplace_transform import Transformed, random_sum
 from sojourn.solvers._lattice import added, common_unit, convolved
 from sojourn.solvers._m_x_m_c import places_in_batch, size_pmf
 from sojourn.solvers._number_waiting import counts_from_tails

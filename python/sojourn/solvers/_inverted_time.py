@@ -1,63 +1,28 @@
-"""Times that are known by their transforms, and sums and blends of times."""
+"""The distribution of a time, by numerical inversion of its Laplace transform."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sojourn._errors import warn_accuracy
-from sojourn._numerics import Corners, Grain, Inverse, Inversion, Wave, crossings
+from sojourn._numerics import Inverse, Inversion, Wave, crossings
 from sojourn._storage import State, stored
-from sojourn._typing import Complexes, Floats
-from sojourn.laws import Deterministic, Distribution, structure
+from sojourn._typing import Floats
+from sojourn.laws import Distribution
 from sojourn.solvers._exponential_waits import Time
-from sojourn.solvers._lattice import common_unit
 
-NO_CORNERS = Corners.total([])
 _MOMENTS_STORED = 4
 
 
-def corners_of(time: Distribution, also: ArrayLike = ()) -> Corners:
-    """The density is looked at where it is said to jump, and at the times `also`.
-
-    One that is unbounded has no jump to take out, so it is left to the series.
-    """
-    points, masses = structure.atoms(time)
-    breaks = bends = np.empty(0)
-    if masses.sum() < 1 - 1e-12:
-        breaks = np.union1d(np.append(0.0, also), structure.break_points(time))
-        gaps = np.outer([1e-12, 1e-9], np.where(breaks > 0, breaks, time.median() or 1.0))
-        with np.errstate(all="ignore"):
-            near, far = time.pdf(breaks + gaps) - time.pdf(breaks - gaps)
-            bends = np.where(np.abs(near - far) < 1e-3 * np.abs(near), near, 0.0)
-        breaks, bends = breaks[bends != 0], bends[bends != 0]
-    return Corners(
-        np.append(points, breaks),
-        np.append(masses, np.zeros(len(breaks))),
-        np.append(np.zeros(len(points)), bends),
-    )
-
-
-def rough_points(times: Sequence[Distribution]) -> Floats:
-    """The times above 0 at which any of these has an atom, or its density is not smooth."""
-    every = [np.append(structure.atoms(time)[0], structure.break_points(time)) for time in times]
-    points = np.concatenate(every)
-    return points[points > 0]
-
-
-def grain_for(times: Sequence[Distribution], scale: float, tol: float) -> Grain:
-    return Grain(tol / 100, scale / 300, common_unit(rough_points(times)))
-
-
-def _less(x: Floats, offset: float) -> Floats:
+def less_offset(x: Floats, offset: float) -> Floats:
     """x - offset, such that its rounding alone never falls short of an atom."""
     return np.where(x == offset, 0.0, x - offset * (1 - 1e-15))
 
 
-def _mass_at(x: Floats, points: Floats, masses: Floats) -> Floats:
+def mass_near(x: Floats, points: Floats, masses: Floats) -> Floats:
+    """The probability of the atom at each x, if there is one within rounding."""
     after = np.searchsorted(points, x * (1 - 1e-12))
     hit = np.append(points, math.nan)[after] <= x * (1 + 1e-12)
     return np.where(hit, np.append(masses, 0)[after], 0.0)
@@ -153,7 +118,7 @@ class InvertedTime(Time):
 
     def _tail_and_density(self, x: Floats) -> tuple[Floats, Floats]:
         wave, at_knots, _ = self._inverse
-        t = _less(x, self._offset)
+        t = less_offset(x, self._offset)
         inside = np.clip(t, 0, end := wave.knots[-1])
         tail, density = self._height_and_descent(wave, inside)
         cell = np.searchsorted(wave.knots[:-1], inside, side="right")
@@ -187,7 +152,7 @@ class InvertedTime(Time):
         return self._tail_and_density(x)[1]
 
     def _pmf(self, x: Floats) -> Floats:
-        return _mass_at(x, *self._atoms())
+        return mass_near(x, *self._atoms())
 
     def _moment(self, k: int) -> float:
         exact = self._moments(k)
@@ -202,98 +167,3 @@ def above_zero(wait: Distribution) -> float:
 def settled_error(times: Sequence[object]) -> float:
     """Invert those that have to be inverted, and give the largest error."""
     return max((time.settle() for time in times if isinstance(time, InvertedTime)), default=0.0)
-
-
-def beyond(corners: Corners, offset: float) -> tuple[float, Corners]:
-    """The probability of passing the least time, `offset`, and the corners as seen from there."""
-    later = corners.at > offset * (1 + 1e-12)
-    moved = Corners(corners.at[later] - offset, corners.masses[later], corners.bends[later])
-    return max(0.0, 1 - float(corners.masses[~later].sum())), moved
-
-
-def moment_of_sum(times: Sequence[Distribution], k: int) -> float:
-    if any(math.isinf(time.moment(k)) for time in times):
-        return math.inf
-    scales = np.cumprod(np.append(1.0, np.arange(1, k + 1)))
-    series = np.ones(1)
-    for time in times:
-        series = np.convolve(series, [time.moment(i) for i in range(k + 1)] / scales)[: k + 1]
-    return float(series[k] * scales[k])
-
-
-def independent_sum(
-    times: Sequence[Distribution], tol: float, also: ArrayLike = ()
-) -> Distribution:
-    """The sum of independent times. The density of the first may `also` jump at these times."""
-    times = [time for time in times if time.support()[1] > 0] or times[:1]
-    if len(times) == 1:
-        return times[0]
-    scale = min(time.mean() if time.mean() < math.inf else time.isf(0.01) for time in times)
-    scale = scale if scale > 1e-3 * (typical := max(time.median() for time in times)) else typical
-    corners = NO_CORNERS
-    above = 1 - math.prod(float(time.pmf(0)) for time in times)
-    if rough_points(times).size or np.size(also):
-        grain, corners = grain_for(times, scale, tol), corners_of(times[0], also)
-        for time in times[1:]:
-            corners = corners.plus(corners_of(time), grain)
-        corners = beyond(corners, 0.0)[1]
-
-    def complement(s: Complexes) -> Complexes:
-        rest: Any = 0
-        for time in times:
-            value, own = structure.transform(time, s)
-            rest = own + value * rest
-        return np.asarray(rest)
-
-    inversion = Inversion(complement, above, corners)
-    return InvertedTime(inversion, lambda k: moment_of_sum(times, k), scale, tol)
-
-
-@stored("solvers/blend", "_times _shares _shift")
-class Blend(Time):
-    """One of several times, chosen at random in proportion to the weights, plus a constant."""
-
-    def __init__(
-        self, times: Sequence[Distribution], weights: Sequence[float], shift: float = 0.0
-    ) -> None:
-        self._times, self._shares = list(times), np.array(weights) / sum(weights)
-        self._shift = shift
-
-    def _mixed(self, figure: Callable[[Distribution], Any]) -> Any:
-        return sum(p * figure(time) for p, time in zip(self._shares, self._times, strict=True))
-
-    def _typical_size(self) -> float:
-        return float(self._mixed(lambda time: time.isf(time.sf(0) / 2))) or 1.0
-
-    def _support(self) -> tuple[float, float]:
-        lows, highs = zip(*(time.support() for time in self._times), strict=True)
-        return self._shift + min(lows), self._shift + max(highs)
-
-    @cached_property
-    def _all_atoms(self) -> Corners:
-        atoms = zip(self._shares, map(structure.atoms, self._times), strict=True)
-        return Corners.total([Corners(at, p * masses, 0 * at) for p, (at, masses) in atoms])
-
-    def _atoms(self) -> tuple[Floats, Floats]:
-        return self._shift + self._all_atoms.at, self._all_atoms.masses
-
-    def _break_points(self) -> Floats:
-        every = np.concatenate([structure.break_points(time) for time in self._times])
-        return np.union1d(super()._break_points(), self._shift + every)
-
-    def _sf(self, x: Floats) -> Floats:
-        tail = np.minimum(self._mixed(lambda time: time.sf(_less(x, self._shift))), 1)
-        return np.where(x < self._support()[0] * (1 - 1e-15), 1.0, tail)
-
-    def _pdf(self, x: Floats) -> Floats:
-        def density(time: Distribution) -> Floats:
-            continuous = structure.atoms(time)[1].sum() < 1 - 1e-12
-            return time.pdf(x - self._shift) if continuous else np.zeros(len(x))
-
-        return np.asarray(self._mixed(density))
-
-    def _pmf(self, x: Floats) -> Floats:
-        return _mass_at(x, *self._atoms())
-
-    def _moment(self, k: int) -> float:
-        return float(self._mixed(lambda time: moment_of_sum([time, Deterministic(self._shift)], k)))

@@ -1,4 +1,4 @@
-"""A time that is known by its transform and its corners, and sums of such times."""
+"""A time as its Laplace transform and its corners, to be added to others and then inverted."""
 
 import math
 from collections.abc import Callable
@@ -10,15 +10,10 @@ from scipy.special import binom
 from sojourn._numerics import Corners, Grain, Inversion
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Discrete, Distribution, Law, structure
-from sojourn.solvers._inverted_time import InvertedTime, beyond, corners_of, grain_for
+from sojourn.solvers._corners import beyond, corners_of
+from sojourn.solvers._inverted_time import InvertedTime
 
 _TERMS_IF_GRAINY = 2048
-
-
-def grain_of(service: Law, tol: float) -> Grain:
-    """For sums of service times. A lattice holds every corner, however small."""
-    grain = grain_for([service], service.mean(), tol)
-    return grain._replace(least=1e-15) if grain.unit else grain
 
 
 class Transformed(NamedTuple):

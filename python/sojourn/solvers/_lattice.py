@@ -18,9 +18,11 @@ def common_unit(points: Floats) -> float:
     return lattice.common_unit(points, 1e-7 * points.max()) if points.size else 0.0
 
 
-def rough_points(law: Distribution) -> Floats:
+def rough_points(*laws: Distribution) -> Floats:
     """The atoms and the break points, which a lattice does well to hold."""
-    return np.append(structure.atoms(law)[0], structure.break_points(law))
+    return np.concatenate(
+        [np.append(structure.atoms(x)[0], structure.break_points(x)) for x in laws]
+    )
 
 
 def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats]:

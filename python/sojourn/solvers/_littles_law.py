@@ -193,7 +193,7 @@ def number_present(
         return Counts([1.0, mean], mean=mean)
     # The step divides the atoms and kinks of both laws if it can, or else those of the gaps.
     own = rough_points(interarrival)
-    rough = [np.append(own, rough_points(service or interarrival)), own]
+    rough = [rough_points(interarrival, service or interarrival), own]
     counts, tails, error = 16, np.empty(0), 0.0
     while True:
         more, missed = _tails(time, interarrival, rough, len(tails), counts, tol / 2)

@@ -18,7 +18,8 @@ from sojourn._numerics import Inversion, series_at
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, structure
 from sojourn.solvers._busy_period import Stream, Work
-from sojourn.solvers._inverted_time import NO_CORNERS, InvertedTime
+from sojourn.solvers._corners import NO_CORNERS
+from sojourn.solvers._inverted_time import InvertedTime
 from sojourn.solvers._numerical_result import OutOfReachError
 
 _ORDER = 14

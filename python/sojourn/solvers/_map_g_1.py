@@ -15,8 +15,9 @@ from sojourn._numerics import Corners, outflow, stationary
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, structure
 from sojourn.model import MarkovArrivals, Queue, phases_of
+from sojourn.solvers._corners import grain_of
 from sojourn.solvers._inverted_time import settled_error
-from sojourn.solvers._laplace_transform import Transformed, grain_of
+from sojourn.solvers._laplace_transform import Transformed
 from sojourn.solvers._number_waiting import counts_from_tails
 from sojourn.solvers._numerical_result import (
     ROUNDING,

@@ -9,9 +9,10 @@ from sojourn._typing import Floats
 from sojourn.laws import Exponential, structure
 from sojourn.model import Feature, Model, MultiClassQueue, Queue, features
 from sojourn.results import Result
-from sojourn.solvers._inverted_time import independent_sum, settled_error
+from sojourn.solvers._inverted_time import settled_error
 from sojourn.solvers._lattice import common_unit
 from sojourn.solvers._partly_exact import PartlyExactResult, over_classes, pieces_of
+from sojourn.solvers._sums_and_mixtures import independent_sum
 
 _MOST_KINKS = 2000
 

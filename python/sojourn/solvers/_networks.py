@@ -10,9 +10,10 @@ from sojourn.model import Feature, Model, Network, Queue, Station, features, lea
 from sojourn.results import NetworkResult, Result, unextended
 from sojourn.solvers._exact_means import WithExactMeans
 from sojourn.solvers._gi_m_c import solve_poisson_arrivals
-from sojourn.solvers._inverted_time import Blend, independent_sum, settled_error
+from sojourn.solvers._inverted_time import settled_error
 from sojourn.solvers._numerical_result import DEFAULT_TOL, OutOfReachError
 from sojourn.solvers._partly_exact import FIELDS, PartlyExactResult, Piece, pieces_of
+from sojourn.solvers._sums_and_mixtures import Blend, independent_sum
 
 SolveQueue: TypeAlias = Callable[[Queue], Result]
 """Solves one queue without simulation."""

@@ -11,8 +11,8 @@ from sojourn.laws import Distribution, Law
 from sojourn.model import Line, Model, MultiClassQueue, Part
 from sojourn.results import MultiClassResult, Result, summarize
 from sojourn.simulation import with_exact_mean
-from sojourn.solvers._inverted_time import Blend
 from sojourn.solvers._simulation import solve_by_simulation
+from sojourn.solvers._sums_and_mixtures import Blend
 
 Piece: TypeAlias = Distribution | Callable[[], Distribution]
 """A distribution, or the way to it."""

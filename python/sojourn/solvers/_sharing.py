@@ -10,7 +10,8 @@ import numpy as np
 from sojourn.laws import Counts, Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
 from sojourn.results import Result
-from sojourn.solvers._inverted_time import above_zero, rough_points, settled_error
+from sojourn.solvers._corners import is_rough
+from sojourn.solvers._inverted_time import above_zero, settled_error
 from sojourn.solvers._m_g_1_sharing import SharedServer
 from sojourn.solvers._numerical_result import OutOfReachError
 from sojourn.solvers._partly_exact import PartlyExactResult, Piece, lines_of, over_classes
@@ -69,7 +70,7 @@ def solve_exponential_sharing(model: Shared, tol: float) -> Result[Any]:
 
 def is_smooth(model: Shared) -> bool:
     services = [line.service for line in lines_of(model)]
-    return not rough_points(services).size and not any(service.pmf(0) for service in services)
+    return not is_rough(services) and not any(service.pmf(0) for service in services)
 
 
 def solve_one_shared_server(model: Queue | MultiClassQueue, tol: float) -> Result[Any]:

@@ -10,9 +10,10 @@ from sojourn._numerics import Inversion
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Deterministic, Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
+from sojourn.solvers._corners import NO_CORNERS
 from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
 from sojourn.solvers._gi_m_c import birth_and_death
-from sojourn.solvers._inverted_time import NO_CORNERS, InvertedTime
+from sojourn.solvers._inverted_time import InvertedTime
 from sojourn.solvers._numerical_result import OutOfReachError
 
 _MOST_LEVELS = 100_000
