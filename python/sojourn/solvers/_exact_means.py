@@ -17,6 +17,7 @@ from sojourn.results import (
 )
 from sojourn.simulation import with_exact_mean
 from sojourn.solvers._numerical_result import OutOfReachError
+from sojourn.solvers._partly_exact import FIELDS
 from sojourn.solvers._sharing import slowdown
 
 _INSENSITIVE = {
@@ -66,7 +67,7 @@ class WithExactMeans(Extended):
         """The headline figures as plain numbers, with their standard errors under "stderr"."""
         simulated = super().to_dict()
         errors = simulated["stderr"]
-        for name in ("wait", "sojourn", "in_system", "in_queue"):
+        for name in FIELDS:
             errors[name]["mean"] = 0.0
         errors["throughput"] = 0.0
         return {**simulated, **Result.to_dict(self), "exact": list(self.exact)}

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn._core.chains import linear_recurrence
 from sojourn._core.gph import most_phases
 from sojourn._typing import Floats
-from sojourn.laws import Counts, Law
+from sojourn.laws import Law
 from sojourn.model import ClosedQueue, Queue
 from sojourn.results import Result
 from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
@@ -15,34 +15,30 @@ from sojourn.solvers._gi_m_c import FiniteRoom, tick_counts
 from sojourn.solvers._m_g_1_k import times_in_line
 from sojourn.solvers._numerical_result import QUADRATURE, ROUNDING, OutOfReachError
 from sojourn.solvers._partly_exact import PartlyExactResult, Piece, pieces_of
-from sojourn.solvers._tagged_chain import Crowd
+from sojourn.solvers._tagged_chain import NumberPresent
 
 _MOST_WORK = 5e8
 _MOST_USERS_ONE_BY_ONE = 200_000
 
 
 def _result(
-    queue: ClosedQueue, crowd: Crowd, times: dict[str, Piece], method: str, error: float
+    queue: ClosedQueue, number: NumberPresent, times: dict[str, Piece], method: str, error: float
 ) -> PartlyExactResult:
-    counts: dict[str, Piece] = {
-        "in_system": lambda: Counts(crowd.present),
-        "in_queue": lambda: Counts(crowd.waiting(queue.servers)),
-    }
     return PartlyExactResult(
         queue,
         method=method,
         error=error,
-        p_wait=float(crowd.found[queue.servers :].sum()),
-        throughput=crowd.throughput,
-        utilization=min(crowd.throughput * queue.service.mean() / queue.servers, 1.0),
-        pieces=times | counts,
+        p_wait=float(number.found[queue.servers :].sum()),
+        throughput=number.throughput,
+        utilization=min(number.throughput * queue.service.mean() / queue.servers, 1.0),
+        pieces={**times, **number.counts(queue.servers)},
     )
 
 
 def solve_exponential_service(queue: ClosedQueue) -> Result[Any]:
     """Whatever the law of thinking, an arrival sees the steady state of one user fewer."""
-    crowd = Crowd.of(queue)
-    found = np.trim_zeros(crowd.found, "b")
+    number = NumberPresent.of(queue)
+    found = np.trim_zeros(number.found, "b")
     if len(found) - queue.servers >= most_phases - 1:
         raise OutOfReachError(f"more than {most_phases:,} may be waiting")
     error = 10 * ROUNDING * (1 + queue.population**0.5)
@@ -50,7 +46,7 @@ def solve_exponential_service(queue: ClosedQueue) -> Result[Any]:
     line = FiniteRoom(
         Queue(queue.service, queue.service, queue.servers), np.append(found, 0), error
     )
-    return _result(queue, crowd, pieces_of(line, ("wait", "sojourn")), "M/M/c//N", error)
+    return _result(queue, number, pieces_of(line, ("wait", "sojourn")), "M/M/c//N", error)
 
 
 def _left_behind(service: Law, births: Floats) -> Floats:
@@ -90,11 +86,11 @@ def solve_one_server(queue: ClosedQueue, tol: float) -> Result[Any]:
     left = _left_behind(service, births) if service.mean() else np.eye(1, users)[0]
     throughput = 1 / (service.mean() + left[0] / births[0])
     present = throughput * left / births[:-1]
-    crowd = Crowd(births, np.append(present, max(0.0, 1 - present.sum())))
+    number = NumberPresent(births, np.append(present, max(0.0, 1 - present.sum())))
     # Takács's formula for the mean subtracts, which costs digits where few wait.
     mean = (users - 1) * service.mean() - float(left[1:].sum()) * think
     error = QUADRATURE * users
     if mean > 0:
         error += ROUNDING * 10 * users * service.mean() / mean
     (wait, sojourn), missed = times_in_line(service, births, left, users, max(mean, 0), tol - error)
-    return _result(queue, crowd, {"wait": wait, "sojourn": sojourn}, "M/G/1//N", error + missed)
+    return _result(queue, number, {"wait": wait, "sojourn": sojourn}, "M/G/1//N", error + missed)

@@ -21,7 +21,7 @@ from sojourn.solvers._inverted_time import above_zero, settled_error
 from sojourn.solvers._laplace_transform import Transformed, random_sum
 from sojourn.solvers._lattice import added, common_unit, convolved
 from sojourn.solvers._m_x_m_c import places_in_batch, size_pmf
-from sojourn.solvers._number_waiting import counts_from_tails
+from sojourn.solvers._number_waiting import counts_at_one_server
 from sojourn.solvers._numerical_result import QUADRATURE, OutOfReachError
 from sojourn.solvers._wiener_hopf import Sojourn, _wait
 
@@ -160,11 +160,7 @@ class BatchesResult(Result):
             tails = tails[
                 : int(max(batches, batches * sizes.mean() - 6 * sizes.std() * batches**0.5))
             ]
-        means = self._mean_counts()
-        present, error = counts_from_tails(tails, means["in_system"])
-        if (error := error + lattices.error) > self._tol:
-            warn_accuracy(f"the law of the number present has an error of up to {error:.1e}")
-        return present, counts_from_tails(tails[1:], means["in_queue"])[0]
+        return counts_at_one_server(tails, self._mean_counts(), self._tol, lattices.error)
 
     def _in_system(self) -> Distribution:
         return self._counts[0]

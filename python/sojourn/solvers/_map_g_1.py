@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn._errors import warn_accuracy
 from sojourn._numerics import Corners, outflow, stationary
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Distribution, Law, structure
@@ -18,7 +17,7 @@ from sojourn.model import MarkovArrivals, Queue, phases_of
 from sojourn.solvers._corners import grain_of
 from sojourn.solvers._inverted_time import settled_error
 from sojourn.solvers._laplace_transform import Transformed
-from sojourn.solvers._number_waiting import counts_from_tails
+from sojourn.solvers._number_waiting import counts_at_one_server
 from sojourn.solvers._numerical_result import (
     ROUNDING,
     NumericalResult,
@@ -166,10 +165,7 @@ class MarkovArrivalsResult(NumericalResult):
         counts = 64
         while (tails := self._tails_present(counts))[-1] > 1e-9 and counts < most:
             counts *= 4
-        present, error = counts_from_tails(tails, means["in_system"])
-        if error > self._tol:
-            warn_accuracy(f"the law of the number present has an error of up to {error:.1e}")
-        return present, counts_from_tails(tails[1:], means["in_queue"])[0]
+        return counts_at_one_server(tails, means, self._tol)
 
     def _in_system(self) -> Distribution:
         return self._counts[0]

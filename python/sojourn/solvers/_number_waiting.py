@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn._errors import warn_accuracy
 from sojourn._numerics import Richardson, interpolated
 from sojourn._typing import Complexes, Floats
 from sojourn.laws import Counts, Law
@@ -107,6 +108,16 @@ def counts_from_tails(tails: Floats, mean: float) -> tuple[Counts, float]:
         error = last * min(1, abs(seen - ratio) / (1 - ratio))
     pmf = np.append(-np.diff(tails[:listed], prepend=1.0), last * (1 - ratio))
     return Counts(pmf, ratio, mean=mean), error
+
+
+def counts_at_one_server(
+    tails: Floats, means: dict[str, float], tol: float, tails_error: float = 0.0
+) -> tuple[Counts, Counts]:
+    """The numbers present and waiting, from the first P(present > n). It warns past `tol`."""
+    present, error = counts_from_tails(tails, means["in_system"])
+    if (error := error + tails_error) > tol:
+        warn_accuracy(f"the law of the number present has an error of up to {error:.1e}")
+    return present, counts_from_tails(tails[1:], means["in_queue"])[0]
 
 
 def number_waiting(

@@ -15,7 +15,7 @@ from sojourn.solvers._gi_m_c import solve_poisson_arrivals
 from sojourn.solvers._inverted_time import above_zero, settled_error
 from sojourn.solvers._littles_law import number_present
 from sojourn.solvers._partly_exact import PartlyExactResult, Piece, over_classes, pieces_of
-from sojourn.solvers._tagged_chain import Crowd, TaggedChain
+from sojourn.solvers._tagged_chain import NumberPresent, TaggedChain
 
 
 def _result(
@@ -58,7 +58,7 @@ def _interrupted(
     before: float, ahead: float, mean: float, servers: int, tol: float
 ) -> tuple[Distribution, Distribution]:
     """A customer is served while fewer than `servers` are ahead."""
-    start = Crowd.of_open(ahead, mean, servers, None).present
+    start = NumberPresent.of_open(ahead, mean, servers, None).present
     n = np.arange(len(start))
     chain = TaggedChain(
         start, np.full(len(n), before), np.minimum(n, servers) / mean, (n < servers) / mean

@@ -7,15 +7,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sojourn.laws import Counts, Distribution
+from sojourn.laws import Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
 from sojourn.results import Result
 from sojourn.solvers._corners import is_rough
 from sojourn.solvers._inverted_time import above_zero, settled_error
 from sojourn.solvers._m_g_1_sharing import SharedServer
 from sojourn.solvers._numerical_result import OutOfReachError
-from sojourn.solvers._partly_exact import PartlyExactResult, Piece, lines_of, over_classes
-from sojourn.solvers._tagged_chain import Crowd, TaggedChain
+from sojourn.solvers._partly_exact import PartlyExactResult, lines_of, over_classes
+from sojourn.solvers._tagged_chain import NumberPresent, TaggedChain
 
 Shared: TypeAlias = Queue | MultiClassQueue | ClosedQueue
 
@@ -24,21 +24,18 @@ _WORTH_GIVING = 1e-4  # A simulation does no better.
 
 def slowdown(model: Shared) -> tuple[float, float]:
     """The mean wait for each unit of a customer's own service; throughput over arrival rate."""
-    crowd = Crowd.of(model)
-    waiting, work = crowd.waiting(model.servers), crowd.throughput * model.service.mean()
+    number = NumberPresent.of(model)
+    waiting, work = number.waiting(model.servers), number.throughput * model.service.mean()
     slowed = float(np.arange(len(waiting)) @ waiting) / work if work else 0.0
-    return slowed, crowd.throughput / model.arrival_rate
+    return slowed, number.throughput / model.arrival_rate
 
 
 def _results(
     model: Shared, times: list[tuple[Distribution, Distribution]], method: str, error: float
 ) -> Result[Any]:
-    crowd, lines, results = Crowd.of(model), lines_of(model), []
-    counts: dict[str, Piece] = {
-        "in_system": lambda: Counts(crowd.present),
-        "in_queue": lambda: Counts(crowd.waiting(model.servers)),
-    }
-    through = crowd.throughput / model.arrival_rate
+    number, lines, results = NumberPresent.of(model), lines_of(model), []
+    counts = number.counts(model.servers)
+    through = number.throughput / model.arrival_rate
     for line, (wait, sojourn) in zip(lines, times, strict=True):
         results.append(
             PartlyExactResult(
@@ -46,7 +43,7 @@ def _results(
                 method=method,
                 error=error,
                 p_wait=above_zero(wait),
-                p_block=0.0 if model.capacity is None else float(crowd.present[-1]),
+                p_block=0.0 if model.capacity is None else float(number.present[-1]),
                 throughput=through * line.arrival_rate,
                 utilization=min(through * line.load, 1.0),
                 pieces={"wait": wait, "sojourn": sojourn, **(counts if len(lines) == 1 else {})},
@@ -56,10 +53,10 @@ def _results(
 
 
 def solve_exponential_sharing(model: Shared, tol: float) -> Result[Any]:
-    crowd, mean = Crowd.of(model), model.service.mean()
-    others = np.arange(len(crowd.births) - 1)
+    number, mean = NumberPresent.of(model), model.service.mean()
+    others = np.arange(len(number.births) - 1)
     speed = np.minimum(1, model.servers / (others + 1))
-    chain = TaggedChain(crowd.found, crowd.births[1:], others * speed / mean, speed / mean)
+    chain = TaggedChain(number.found, number.births[1:], others * speed / mean, speed / mean)
     times = (
         chain.time(1 - speed, mean / model.servers, tol / 2),
         chain.time(np.ones(len(speed)), mean, tol / 2),

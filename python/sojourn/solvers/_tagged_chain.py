@@ -1,6 +1,7 @@
 """Exponential service: one customer's times, from a chain of the number of others."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sojourn._core import chains
 from sojourn._numerics import Inversion
 from sojourn._typing import Complexes, Floats
-from sojourn.laws import Deterministic, Distribution
+from sojourn.laws import Counts, Deterministic, Distribution
 from sojourn.model import ClosedQueue, MultiClassQueue, Queue
 from sojourn.solvers._corners import NO_CORNERS
 from sojourn.solvers._exponential_waits import NEGLIGIBLE_DECAY
@@ -20,14 +21,16 @@ _MOST_LEVELS = 100_000
 _MOST_PRESENT = 10_000_000
 
 
-class Crowd(NamedTuple):
+class NumberPresent(NamedTuple):
     """For each number present: the rate of admissions, and the share of time."""
 
     births: Floats
     present: Floats
 
     @classmethod
-    def of_open(cls, rate: float, mean: float, servers: int, capacity: int | None) -> "Crowd":
+    def of_open(
+        cls, rate: float, mean: float, servers: int, capacity: int | None
+    ) -> "NumberPresent":
         load = rate * mean / servers
         top = math.inf if capacity is None else capacity
         if load < 1:
@@ -38,7 +41,7 @@ class Crowd(NamedTuple):
         return cls(np.append(np.full(int(top), rate), 0), weights / weights.sum())
 
     @classmethod
-    def of(cls, model: Queue | MultiClassQueue | ClosedQueue) -> "Crowd":
+    def of(cls, model: Queue | MultiClassQueue | ClosedQueue) -> "NumberPresent":
         """With exponential service; with sharing, for any service; and for any law of thinking."""
         mean = model.service.mean()
         if not isinstance(model, ClosedQueue):
@@ -59,6 +62,13 @@ class Crowd(NamedTuple):
     def waiting(self, servers: int) -> Floats:
         """The law of the number beyond the servers."""
         return np.append(self.present[: servers + 1].sum(), self.present[servers + 1 :])
+
+    def counts(self, servers: int) -> dict[str, Callable[[], Distribution]]:
+        """A result's `in_system` and `in_queue`, each built on first use."""
+        return {
+            "in_system": lambda: Counts(self.present),
+            "in_queue": lambda: Counts(self.waiting(servers)),
+        }
 
 
 class TaggedChain(NamedTuple):
