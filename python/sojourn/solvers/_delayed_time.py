@@ -92,7 +92,7 @@ class DelayedTime(Time):
             return super()._moment(k) if math.isfinite(self._service.moment(k)) else math.inf
         return super()._moment(k) if k < self._infinite_from else math.inf
 
-    def then_served(self, tol: float) -> tuple["DelayedTime", float]:
+    def _then_served(self, tol: float) -> tuple["DelayedTime", float]:
         """The sojourn time, if this is a wait and the service is independent; and its error."""
         service, wait = self._service, self._curve
 

@@ -72,7 +72,7 @@ class InvertedTime(Time):
             )
         return inverse
 
-    def settle(self) -> float:
+    def _settle(self) -> float:
         """Invert now and give the error, for a route that reports it itself."""
         if "_inverse" not in vars(self):
             self._inverse = self._invert()
@@ -166,4 +166,4 @@ def above_zero(wait: Distribution) -> float:
 
 def settled_error(times: Sequence[object]) -> float:
     """Invert those that have to be inverted, and give the largest error."""
-    return max((time.settle() for time in times if isinstance(time, InvertedTime)), default=0.0)
+    return max((time._settle() for time in times if isinstance(time, InvertedTime)), default=0.0)

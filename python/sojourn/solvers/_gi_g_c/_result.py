@@ -86,7 +86,7 @@ class ManyServersResult(Result):
     def _sojourn(self) -> Distribution:
         if not isinstance(self._waiting, DelayedTime):
             return BoundedDistribution(self.queue.service, self.error)
-        return self._checked("sojourn", *self._waiting.then_served(self.error / 4))
+        return self._checked("sojourn", *self._waiting._then_served(self.error / 4))
 
     @cached_property
     def _counts(self) -> tuple[Distribution, Distribution, float]:
