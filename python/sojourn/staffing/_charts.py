@@ -6,11 +6,11 @@ from sojourn._typing import Floats
 from sojourn.model import offered_load
 from sojourn.report import Axis, Chart, from_zero, words
 from sojourn.results import time_ticks
-from sojourn.staffing._roster import Roster
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._words import Speech, figures, stretches, used_shifts
 
 
-def _edges(plan: Roster) -> Floats:
+def _edges(plan: PlanFigures) -> Floats:
     return np.arange(len(plan.day.arrivals) + 1, dtype=float)
 
 
@@ -18,7 +18,7 @@ def _time_axis(say: Speech) -> Axis:
     return Axis(0, len(say.labels), time_ticks(say.labels))
 
 
-def staff(plan: Roster, say: Speech) -> Chart:
+def staff(plan: PlanFigures, say: Speech) -> Chart:
     load, edges = offered_load(plan.day), _edges(plan)
     lines = {
         ("rostered", "guide"): plan.rostered if plan._request.shrinkage else None,
@@ -39,7 +39,7 @@ def staff(plan: Roster, say: Speech) -> Chart:
     return chart
 
 
-def outcome(plan: Roster, say: Speech) -> Chart:
+def outcome(plan: PlanFigures, say: Speech) -> Chart:
     main, edges = figures(plan)[0], _edges(plan)
     values = main.by_interval(plan)
     most = float(np.nanmax([*values, main.goal or 0]))
@@ -65,7 +65,7 @@ def outcome(plan: Roster, say: Speech) -> Chart:
     return chart
 
 
-def shift_blocks(plan: Roster) -> list[tuple[int, int, float, float]]:
+def shift_blocks(plan: PlanFigures) -> list[tuple[int, int, float, float]]:
     """Each stretch of duty as left, right, bottom and top. Its height is the number of people."""
     blocks, top = [], float(plan.counts.sum())
     for shift, people in used_shifts(plan):
@@ -74,7 +74,7 @@ def shift_blocks(plan: Roster) -> list[tuple[int, int, float, float]]:
     return blocks
 
 
-def shifts(plan: Roster, say: Speech) -> Chart:
+def shifts(plan: PlanFigures, say: Speech) -> Chart:
     chart = Chart(
         "Who works when",
         "Each band is a shift, as thick as the number of people on it. Gaps are breaks.",

@@ -5,7 +5,7 @@ import numpy as np
 from sojourn.report import Card, Page, Part, Table, words
 from sojourn.report.words import count, share
 from sojourn.staffing import _charts
-from sojourn.staffing._roster import Roster
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._words import Figure, Speech, figures, used_shifts
 
 _MOST_ROWS = 100  # A terminal gets a row for each date in place of more.
@@ -19,24 +19,24 @@ _TERMS = (
 )
 
 
-def _worst(plan: Roster, figure: Figure) -> int | None:
+def _worst(plan: PlanFigures, figure: Figure) -> int | None:
     values = np.where(np.array(plan.day.arrivals) > 0, figure.by_interval(plan), np.nan)
     if np.isnan(values).all():
         return None
     return int(np.nanargmin(values) if figure.name == "service_level" else np.nanargmax(values))
 
 
-def _work(plan: Roster, say: Speech) -> str:
+def _work(plan: PlanFigures, say: Speech) -> str:
     return f"{say.work(plan.rostered.sum())} {say.work_unit}"
 
 
-def _has_own_cost(plan: Roster, say: Speech) -> bool:
+def _has_own_cost(plan: PlanFigures, say: Speech) -> bool:
     """Whether the cost says more than the hours do."""
     hours = float(say.work(plan.rostered.sum()).replace(",", ""))
     return bool(plan.shifts) and abs(plan.cost - hours) > 0.01
 
 
-def _fares(plan: Roster, say: Speech, figure: Figure) -> str:
+def _fares(plan: PlanFigures, say: Speech, figure: Figure) -> str:
     value = say.value(figure, figure.of_day(plan))
     return {
         "service_level": f"{value} start {say.title(figure)}",
@@ -46,7 +46,7 @@ def _fares(plan: Roster, say: Speech, figure: Figure) -> str:
     }.get(figure.name, f"{value} {say.title(figure)}")
 
 
-def _misses(plan: Roster, say: Speech) -> str:
+def _misses(plan: PlanFigures, say: Speech) -> str:
     if not plan.misses:
         return "misses in no interval"
     main = figures(plan)[0]
@@ -59,7 +59,7 @@ def _misses(plan: Roster, say: Speech) -> str:
     return text
 
 
-def _decision(plan: Roster, say: Speech) -> tuple[str, str]:
+def _decision(plan: PlanFigures, say: Speech) -> tuple[str, str]:
     main, request = figures(plan)[0], plan._request
     if not request.targets:
         worst = _worst(plan, main)
@@ -86,7 +86,7 @@ def _decision(plan: Roster, say: Speech) -> tuple[str, str]:
     return decision, f"{whole} as a whole meets the target: {target}. It {_misses(plan, say)}."
 
 
-def _beside(name: str, other: Roster, plan: Roster, say: Speech) -> str:
+def _beside(name: str, other: PlanFigures, plan: PlanFigures, say: Speech) -> str:
     by_cost = _has_own_cost(plan, say) and bool(other.shifts)
     theirs, ours = (each.cost if by_cost else each.rostered.sum() for each in (other, plan))
     amount = f"costs {other.cost:,.10g}" if by_cost else f"takes {_work(other, say)}"
@@ -96,16 +96,16 @@ def _beside(name: str, other: Roster, plan: Roster, say: Speech) -> str:
     return f"{name} {amount} ({change}), and {_misses(other, say)}."
 
 
-def _others(plan: Roster) -> dict[str, Roster]:
+def _others(plan: PlanFigures) -> dict[str, PlanFigures]:
     named = {"Erlang C": plan.erlang_c, "The staff given": plan._current}
     return {name: other for name, other in named.items() if other is not None}
 
 
-def _overtime(plan: Roster, say: Speech) -> str:
+def _overtime(plan: PlanFigures, say: Speech) -> str:
     return say.work(plan.result.overtime / plan.day.interval, 3)
 
 
-def _paragraphs(plan: Roster, say: Speech) -> list[str]:
+def _paragraphs(plan: PlanFigures, say: Speech) -> list[str]:
     day = plan.day
     *most, last = (_fares(plan, say, figure) for figure in figures(plan))
     overtime = "There is no overtime: servers who leave hand their customers back."
@@ -123,7 +123,7 @@ def _paragraphs(plan: Roster, say: Speech) -> list[str]:
     ]
 
 
-def _assumptions(plan: Roster, say: Speech) -> list[str]:
+def _assumptions(plan: PlanFigures, say: Speech) -> list[str]:
     day, result = plan.day, plan.result
     start = {"empty": "it opens empty", "periodic": "it repeats round the clock"}
     assumed = [
@@ -145,12 +145,12 @@ def _assumptions(plan: Roster, say: Speech) -> list[str]:
     return [f"Assumed: {'; '.join(assumed)}.", f"{how} (error {result.error:.0e})."]
 
 
-def _comparison(plan: Roster, say: Speech) -> Table | None:
+def _comparison(plan: PlanFigures, say: Speech) -> Table | None:
     if not (others := _others(plan)):
         return None
     main, with_cost = figures(plan)[0], _has_own_cost(plan, say)
 
-    def row(name: str, one: Roster) -> list[str]:
+    def row(name: str, one: PlanFigures) -> list[str]:
         worst = _worst(one, main)
         return [
             name,
@@ -175,7 +175,7 @@ def _comparison(plan: Roster, say: Speech) -> Table | None:
     return Table("Beside other plans", [head, *rows], marked=[1])
 
 
-def _shifts(plan: Roster, say: Speech) -> Table | None:
+def _shifts(plan: PlanFigures, say: Speech) -> Table | None:
     if not (used := used_shifts(plan)):
         return None
     rows = [["hours", "name", "breaks", "people", "cost each"]]
@@ -186,7 +186,7 @@ def _shifts(plan: Roster, say: Speech) -> Table | None:
     return Table("Shifts", [list(row) for row in zip(*filled, strict=True)])
 
 
-def _intervals(plan: Roster, say: Speech, *, apart: bool) -> list[Table]:
+def _intervals(plan: PlanFigures, say: Speech, *, apart: bool) -> list[Table]:
     """One table; or two, which a page sets side by side and a phone one under the other."""
     staffing = {"rostered": plan.rostered} if plan._request.shrinkage else {}
     staffing["servers"] = plan.servers
@@ -207,7 +207,7 @@ def _intervals(plan: Roster, say: Speech, *, apart: bool) -> list[Table]:
     ]
 
 
-def _dates(plan: Roster, say: Speech) -> Table:
+def _dates(plan: PlanFigures, say: Speech) -> Table:
     rows = [["date", "arrivals", say.work_unit, "peak", "misses"]]
     for date, span in say.days():
         rostered = plan.rostered[span]
@@ -225,7 +225,7 @@ def _dates(plan: Roster, say: Speech) -> Table:
     return Table("Each date", rows)
 
 
-def _cards(plan: Roster, say: Speech) -> list[Card]:
+def _cards(plan: PlanFigures, say: Speech) -> list[Card]:
     usual = plan.erlang_c and f"Erlang C: {say.work(plan.erlang_c.rostered.sum())}"
     return [
         Card(f"{say.work_unit} rostered".capitalize(), say.work(plan.rostered.sum()), usual or ""),
@@ -237,7 +237,7 @@ def _cards(plan: Roster, say: Speech) -> list[Card]:
     ]
 
 
-def page(plan: Roster, *, full: bool) -> Page:
+def page(plan: PlanFigures, *, full: bool) -> Page:
     say, day, source = Speech(plan), plan.day, plan.day.source
     decision, headline = _decision(plan, say)
     many = len(day.arrivals) > _MOST_ROWS

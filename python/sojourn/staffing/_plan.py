@@ -11,9 +11,9 @@ from sojourn.report import Page, Reportable
 from sojourn.results import DayResult
 from sojourn.solvers import solve
 from sojourn.staffing._page import page
+from sojourn.staffing._plan_figures import PlanFigures, rostered_by
 from sojourn.staffing._plot import plot_plan
 from sojourn.staffing._request import Request, checked_share
-from sojourn.staffing._roster import Roster, rostered_by
 from sojourn.staffing._shifts import Integers, after_shrinkage, staffed
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @stored("staffing/plan")
-class Plan(Roster, Reportable):
+class Plan(PlanFigures, Reportable):
     """Who works when, and how the day then goes. `staff` makes one.
 
     Attributes

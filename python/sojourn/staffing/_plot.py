@@ -7,14 +7,14 @@ import numpy as np
 
 from sojourn.results import DayPlot
 from sojourn.staffing._charts import shift_blocks
-from sojourn.staffing._roster import Roster
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._words import Speech, figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_plan(plan: Roster, title: str, ax: "Axes | None") -> "Axes":
+def plot_plan(plan: PlanFigures, title: str, ax: "Axes | None") -> "Axes":
     say, main = Speech(plan), figures(plan)[0]
     has_shifts = bool(plan.shifts and plan.counts.any())
     picture = DayPlot(plan.day, ax, panels=1 + has_shifts)

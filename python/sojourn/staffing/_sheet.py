@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn import _files
 from sojourn.model import interval_labels, mean_services
-from sojourn.staffing._roster import Roster
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._words import Speech, figures, used_shifts
 
 
@@ -22,7 +22,7 @@ def _numbers(values: Iterable[float]) -> list[str]:
     return ["" if math.isnan(x) else np.format_float_positional(x, 6, trim="-") for x in values]
 
 
-def write_sheet(plan: Roster, path: _files.PathLike) -> None:
+def write_sheet(plan: PlanFigures, path: _files.PathLike) -> None:
     """Each shift in use has a column, of the people that it puts on duty. Times are in seconds."""
     day = plan.day
     columns: list[tuple[str, Iterable[float]]] = [

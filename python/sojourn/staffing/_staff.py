@@ -10,9 +10,9 @@ from sojourn._progress import progress
 from sojourn.model import Day, separate_days, spans
 from sojourn.sizing import Targets
 from sojourn.staffing._plan import Plan, plan_of
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._planner import best_plan
 from sojourn.staffing._request import Request, checked_request
-from sojourn.staffing._roster import Roster
 from sojourn.staffing._shifts import Integers, Shift
 
 
@@ -99,7 +99,7 @@ def _independent_parts(day: Day, request: Request) -> list[tuple[Day, Request]]:
 def _joined(day: Day, request: Request, plans: Sequence[Plan]) -> Plan:
     order = np.argsort(np.concatenate(_own_shifts(day, request)))
 
-    def joined(each: Iterable[Roster | None]) -> Plan:
+    def joined(each: Iterable[PlanFigures | None]) -> Plan:
         return plan_of(day, request, np.concatenate([one.counts for one in each if one])[order])
 
     return replace(

@@ -10,7 +10,7 @@ from sojourn.model import interval_labels
 from sojourn.report import words
 from sojourn.sizing import Condition, percent
 from sojourn.staffing._demands import figure_name
-from sojourn.staffing._roster import Roster
+from sojourn.staffing._plan_figures import PlanFigures
 from sojourn.staffing._shifts import Shift
 
 _CLOCK = re.compile(r"(?:(.*) )?(\d\d?):(\d\d)(?::(\d\d))?")
@@ -30,17 +30,17 @@ class Figure(NamedTuple):
     time: float | None = None
     goal: float | None = None
 
-    def of_day(self, plan: Roster) -> float:
+    def of_day(self, plan: PlanFigures) -> float:
         value = getattr(plan.result, self.name)
         return float(value if self.time is None else value(self.time))
 
-    def by_interval(self, plan: Roster) -> Floats:
+    def by_interval(self, plan: PlanFigures) -> Floats:
         values = getattr(plan.result.intervals, self.name)
         found: Floats = values if self.time is None else values(self.time)
         return found
 
 
-def figures(plan: Roster) -> list[Figure]:
+def figures(plan: PlanFigures) -> list[Figure]:
     """What is worth showing: first what the target is on."""
     shown = [Figure(figure_name(c), c.time, c.goal) for c in plan._request.conditions]
     usual = {
@@ -60,7 +60,7 @@ def stretches(shift: Shift) -> list[tuple[int, int]]:
     return [found.span() for found in re.finditer("1+", shift.on)]
 
 
-def used_shifts(plan: Roster) -> list[tuple[Shift, int]]:
+def used_shifts(plan: PlanFigures) -> list[tuple[Shift, int]]:
     """The shifts that somebody works, and how many do, in order of their start."""
     pairs = zip(plan.shifts or (), plan.counts.tolist(), strict=False)
     periodic = plan.day.start == "periodic"
@@ -93,7 +93,7 @@ def time_of_day(label: str) -> int | None:
 class Speech:
     """Times get units if the day was read from a file, or its labels are times of day."""
 
-    def __init__(self, plan: Roster) -> None:
+    def __init__(self, plan: PlanFigures) -> None:
         self._day = day = plan.day
         labels = interval_labels(day)
         self.dates = [

@@ -15,15 +15,15 @@ from sojourn.staffing._shifts import Integers, Shift, on_duty, whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Roster:
+class PlanFigures:
     """The figures of a `Plan`, which its page and its picture draw on."""
 
     counts: Integers
     result: DayResult
     _request: Request
-    erlang_c: "Roster | None" = None
+    erlang_c: "PlanFigures | None" = None
     _needs_no_overtime: bool = False
-    _current: "Roster | None" = None
+    _current: "PlanFigures | None" = None
     _wait: float | None = None  # the time of the service level shown, if the target has none
 
     @property
