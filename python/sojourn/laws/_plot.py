@@ -1,4 +1,4 @@
-"""The one plot: tails on a log scale. matplotlib is imported on first use."""
+"""Tails, plotted on a log scale. matplotlib is imported on first use."""
 
 from collections.abc import Mapping
 from itertools import cycle

@@ -1,4 +1,4 @@
-"""One face for scipy's two interfaces, frozen and new style."""
+"""One interface to scipy's two kinds of distribution, frozen and new style."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""One face for any object that has a survival function or a cdf."""
+"""One interface to any object that has a survival function or a cdf."""
 
 import inspect
 import math
@@ -57,7 +57,7 @@ class Source:
         return callable(getattr(self.given, method, None))
 
     def call(self, method: str, x: Floats) -> Floats:
-        """A method by scipy's name for it. Overflow far out in a tail is no news."""
+        """A method by scipy's name for it. Overflow far out in a tail is expected."""
         if not x.size:
             return x
         with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ from sojourn.solvers._simulation import solve_by_simulation
 from sojourn.solvers._sums_and_mixtures import Blend
 
 Piece: TypeAlias = Distribution | Callable[[], Distribution]
-"""A distribution, or the way to it."""
+"""A distribution, or a function that builds it on first use."""
 
 FIELDS = ("wait", "sojourn", "in_system", "in_queue")
 _TIMES = FIELDS[:2]
@@ -65,7 +65,7 @@ class PartlyExactResult(Result[Any]):
         p_abandon: float = 0.0,
         p_block: float = 0.0,
     ) -> None:
-        """`means` are those of the times that are not among the pieces, or dear to build."""
+        """`means` are those of the times that are not among the pieces, or are costly to build."""
         shares = {"p_wait": min(p_wait or 0.0, 1.0), "p_abandon": p_abandon, "p_block": p_block}
         super().__init__(queue, method=method, error=float(error), **shares)
         if p_wait is None:

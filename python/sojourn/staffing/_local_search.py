@@ -69,7 +69,7 @@ class Search:
         return float((candidate.trial.margins - self._slopes[:, changed].sum(axis=1) / 2).min())
 
     def trim(self, candidate: Candidate) -> Candidate:
-        """Drop shifts while the plan still passes: the dearest, and the least missed, first."""
+        """Drop shifts while the plan still passes: first the costliest, and the least needed."""
         costs, dropped = self._roster.costs, True
         while dropped:
             dropped = False
@@ -105,7 +105,7 @@ class Search:
                 yield counts - (shifts == used[out]) + (shifts == into)
 
     def _shortfall(self, margins: Floats) -> Floats:
-        """A whole day's counts as that of several intervals."""
+        """The total shortfall, in which that of a whole day weighs as several intervals."""
         weights = np.where(self._trials.demands.whole_day, len(self._least) / 4, 1)
         return np.asarray(weights @ np.maximum(-margins, 0))
 
