@@ -14,6 +14,7 @@ from sojourn.sizing._target import (
     margin as margin,
     percent as percent,
     require_reachable as require_reachable,
+    target_of as target_of,
 )
 from sojourn.sizing._trials import Trial as Trial, measure as measure
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from sojourn._numerics import greatest_integer, greatest_real, least_integer, least_real
 from sojourn.model import MOST_USERS, Network, Queue
 from sojourn.sizing import _allocation, _capacity, _erlang
-from sojourn.sizing._target import Target, percent
+from sojourn.sizing._target import percent, target_of
 from sojourn.sizing._trials import Answer, Trials, is_lossless, is_simulated
 from sojourn.sizing._variables import Vary, station
 
@@ -73,14 +73,11 @@ def _guess_servers(trials: Trials, erlangs: float) -> int:
         return 1
     guesses = []
     for goal in trials.goals:
-        if goal.name == "wait":
-            target = Target(wait=goal.time, probability=goal.goal)
-        elif goal.name in ("mean_wait", "utilization"):
-            target = Target(**{goal.name: goal.goal})
+        if goal.name in ("wait", "mean_wait", "utilization"):
+            mean = trials.queue.service.mean()
+            guesses.append(_erlang.servers_needed(erlangs, mean, target_of(goal)))
         else:
             guesses.append(math.ceil(erlangs + math.sqrt(erlangs)))
-            continue
-        guesses.append(_erlang.servers_needed(erlangs, trials.queue.service.mean(), target))
     return max(guesses)
 
 

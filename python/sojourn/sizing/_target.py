@@ -264,3 +264,10 @@ def require_reachable(goals: Iterable[Condition], service: Distribution) -> None
                     f"{percent(late)} of customers; allow more than {service.ppf(goal.goal):.4g}, "
                     "or make service faster"
                 )
+
+
+def target_of(condition: Condition) -> Target:
+    """The target that asks only this, and of all customers."""
+    if condition.time is None:
+        return Target(**{condition.name: condition.goal})
+    return Target(**{condition.name: condition.time}, probability=condition.goal)

@@ -10,7 +10,7 @@ from sojourn._errors import hold_accuracy_warnings
 from sojourn._typing import Floats
 from sojourn.laws import Exponential
 from sojourn.model import Day, Queue, mean_services, offered_load
-from sojourn.sizing import Condition, Target, size
+from sojourn.sizing import Condition, size, target_of
 from sojourn.staffing._shifts import Integers, least_servers
 
 
@@ -32,12 +32,6 @@ def carried_load(day: Day) -> Floats:
     return np.array(go_through(opening)[0])
 
 
-def _target(condition: Condition) -> Target:
-    if condition.time is None:
-        return Target(**{condition.name: condition.goal})
-    return Target(wait=condition.time, probability=condition.goal)
-
-
 def steady_staffing(
     day: Day, loads: Floats, conditions: Sequence[Condition], *, patience: bool
 ) -> Integers:
@@ -46,7 +40,7 @@ def steady_staffing(
     if patience and day.patience is not None and math.isfinite(day.patience.mean()):
         gives_up = Exponential(mean=day.patience.mean())
     unknown = {"p_block"} if gives_up else {"p_block", "p_abandon"}
-    targets = [_target(each) for each in conditions if each.name not in unknown]
+    targets = [target_of(each) for each in conditions if each.name not in unknown]
 
     @cache
     def servers(load: float, mean: float) -> int:
