@@ -58,7 +58,7 @@ def staff(e: Evidence) -> str:
 
 
 def _time(seconds: float, unit: Unit) -> str:
-    """A time that the user gave: in full, and in the page's unit if it is at home there."""
+    """A time that the user gave: in full, and in the page's unit if that suits it."""
     at_home = Unit.suiting(seconds).name == unit.name
     return unit._replace(digits=6).text(seconds) if at_home else length(seconds)
 

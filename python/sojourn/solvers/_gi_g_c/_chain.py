@@ -123,7 +123,7 @@ class Chain:
 
     @property
     def lowest(self) -> int:
-        """The number busy is next to never below this."""
+        """The number busy is almost never below this."""
         typical = min(self.rate, self.servers)
         deviation = math.sqrt(max(1, self.arrivals.dispersion) * typical)
         busy = int(typical - max(_DEVIATIONS * deviation, 3 * deviation + self.arrivals.lull))
