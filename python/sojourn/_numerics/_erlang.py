@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from sojourn._core.formulas import MOST_SERVERS, admission_odds, admission_odds_each
 from sojourn._errors import UnstableQueueError
 from sojourn._numerics._roots import root
-from sojourn._numerics._search import least_integer
 from sojourn._typing import Floats
 
 _PLAIN = (int, float, np.float64, np.int64)
@@ -121,25 +120,36 @@ def _odds_of_success(servers: float, erlangs: float, delay: bool) -> float:
     return (servers - erlangs) / servers * admission_odds(servers, erlangs)
 
 
-def fewest_servers(erlangs: float, slack: Callable[[int, float], float], *, delay: bool) -> int:
-    """The fewest servers at which `slack(servers, probability)` is 0 or more.
+def fewest_servers(
+    erlangs: float, enough: Callable[[int, float], bool], *, delay: bool, too_few: int
+) -> int:
+    """The fewest servers above `too_few` at which `enough(servers, probability)` holds.
 
-    The probability is Erlang's C if `delay`, and otherwise his B.
+    The probability is Erlang's C if `delay`, and otherwise his B. Long strides come near the
+    answer, and Erlang's recursion then adds one server at a time, which costs far less each.
     """
-    if erlangs > MOST_SERVERS / 2:
-        raise ValueError(f"erlangs must be at most {MOST_SERVERS / 2:g}, got {erlangs}")
-    servers = least_integer(
-        lambda n: slack(n, 1 / (1 + _odds_of_success(n, erlangs, delay))),
-        start=math.ceil(erlangs + math.sqrt(erlangs)),
-        low=math.floor(erlangs) + 1 if delay else 0,
-        high=int(MOST_SERVERS),
-    )
-    assert servers is not None  # Both probabilities vanish long before twice the load.
-    return servers
+    servers, stride = too_few, int(math.sqrt(erlangs))
+    while stride > 16:
+        if enough(servers + stride, 1 / (1 + _odds_of_success(servers + stride, erlangs, delay))):
+            stride //= 2
+        else:
+            servers += stride
+    odds = admission_odds(servers, erlangs)
+    while True:
+        servers += 1
+        odds = servers / erlangs * (1 + odds)
+        if enough(servers, 1 / (1 + (odds * (servers - erlangs) / servers if delay else odds))):
+            return servers
 
 
 def _fewest_within(erlangs: float, target: float, delay: bool) -> int:
-    return fewest_servers(erlangs, lambda servers, probability: target - probability, delay=delay)
+    if erlangs > MOST_SERVERS / 2:
+        raise ValueError(f"erlangs must be at most {MOST_SERVERS / 2:g}, got {erlangs}")
+    if not erlangs:
+        return 1
+    # The servers carry less than their number, which bounds the answer from below.
+    too_few = math.floor(erlangs) if delay else max(math.floor(erlangs * (1 - target)) - 1, 0)
+    return fewest_servers(erlangs, lambda _, p: p <= target, delay=delay, too_few=too_few)
 
 
 def _most_erlangs(servers: float, target: float, delay: bool) -> float:

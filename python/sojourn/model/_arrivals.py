@@ -256,7 +256,9 @@ def as_arrivals(given: ArrivalsLike) -> Arrivals:
             given = parse_arrivals(given)[0]
         except ValueError as error:
             raise ValueError(f"interarrival: {error}") from None
-    return given if isinstance(given, MarkovArrivals | Batches) else _gap_law("interarrival", given)
+    return (
+        given if isinstance(given, (MarkovArrivals, Batches)) else _gap_law("interarrival", given)
+    )
 
 
 def mean_gap(arrivals: Arrivals) -> float:

@@ -93,15 +93,19 @@ class Queue(Model):
         return self.service.mean() / (mean_gap(self.interarrival) * self.servers)
 
     def _features(self) -> set[Feature]:
-        present = {
-            Feature.GENERAL_SERVICE: structure.exponential_rate(self.service) is None,
-            Feature.SEVERAL_SERVERS: self.servers > 1,
-            Feature.FINITE_ROOM: self.capacity is not None,
-            # Where there is no room to wait, nobody can give up.
-            Feature.PATIENCE: self.patience is not None and self.capacity != self.servers,
-            Feature.SHARING: self.discipline == "sharing",
-        }
-        return arrival_features(self.interarrival) | {each for each, has in present.items() if has}
+        present = arrival_features(self.interarrival)
+        if structure.exponential_rate(self.service) is None:
+            present.add(Feature.GENERAL_SERVICE)
+        if self.servers > 1:
+            present.add(Feature.SEVERAL_SERVERS)
+        if self.capacity is not None:
+            present.add(Feature.FINITE_ROOM)
+        # Where there is no room to wait, nobody can give up.
+        if self.patience is not None and self.capacity != self.servers:
+            present.add(Feature.PATIENCE)
+        if self.discipline == "sharing":
+            present.add(Feature.SHARING)
+        return present
 
     def _require_steady_state(self) -> None:
         if self.capacity is not None or self.patience is not None or self.load < 1:

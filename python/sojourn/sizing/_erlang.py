@@ -20,11 +20,11 @@ def servers_needed(erlangs: float, mean_service: float, target: Target) -> int:
         late, within = (1 - target.probability) * (1 + TIE), target.wait / mean_service
     mean_wait = (target.mean_wait or math.inf) * (1 + TIE) / mean_service
 
-    def slack(servers: int, p_wait: float) -> float:
+    def enough(servers: int, p_wait: float) -> bool:
         spare = servers - erlangs
-        return min(late - p_wait * math.exp(-spare * within), mean_wait * spare - p_wait)
+        return p_wait * math.exp(-spare * within) <= late and p_wait <= mean_wait * spare
 
-    servers = fewest_servers(erlangs, slack, delay=True)
+    servers = fewest_servers(erlangs, enough, delay=True, too_few=int(erlangs))
     if target.utilization is None:
         return servers
     return max(servers, math.ceil(erlangs / target.utilization / (1 + TIE)))
