@@ -76,3 +76,7 @@ def test_bad_input(changes, message):
 def test_a_line_that_never_ends_is_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         require_steady_state(day(**changes))
+
+
+def test_an_interval_may_be_written_with_its_unit():
+    assert sj.Day([3, 4], "30min", "exponential(mean=3min)").interval == 1800

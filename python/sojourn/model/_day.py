@@ -13,6 +13,7 @@ from sojourn import _checks
 from sojourn._errors import UnstableQueueError
 from sojourn._storage import stored
 from sojourn._typing import Floats
+from sojourn._units import parse_duration
 from sojourn.laws import Law, LawLike, structure
 from sojourn.model._base import Feature, Model, law_named
 
@@ -41,7 +42,7 @@ class Day(Model):
     arrivals
         The count expected in each interval.
     interval
-        The length of each, in the unit of the laws.
+        The length of each, in the unit of the laws. Text such as "30min" becomes seconds.
     service
         A law, or a list with one `Law` for each interval. Work goes at the speed of the interval
         in force.
@@ -82,7 +83,7 @@ class Day(Model):
     def __init__(
         self,
         arrivals: Iterable[float],
-        interval: float,
+        interval: float | str,
         service: LawLike | Sequence[Law],
         servers: int | Iterable[int] | None = None,
         patience: LawLike | None = None,
@@ -99,6 +100,8 @@ class Day(Model):
             raise ValueError(
                 f"arrivals must list the count expected in each interval, got {arrivals!r}"
             )
+        if isinstance(interval, str):
+            interval = parse_duration(interval, "interval")
         fields = vars(self)
         fields.update(arrivals=counts, interval=_checks.positive("interval", interval), labels=None)
         if labels is not None:
