@@ -25,6 +25,7 @@ from sojourn.cli._main import build_parser
 FILES = sorted((Path(__file__).parent / "released").glob("*.json"))
 PACKAGES = (
     "diffusion laws logs loss model renewal report residual results simulation sizing solvers"
+    " staffing"
 )
 MM = "--interarrival 'exponential(mean=2)' --service 'exponential(mean=1)'"
 MG2 = "--interarrival 'exponential(mean=1)' --service 'lognormal(mean=1, scv=2)' --servers 2"
@@ -40,6 +41,8 @@ COMMANDS = [
     "log LOG --servers 2",
     "log LOG --servers 2 --wait 10min --probability 0.9 --growth 1.2 --by hour",
     "demo",
+    "demo day",
+    "demo network",
 ]
 
 
