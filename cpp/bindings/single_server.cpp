@@ -58,7 +58,7 @@ py::dict state(const Tabulated& law) {
       "mean_error"_a = table.mean_error, "x_atoms"_a = store(law.exact().x.atoms),
       "y_atoms"_a = store(law.exact().y.atoms), "echo_atoms"_a = store(law.exact().kinks.atoms()),
       "echoes"_a = law.exact().kinks.parameters(), "subtract"_a = law.exact().subtract,
-      "above_zero"_a = law.above_zero());
+      "integrated"_a = law.exact().integrated, "above_zero"_a = law.above_zero());
 }
 
 HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Held& shape) {
@@ -78,7 +78,8 @@ HeldTable restore(const py::dict& state, const Held& x, const Held& y, const Hel
       detail::ExactTerms{.x = {.law = full(x), .atoms = atoms_from(state["x_atoms"])},
                          .y = {.law = full(y), .atoms = atoms_from(state["y_atoms"])},
                          .subtract = state["subtract"].cast<bool>(),
-                         .kinks = {atoms_from(state["echo_atoms"]), kinks[0], kinks[1], kinks[2]}},
+                         .kinks = {atoms_from(state["echo_atoms"]), kinks[0], kinks[1], kinks[2]},
+                         .integrated = state.contains("integrated") ? number("integrated") : 0.0},
       full(shape), number("above_zero"));
 }
 

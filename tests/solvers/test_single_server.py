@@ -100,6 +100,82 @@ def test_a_cdf_that_is_vertical_before_each_multiple_of_a_constant_service(shape
         assert result.wait.sf(t) == pytest.approx(cuts[0] + later.integral.sum(), abs=2e-6)
 
 
+def after_one_more_arrival(wait, gaps, t):
+    """Lindley's equation with a service of 1, as an integral over the probabilities of the gap."""
+    levels = [*gaps.cdf(np.maximum(np.arange(12) + 1 - t, 0)), *np.linspace(0, 1, 201)[1:]]
+    cuts = np.unique(np.maximum(levels, levels[0]))
+    later = integrate.tanhsinh(
+        lambda p: wait.sf(t - 1 + gaps.ppf(np.minimum(p, 1 - 1e-15))),
+        cuts[:-1],
+        cuts[1:],
+        maxlevel=3,
+    )
+    return cuts[0] + later.integral.sum()
+
+
+@pytest.mark.parametrize(
+    "gaps",
+    [
+        sj.Mixture([sj.Exponential(mean=1e-3), sj.Exponential(mean=2)], weights=[0.02, 0.98]),
+        sj.Mixture([sj.Exponential(mean=2e-2), sj.Exponential(mean=2)], weights=[0.1, 0.9]),
+        sj.Mixture([sj.Gamma(mean=1e-3, scv=2), sj.Exponential(mean=2)], weights=[0.05, 0.95]),
+        sj.Histogram(edges=[0, 0.01, 1, 5], counts=[5, 20, 75]),
+    ],
+    ids=repr,
+)
+def test_bursts_of_short_gaps_before_a_constant_service(gaps):
+    result = solve(gaps, sj.Deterministic(1))
+    for t in [0.3, 0.99, 0.9995, 1.5, 1.998, 2.7]:
+        truth = after_one_more_arrival(result.wait, gaps, t)
+        assert result.wait.sf(t) == pytest.approx(truth, abs=2 * result.error)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "service"),
+    [
+        (sj.Gamma(shape=0.3, scale=5), sj.Uniform(low=0.3 * math.e, high=0.4 * math.pi)),
+        (sj.Weibull(mean=2, scv=4), sj.Pareto(shape=4.5, scale=math.pi / 4)),
+        (sj.Exponential(mean=2), sj.Gamma(shape=0.4, scale=1.5).shifted(0.1 * math.pi)),
+    ],
+    ids=repr,
+)
+def test_an_infinite_density_that_meets_a_kink(gaps, service):
+    result = solve(gaps, service)
+    start = service.ppf(0)
+    for t in [0.2, start - 1e-4, start, start + 1e-4, 0.4 * math.pi, 3]:
+        # The wait's tail is the sojourn's, averaged over the gap.
+        corners = np.add.outer([0, start], [start, min(service.ppf(1), 9)]).ravel()
+        cuts = np.unique([0, *gaps.cdf(corners - t), 1 - 1e-12])
+        later = integrate.tanhsinh(
+            lambda p, t=t: result.sojourn.sf(t + gaps.ppf(p)), cuts[:-1], cuts[1:], maxlevel=5
+        )
+        assert result.wait.sf(t) == pytest.approx(later.integral.sum(), abs=2 * result.error)
+    area = integrate.quad(result.wait.pdf, 0.05, 0.25)[0]
+    assert area == pytest.approx(result.wait.sf(0.05) - result.wait.sf(0.25), abs=1e-6)
+    assert pickle.loads(pickle.dumps(result)).wait.sf(start) == result.wait.sf(start)
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        sj.Percentiles(p50=0.61, p90=1.7, p99=4.3),
+        sj.Mixture(
+            [sj.Empirical(np.random.default_rng(5).gamma(2, 0.4, 20_000)), sj.Exponential(mean=1)],
+            weights=[0.7, 0.3],
+        ),
+    ],
+    ids=["percentiles", "a mixture that holds a sample"],
+)
+def test_constant_gaps_against_lindleys_recursion(service):
+    gap = 0.5 * math.pi
+    result = solve(sj.Deterministic(gap), service, tol=1e-4)
+    walk = np.cumsum(service.rvs(size=(20, 100_000), random_state=1) - gap, axis=1)
+    waits = walk - np.minimum(np.minimum.accumulate(walk, axis=1), 0)
+    for t in [0, 0.13, 1, 4.3 - gap]:
+        shares = np.mean(waits > t, axis=1)
+        assert result.wait.sf(t) == pytest.approx(shares.mean(), abs=4 * stats.sem(shares))
+
+
 @pytest.mark.parametrize("servers", [1, 3])
 def test_shifted_gaps_with_an_infinite_density_meet_the_tolerance(servers):
     gaps = sj.Gamma(shape=0.5, scale=1.7).shifted(0.1 * math.pi)

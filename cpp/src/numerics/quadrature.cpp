@@ -26,10 +26,27 @@ const ChebyshevRule& chebyshev_rule() {
         if (k % 2 == 0) weight += term / (1 - static_cast<double>(k * k));
       }
       made.weights[i] = static_cast<double>(weight);
+      for (std::size_t j = 0; j <= degree; ++j) {
+        const double ratio = ((i + j) % 2 == 0 ? 2 : -2) * halved(j) / halved(i);
+        made.slopes[i][j] = i == j ? 0.0 : static_cast<double>(ratio / (cosine(j) - cosine(i)));
+      }
     }
     return made;
   }();
   return rule;
+}
+
+ChebyshevRule::Series ChebyshevRule::fit(const double* values) const {
+  Series terms{};
+  for (std::size_t i = 0; i < size; ++i) {
+    for (std::size_t k = 0; k < size; ++k) terms[k] += series[i][k] * values[i];
+  }
+  return terms;
+}
+
+double ChebyshevRule::misfit(const Series& terms) {
+  return std::max(
+      {std::abs(terms[size - 3]), std::abs(terms[size - 2]), std::abs(terms[size - 1])});
 }
 
 const GaussRule& gauss_rule() {

@@ -14,6 +14,14 @@ struct ChebyshevRule {
   std::array<double, size> nodes, weights;
   /// What the value at each node adds to each term of the series.
   std::array<std::array<double, size>, size> series;
+  /// The slope at node i is the sum over j of slopes[i][j] (value j - value i).
+  std::array<std::array<double, size>, size> slopes;
+
+  using Series = std::array<double, size>;
+  /// The series through the values at the nodes.
+  [[nodiscard]] Series fit(const double* values) const;
+  /// The largest of its last terms.
+  static double misfit(const Series& terms);
 };
 const ChebyshevRule& chebyshev_rule();
 

@@ -93,7 +93,7 @@ Succession::Customer Transient::customer(std::size_t index, std::size_t split, s
 double Transient::emptied_before(std::size_t index, const Poll& poll) {
   const auto estimate = [&](std::size_t split) {
     const auto tail = tail_of(customer(index - 1, split, zoom(index), poll).wait, 0, 4);
-    return 1 - std::max(fit_cubic(tail, 0)[0], tail[0]);
+    return 1 - std::max(value_at_zero(tail), tail[0]);
   };
   const double rough = estimate(2), better = estimate(4);
   return std::max(0.0, better - (2 * std::abs(better - rough)));

@@ -2,48 +2,81 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace sojourn::detail {
 
-Cubic fit_cubic(std::span<const double> cells, std::size_t k) {
-  if (cells.size() < 4) return {cells[k], cells[k], cells[k], cells[k]};
-  std::size_t start = 0;
-  double third = 0.0;
-  double least = std::numeric_limits<double>::infinity();
-  const auto consider = [&](std::size_t i, double handicap) {
-    const double difference = (cells[i + 3] - cells[i]) - (3 * (cells[i + 2] - cells[i + 1]));
-    const double roughness = std::abs(difference) * handicap;
-    if (roughness < least) {
-      least = roughness;
-      third = difference;
-      start = i;
-    }
-  };
-  // A central stencil is the more accurate, so a one-sided one must be clearly smoother.
-  for (std::size_t back = 4; back-- > 0;) {
-    if (back <= k && k - back + 4 <= cells.size()) consider(k - back, back % 3 == 0 ? 4.0 : 1.0);
+namespace {
+
+// Four neighbouring cells, as the derivatives of their averages at one of them.
+struct FourCells {
+  double first, second, third;
+
+  // The cell in question is `back` cells after the first of the four.
+  FourCells(const double* cells, double back) {
+    const double u = back - 1;
+    const double rise = cells[1] - cells[0];
+    const double bend = (cells[2] - cells[1]) - rise;
+    third = (cells[3] - cells[0]) - (3 * (cells[2] - cells[1]));
+    second = bend + (u * third);
+    first = rise + (bend * (u + 0.5)) + (third * ((0.5 * u * u) - (1.0 / 6)));
   }
-  // The averages, as a cubic in the cell's index, have these derivatives at cell k.
-  const double u = static_cast<double>(k - start) - 1;
-  const double rise = cells[start + 1] - cells[start];
-  const double bend = (cells[start + 2] - cells[start + 1]) - rise;
-  const double second = bend + (u * third);
-  const double first = rise + (bend * (u + 0.5)) + (third * ((0.5 * u * u) - (1.0 / 6)));
-  const double outer = cells[k] + (second * (1.0 / 12));
-  const double inner = cells[k] - (second * (1.0 / 12));
-  const double lean = (first * (1.0 / 6)) - (third * (1.0 / 36));
-  return {outer - (first / 2), inner - lean, inner + lean, outer + (first / 2)};
+
+  [[nodiscard]] Cubic cubic(double average) const {
+    const double outer = average + (second * (1.0 / 12));
+    const double inner = average - (second * (1.0 / 12));
+    const double lean = (first * (1.0 / 6)) - (third * (1.0 / 36));
+    return {outer - (first / 2), inner - lean, inner + lean, outer + (first / 2)};
+  }
+};
+
+// Calls use(k, cubic) for each cell from `first` to before `last`. Rounding errors decide many of
+// the choices, so they are made without branches.
+void fit_each(std::span<const double> cells, std::size_t first, std::size_t last, const auto& use) {
+  const std::size_t size = cells.size();
+  if (size < 4) {
+    for (std::size_t k = first; k < last; ++k)
+      use(k, Cubic{cells[k], cells[k], cells[k], cells[k]});
+    return;
+  }
+  const auto roughness = [&](std::size_t i) {
+    if (i > size - 4) return HUGE_VAL;  // or it is below 0
+    return std::abs((cells[i + 3] - cells[i]) - (3 * (cells[i + 2] - cells[i + 1])));
+  };
+  std::array rough{0.0, roughness(first - 3), roughness(first - 2), roughness(first - 1)};
+  for (std::size_t k = first; k < last; ++k) {
+    rough = {rough[1], rough[2], rough[3], roughness(k)};
+    // A central stencil is the more accurate, so a one-sided one must be clearly smoother.
+    const double behind = 4 * rough[0], ahead = 4 * rough[3];
+    const int early = 3 - static_cast<int>(rough[1] < behind);
+    const int late = 1 - static_cast<int>(ahead < rough[2]);
+    const int later = static_cast<int>(std::min(rough[2], ahead) < std::min(behind, rough[1]));
+    const int back = early + (later * (late - early));
+    const std::size_t start = std::min(k - std::min<std::size_t>(back, k), size - 4);
+    use(k,
+        FourCells(&cells[start], static_cast<double>(static_cast<int>(k - start))).cubic(cells[k]));
+  }
+}
+
+}  // namespace
+
+void fit_cubics(std::span<const double> cells, std::size_t first, std::span<Cubic> out) {
+  fit_each(cells, first, first + out.size(),
+           [&](std::size_t k, const Cubic& b) { out[k - first] = b; });
+}
+
+double value_at_zero(std::span<const double> cells) {
+  Cubic first{};
+  fit_cubics(cells, 0, {&first, 1});
+  return first[0];
 }
 
 std::vector<double> halved(std::span<const double> cells) {
   std::vector<double> halves(2 * cells.size());
-  for (std::size_t k = 0; k < cells.size(); ++k) {
-    const Cubic b = fit_cubic(cells, k);
+  fit_each(cells, 0, cells.size(), [&](std::size_t k, const Cubic& b) {
     const double lean = ((7 * (b[0] - b[3])) + (3 * (b[1] - b[2]))) / 32;
     halves[2 * k] = cells[k] + lean;
     halves[(2 * k) + 1] = cells[k] - lean;
-  }
+  });
   return halves;
 }
 

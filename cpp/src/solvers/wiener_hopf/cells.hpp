@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <span>
 #include <vector>
@@ -17,12 +18,22 @@ struct Zone {
   [[nodiscard]] double end() const { return step * static_cast<double>(cells.size()); }
 };
 
+/// The cell at which zone z takes over.
+inline std::size_t first_cell(std::span<const Zone> zones, std::size_t z) {
+  return z == 0 ? 0 : static_cast<std::size_t>(std::llround(zones[z - 1].end() / zones[z].step));
+}
+
 /// The Bernstein coefficients of a cubic on one cell; the first and last are its end values.
 using Cubic = std::array<double, 4>;
 
-/// The cubic on cell k that has the averages of four neighbouring cells. It takes the smoothest
-/// four, so that it does not reach across a kink (an essentially non-oscillatory stencil).
-Cubic fit_cubic(std::span<const double> cells, std::size_t k);
+/// For each cell from `first` on, the cubic that has the averages of four neighbouring cells. It
+/// takes the smoothest four, so that it does not reach across a kink (an essentially
+/// non-oscillatory stencil). Stored tables are read through it, so it must go on choosing as it
+/// does.
+void fit_cubics(std::span<const double> cells, std::size_t first, std::span<Cubic> out);
+
+/// Where the first cell's cubic starts.
+double value_at_zero(std::span<const double> cells);
 
 /// The averages over cells half as wide.
 std::vector<double> halved(std::span<const double> cells);

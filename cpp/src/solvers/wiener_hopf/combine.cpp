@@ -19,7 +19,7 @@ std::size_t terms_in(const FullLawPtr& law) {
   const auto* tabulated = dynamic_cast<const Tabulated*>(law.get());
   if (tabulated == nullptr || tabulated->exact().empty()) return 1;
   const ExactTerms& exact = tabulated->exact();
-  return 1 + (exact.y.atoms.size() * terms_in(exact.x.law)) +
+  return (exact.integrated > 0 ? 1024 : 1) + (exact.y.atoms.size() * terms_in(exact.x.law)) +
          (exact.x.atoms.size() * terms_in(exact.y.law));
 }
 
@@ -224,7 +224,7 @@ TabulatedPtr idle_period(const FullLawPtr& interarrival, const FullLawPtr& sojou
     table = refine(
         [&](std::size_t split) {
           Table sampled = table_from(exact, plan.steps, split);
-          divide(sampled, exactly + fit_cubic(sampled.zones.front().cells, 0)[0]);
+          divide(sampled, exactly + value_at_zero(sampled.zones.front().cells));
           sampled.beyond = Beyond::kSurvival;
           return sampled;
         },

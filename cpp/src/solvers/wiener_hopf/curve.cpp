@@ -23,56 +23,72 @@ double average_to(const Cubic& b, double u) {
   return (b[0] + first + second + at(b, u)) / 4;
 }
 
-void order_inside(Cubic& b) {
-  b[1] = std::clamp(b[1], b[3], b[0]);
-  b[2] = std::clamp(b[2], b[3], b[0]);
-  if (b[1] < b[2]) b[1] = b[2] = (b[1] + b[2]) / 2;
-}
+// Unlike std::clamp, it compiles to no branch.
+double within(double x, double low, double high) { return std::min(std::max(x, low), high); }
 
 }  // namespace
 
-std::vector<std::vector<Cubic>> falling_cubics(std::span<const Zone> zones, bool steps) {
-  std::vector<std::vector<Cubic>> pieces(zones.size());
-  Cubic* earlier = nullptr;
-  double ceiling = 1.0;  // the average of the cell before
-  double start = 0.0;
-  for (std::size_t z = 0; z < zones.size(); ++z) {
-    const auto& [step, cells] = zones[z];
-    const auto first = static_cast<std::size_t>(std::llround(start / step));
-    pieces[z].reserve(cells.size() - first);
-    for (std::size_t k = first; k < cells.size(); ++k) {
-      const double level = std::clamp(cells[k], 0.0, ceiling);
-      Cubic& b =
-          pieces[z].emplace_back(steps ? Cubic{level, level, level, level} : fit_cubic(cells, k));
-      b[0] = std::clamp(b[0], level, ceiling);
-      b[3] = std::clamp(b[3], 0.0, level);
-      if (earlier != nullptr) {
-        (*earlier)[3] = std::max((*earlier)[3], level);
-        if ((*earlier)[3] < b[0]) (*earlier)[3] = b[0] = ((*earlier)[3] + b[0]) / 2;
-        order_inside(*earlier);
-      }
-      earlier = &b;
-      ceiling = level;
-    }
-    start = zones[z].end();
+std::span<const Cubic> FallingCubics::next(std::size_t most) {
+  if (zone_ < zones_.size() && cell_ == zones_[zone_].cells.size()) {
+    ++zone_;
+    if (zone_ < zones_.size()) cell_ = first_cell(zones_, zone_);
   }
-  if (earlier != nullptr) order_inside(*earlier);
-  return pieces;
+  if (zone_ == zones_.size()) return {};
+  const std::vector<double>& cells = zones_[zone_].cells;
+  const std::size_t count = std::min(most, cells.size() - cell_);
+  // Each cubic's end is settled by the start of the next, which may lie in the next zone.
+  block_.resize(count + 1);
+  const auto fit = [&](const std::vector<double>& from, std::size_t first, std::span<Cubic> out) {
+    if (!steps_) return fit_cubics(from, first, out);
+    for (Cubic& b : out) b.fill(from[first++]);
+  };
+  fit(cells, cell_, std::span(block_).first(count));
+  const bool inside = cell_ + count < cells.size(), last = !inside && zone_ + 1 == zones_.size();
+  double after = 0.0;
+  block_.back().fill(0.0);
+  if (!last) {
+    const std::vector<double>& more = inside ? cells : zones_[zone_ + 1].cells;
+    const std::size_t first = inside ? cell_ + count : first_cell(zones_, zone_ + 1);
+    fit(more, first, std::span(block_).last(1));
+    after = more[first];
+  }
+  double level = within(cells[cell_], 0.0, ceiling_);
+  double start = std::isnan(start_) ? within(block_.front()[0], level, 1.0) : start_;
+  for (std::size_t i = 0; i < count; ++i) {
+    Cubic& b = block_[i];
+    const double lower = within(i + 1 < count ? cells[cell_ + i + 1] : after, 0.0, level);
+    const double own = within(b[3], lower, level), other = within(block_[i + 1][0], lower, level);
+    // Ends that would cross meet halfway.
+    const double middle = (own + other) / 2, end = std::max(own, middle);
+    const double one = within(b[1], end, start), two = within(b[2], end, start);
+    b = {start, std::max(one, (one + two) / 2), std::min(two, (one + two) / 2), end};
+    start = std::min(other, middle);
+    level = lower;
+  }
+  ceiling_ = level;
+  start_ = start;
+  cell_ += count;
+  return std::span(block_).first(count);
 }
 
 Curve::Curve(std::span<const Zone> zones, bool steps) : steps_(steps) {
-  std::vector<std::vector<Cubic>> cubics = falling_cubics(zones, steps);
+  FallingCubics source(zones, steps);
   double area = 0.0;
   for (std::size_t z = 0; z < zones.size(); ++z) {
     const auto& [step, cells] = zones[z];
-    const auto count = std::ssize(cubics[z]);
+    const auto count = static_cast<std::ptrdiff_t>(cells.size() - first_cell(zones, z));
     Piece& piece = pieces_.emplace_back(Piece{.start = z == 0 ? 0.0 : zones[z - 1].end(),
                                               .end = zones[z].end(),
                                               .step = step,
-                                              .cubics = std::move(cubics[z]),
+                                              .cubics = {},
                                               .averages = {cells.end() - count, cells.end()},
                                               .after = {},
                                               .before = {}});
+    piece.cubics.reserve(piece.averages.size());
+    while (piece.cubics.size() < piece.averages.size()) {
+      const std::span<const Cubic> block = source.next(FallingCubics::kBlock);
+      piece.cubics.insert(piece.cubics.end(), block.begin(), block.end());
+    }
     piece.before.reserve(piece.cubics.size());
     for (double& level : piece.averages) {
       level = std::max(level, 0.0);

@@ -1,6 +1,7 @@
 // A falling function through the cells of several zones: one cubic to a cell.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <functional>
 #include <span>
@@ -12,7 +13,23 @@ namespace sojourn::detail {
 
 /// One cubic for each cell of each zone that lies past the zone before, made never to rise and
 /// never to be negative. With `steps`, each cell is flat.
-std::vector<std::vector<Cubic>> falling_cubics(std::span<const Zone> zones, bool steps);
+class FallingCubics {
+ public:
+  /// This many stay in the nearest cache.
+  static constexpr std::size_t kBlock = 128;
+
+  FallingCubics(std::span<const Zone> zones, bool steps) : zones_(zones), steps_(steps) {}
+  /// The next ones, up to the end of a zone, or none at the end of all. They last until the next
+  /// call.
+  std::span<const Cubic> next(std::size_t most);
+
+ private:
+  std::span<const Zone> zones_;
+  bool steps_;
+  std::size_t zone_ = 0, cell_ = 0;
+  double ceiling_ = 1.0, start_ = NAN;  // of the next cell's average, and where its cubic starts
+  std::vector<Cubic> block_;
+};
 
 class Curve {
  public:

@@ -4,7 +4,9 @@
 #include <cmath>
 
 #include "laws/evaluate.hpp"
+#include "numerics/floating_point.hpp"
 #include "numerics/lattice.hpp"
+#include "solvers/wiener_hopf/density_term.hpp"
 
 namespace sojourn::detail {
 namespace {
@@ -83,6 +85,21 @@ std::vector<double> Term::pmf(double step, std::size_t cells) const {
   return values;
 }
 
+std::vector<double> Term::pmf_up_to(double longest, double step) const {
+  double beyond = evaluate(*law, &Law::survival, longest * (1 + kTie));
+  for (const auto [at, mass] : atoms) beyond -= at > longest * (1 + kTie) ? mass : 0.0;
+  std::vector<double> values = tail(step, static_cast<std::size_t>(longest / step));
+  // The last cell has what is left of the area.
+  CompensatedSum area;
+  area.add((tail(longest, 1).front() - beyond) * longest / step);
+  for (double& value : values) area.add(-(value -= beyond));
+  values.insert(values.end(), {area.value(), 0.0});
+  for (std::size_t k = values.size(); k-- > 0;) {
+    values[k] = (k == 0 ? rest() - beyond : values[k - 1]) - values[k];
+  }
+  return values;
+}
+
 void ExactTerms::simplify() {
   const bool x_will_do = x.rest() == 0.0;
   if (y.rest() == 0.0 && !(x_will_do && x.atoms.size() < y.atoms.size())) {
@@ -95,8 +112,9 @@ void ExactTerms::simplify() {
 std::vector<double> ExactTerms::tail(Points times) const {
   std::vector<double> out(times.size());
   if (empty()) return out;
+  if (integrated > 0) out = density_term(x, y, integrated, times);
   for (std::size_t i = 0; i < times.size(); ++i)
-    out[i] = kinks.tail(times[i]) - both_exact(*this, times[i]);
+    out[i] += kinks.tail(times[i]) - both_exact(*this, times[i]);
   if (subtract) {
     add_weighted(x, y, &FullLaw::cdf, times, out,
                  [](double t, double at) { return at - t - (kTie * (t + at)) - 1e-300; });
@@ -113,6 +131,18 @@ std::vector<double> ExactTerms::tail(Points times) const {
 std::vector<double> ExactTerms::density(Points times) const {
   std::vector<double> out(times.size());
   for (std::size_t i = 0; i < times.size(); ++i) out[i] = kinks.density(times[i]);
+  if (integrated > 0) {
+    // A difference quotient stays finite where the densities do not.
+    std::vector<double> ends;
+    for (const double t : times) {
+      const double half = 1e-6 * (integrated + t);
+      ends.insert(ends.end(), {std::max(t - half, 0.0), t + half});
+    }
+    const std::vector<double> tails = density_term(x, y, integrated, ends);
+    for (std::size_t i = 0; i < ends.size(); i += 2) {
+      out[i / 2] += std::max(tails[i] - tails[i + 1], 0.0) / (ends[i + 1] - ends[i]);
+    }
+  }
   const double sign = subtract ? -1.0 : 1.0;
   add_weighted(y, x, &FullLaw::density, times, out,
                [&](double t, double at) { return t - (sign * at); });

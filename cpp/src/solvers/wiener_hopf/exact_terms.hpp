@@ -23,6 +23,8 @@ struct Term {
   /// The lattice tail, and the lattice masses on as many points, without the atoms.
   [[nodiscard]] std::vector<double> tail(double step, std::size_t cells) const;
   [[nodiscard]] std::vector<double> pmf(double step, std::size_t cells) const;
+  /// The masses of that part which is at most `longest`.
+  [[nodiscard]] std::vector<double> pmf_up_to(double longest, double step) const;
 };
 
 struct ExactTerms {
@@ -30,8 +32,10 @@ struct ExactTerms {
   Term y;
   bool subtract = false;
   ServiceKinks kinks{};
+  /// In a difference, Y up to this is taken exactly off the atoms too (density_term.hpp).
+  double integrated = 0.0;
 
-  [[nodiscard]] bool empty() const { return x.atoms.empty() && y.atoms.empty(); }
+  [[nodiscard]] bool empty() const { return x.atoms.empty() && y.atoms.empty() && integrated == 0; }
   /// When one law is all atoms, those alone make every term exact; this drops the other's.
   void simplify();
   /// At finite times, 0 or more.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <functional>
 
+#include "numerics/quadrature.hpp"
 #include "sojourn/convolution.hpp"
 #include "solvers/wiener_hopf/survey.hpp"
 #include "solvers/wiener_hopf/tabulated.hpp"
@@ -25,12 +26,61 @@ std::vector<double> lattice_terms(const ExactTerms& exact, const Zone& zone, std
     if (x.rest() == 0.0 || y.rest() == 0.0) return std::vector<double>(points);
     return difference_tail(x.tail(zone.step, points), y.pmf(zone.step, points));
   };
-  std::vector<double> cells =
-      cells_of({.law = exact.x.law, .atoms = {}}, {.law = exact.y.law, .atoms = {}});
-  std::ranges::transform(cells, cells_of(exact.x, exact.y), cells.begin(), std::minus{});
+  std::vector<double> cells;
+  if (!exact.x.atoms.empty() || !exact.y.atoms.empty()) {
+    cells = cells_of({.law = exact.x.law, .atoms = {}}, {.law = exact.y.law, .atoms = {}});
+    std::ranges::transform(cells, cells_of(exact.x, exact.y), cells.begin(), std::minus{});
+  }
   cells.resize(zone.cells.size());
+  if (exact.integrated > 0) {
+    const std::vector<double> more = difference_tail(
+        exact.x.tail(zone.step, points), exact.y.pmf_up_to(exact.integrated, zone.step));
+    for (std::size_t k = 0; k < std::min(cells.size(), more.size()); ++k) cells[k] += more[k];
+  }
   exact.kinks.add_cells(cells, zone.step);
   return cells;
+}
+
+// The exact terms in the middle of each cell. Across a zone near 0 one polynomial mostly gives
+// them.
+std::vector<double> at_middles(const ExactTerms& exact, double step, std::size_t cells,
+                               std::size_t& cost) {
+  const ChebyshevRule& rule = chebyshev_rule();
+  const auto count = static_cast<double>(cells);
+  std::vector<double> times(rule.nodes.begin(), rule.nodes.end());
+  for (double& time : times) time = (0.5 + (time * (count - 1))) * step;
+  const ChebyshevRule::Series series = rule.fit(exact.tail(times).data());
+  const bool smooth = ChebyshevRule::misfit(series) <= 1e-13 * std::abs(series.front());
+  std::vector<double> values(cells);
+  for (std::size_t k = 0; k < cells; ++k) {
+    const auto place = static_cast<double>(k);
+    values[k] = smooth
+                    ? clenshaw<1>(series.data(), series.size(), {(2 * place / (count - 1)) - 1})[0]
+                    : (place + 0.5) * step;
+  }
+  if (smooth) return values;
+  cost += cells * (exact.x.atoms.size() + exact.y.atoms.size());
+  return exact.tail(values);
+}
+
+// The longest gap that the density term must take, or 0 if lattices can do without that term.
+double longest_to_integrate(const Walk& walk, const ExactTerms& exact) {
+  constexpr std::size_t kMostCuts = 16;
+  std::vector<double> kinks = exact.x.law->break_points();
+  if (exact.x.rest() == 0 || exact.y.rest() == 0 ||
+      exact.x.atoms.size() < walk.service_atoms.size() ||
+      exact.y.atoms.size() < walk.interarrival_atoms.size() ||
+      exact.x.atoms.size() + exact.y.atoms.size() > 8 * kMostCuts ||
+      kinks.size() + exact.y.law->break_points().size() > kMostCuts) {
+    return 0.0;
+  }
+  // Taking the term off a lattice leaves rounding errors, which would drown a rare wait.
+  if (walk.overrun.least_mean < 1e-5 * exact.x.law->mean()) return 0.0;
+  // A kink counts as a power of 1. The sum of the two is the order at which lattices converge.
+  const double order = std::min(onset_power(*exact.x.law, walk.step), 1.0) +
+                       std::min(onset_power(*exact.y.law, walk.step), 1.0);
+  std::erase_if(kinks, [&](double point) { return point > 128 * walk.step; });
+  return order < 1.75 && !kinks.empty() ? kinks.back() + walk.step : 0.0;
 }
 
 }  // namespace
@@ -47,16 +97,11 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
     }
   }
   exact.simplify();
+  if (!inner_zones) exact.integrated = longest_to_integrate(walk, exact);
   std::vector<Atom> atoms = large_atoms(without_zero(exact.x).atoms, 4);
   std::erase_if(atoms, [&](const Atom& atom) { return atom.mass < 1e-3 || atom.at < walk.step; });
-  if (kinked && !atoms.empty()) {
-    const double near = 1e-40 * walk.step;
-    const double scale =
-        near / std::pow(evaluate(gaps, &Law::cdf, near) * std::tgamma(1 + power), 1 / power);
-    // Only the short gaps count, since longer ones might empty the queue on the way.
-    const double shorter = std::min(scale, atoms.front().at / 2);
-    exact.kinks = ServiceKinks(std::move(atoms), power, shorter, std::pow(shorter / scale, power));
-  }
+  if (kinked && !atoms.empty())
+    exact.kinks = ServiceKinks::of(std::move(atoms), gaps, power, walk.step);
   return exact;
 }
 
@@ -65,21 +110,22 @@ void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
   table.whole = table.zones;
   std::vector<double>& cells = table.zones[zone].cells;
   const std::vector<double> rough = lattice_terms(exact, table.zones[zone], points);
-  table.weight = 1 - fit_cubic(table.zones.front().cells, 0)[0];
+  table.weight = 1 - value_at_zero(table.zones.front().cells);
   const double at_zero = exact.above_zero();
   for (int round = 0; round < 30 && zone == 0; ++round) {
     std::vector<double> first(4);
     for (std::size_t k = 0; k < first.size(); ++k) first[k] = cells[k] - (table.weight * rough[k]);
-    const double moved = 1 - fit_cubic(first, 0)[0] - (table.weight * (1 + at_zero));
-    table.weight += moved / (1 + at_zero - fit_cubic(rough, 0)[0]);
+    const double moved = 1 - value_at_zero(first) - (table.weight * (1 + at_zero));
+    table.weight += moved / (1 + at_zero - value_at_zero(rough));
   }
   for (std::size_t k = 0; k < rough.size(); ++k) cells[k] -= table.weight * rough[k];
+  for (Zone& outer : std::span(table.zones).subspan(zone + 1)) {
+    if (exact.y.atoms.empty() && exact.kinks.atoms().empty() && exact.integrated == 0) break;
+    const std::vector<double> terms = lattice_terms(exact, outer, points);
+    for (std::size_t k = 0; k < terms.size(); ++k) outer.cells[k] -= table.weight * terms[k];
+  }
   for (auto& [step, near] : std::span(table.zones).first(zone)) {
-    std::vector<double> middles(near.size());
-    for (std::size_t k = 0; k < near.size(); ++k)
-      middles[k] = (static_cast<double>(k) + 0.5) * step;
-    const std::vector<double> terms = exact.tail(middles);
-    table.cost += near.size() * (exact.x.atoms.size() + exact.y.atoms.size());
+    const std::vector<double> terms = at_middles(exact, step, near.size(), table.cost);
     for (std::size_t k = 0; k < near.size(); ++k) near[k] -= table.weight * terms[k];
   }
 }

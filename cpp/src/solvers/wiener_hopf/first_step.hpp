@@ -11,8 +11,8 @@ namespace sojourn::detail {
 /// Of the atoms that the two terms list, those that are worth taking exactly.
 ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival, bool inner_zones);
 
-/// Takes the terms out of the given zone and those inside it. On that zone's lattice, they vanish
-/// within `points` points.
+/// Takes the terms out of the table, where `zone` is the first past the inner zones. On its lattice
+/// and the later ones, the terms need each law on no more than `points` points.
 void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
                         std::size_t points);
 

@@ -31,7 +31,7 @@ std::size_t length_for_atoms(const Walk& walk) {
 // The lag at which the asymptote meets the table's end. Scaling it to fit instead would carry the
 // mismatch out to infinity, where the higher moments have much of their weight.
 double matching_lag(const Table& table, const Walk& walk) {
-  const Curve curve(table.zones, false);
+  const Curve curve(table.whole.empty() ? table.zones : table.whole, false);
   const double wanted = curve.last_value() * walk.drift;
   double lag = 0.0;
   double move = curve.end() / 4;
@@ -43,21 +43,20 @@ double matching_lag(const Table& table, const Walk& walk) {
 
 // Ends the table where the tail sinks towards the rounding errors, and says how it goes on.
 void end_tail(Table& table, const Walk& walk, double tol) {
-  const double floor = std::clamp(1e-3 * tol, 1e-11, 1e-9) * table.zones.front().cells.front();
-  for (std::size_t z = 0; z < table.zones.size(); ++z) {
-    std::vector<double>& cells = table.zones[z].cells;
-    const double start = z == 0 ? 0.0 : table.zones[z - 1].end() / table.zones[z].step;
-    const auto low = std::find_if(cells.begin() + std::llround(start) + 4, cells.end(),
-                                  [&](double value) { return value < floor; });
+  std::vector<Zone>& zones = table.whole.empty() ? table.zones : table.whole;
+  const double floor = std::clamp(1e-3 * tol, 1e-11, 1e-9) * zones.front().cells.front();
+  for (std::size_t z = 0; z < zones.size(); ++z) {
+    std::vector<double>& cells = zones[z].cells;
+    const auto low =
+        std::find_if(cells.begin() + static_cast<std::ptrdiff_t>(first_cell(zones, z)) + 4,
+                     cells.end(), [&](double value) { return value < floor; });
     if (low == cells.end()) continue;
     cells.erase(low, cells.end());
-    table.zones.resize(z + 1);
+    zones.resize(z + 1);
   }
-  const auto& [step, cells] = table.zones.back();
-  if (!table.whole.empty()) {
-    table.whole.resize(table.zones.size());
-    table.whole.back().cells.resize(cells.size());
-  }
+  const auto& [step, cells] = zones.back();
+  table.zones.resize(zones.size());
+  table.zones.back().cells.resize(cells.size());
   const double asymptote =
       evaluate(*walk.service.law, &Law::stop_loss, table.zones.back().end()) / walk.drift;
   if (asymptote > 0.1 * cells.back()) {
@@ -101,12 +100,21 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
     first = bands_for(length, 1, horizon);
   }
 
-  Term near = walk.service;
-  std::erase_if(near.atoms, [&](const Atom& atom) {
-    return atom.at > kUntapered * static_cast<double>(length) * finest_step(walk);
-  });
-  const ExactTerms exact =
-      choose_exact_terms(walk, near, {.law = walk.interarrival.law, .atoms = {}}, inner_zones > 0);
+  const auto near = [&](Term term, double least_mass) {
+    std::erase_if(term.atoms, [&](const Atom& atom) {
+      return atom.at > kUntapered * static_cast<double>(length) * finest_step(walk) ||
+             atom.mass < least_mass;
+    });
+    return term;
+  };
+  // The gaps' atoms matter only where they meet something other than the service's own.
+  const double least_gap = walk.service.rest() == 0 ? HUGE_VAL : 2.5e-4;
+  const ExactTerms exact = choose_exact_terms(walk, near(walk.service, 0.0),
+                                              near(walk.interarrival, least_gap), inner_zones > 0);
+  const double gap =
+      std::max(exact.integrated, exact.y.atoms.empty() ? 0 : exact.y.atoms.back().at);
+  const std::size_t points =
+      (length / 4) + static_cast<std::size_t>(std::ceil(gap / finest_step(walk))) + 1;
 
   const auto sample = [&](std::size_t split) {
     Bands bands = split == 1 ? std::move(first) : bands_for(length, split, horizon);
@@ -124,7 +132,7 @@ Tabulation tabulate_long(const Walk& walk, const Goal& goal) {
                       (horizon.noise / mean),
         .cost = split * ((length * horizon.grids() / 2) + (4 * kInnerPoints * inner_zones))};
     for (const JumpZone& zone : bands.zones) table.zones.push_back(wait_cells(zone, sums.rate));
-    if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, length * split / 4);
+    if (!exact.empty()) remove_exact_terms(table, exact, inner_zones, points * split);
     return table;
   };
   Table table = refine(sample, walk.orders, goal);

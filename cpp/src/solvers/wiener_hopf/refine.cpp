@@ -17,8 +17,10 @@ constexpr std::size_t kCheapPoints = std::size_t{1} << 19U;
 // So is a small chance of waiting, to this many times the tolerance.
 constexpr double kRareSlack = 10;
 constexpr std::size_t kCheapIfRare = std::size_t{1} << 16U;
-// Jumps that refining cannot place are given up on after this many points.
-constexpr std::size_t kLeastTry = std::size_t{1} << 15U;
+// Changes that shrink no faster than this have stalled. They are given up on after the first number
+// of points, and those that shrink only a little faster after the second.
+constexpr double kStalled = 0.74;
+constexpr std::size_t kLeastTry = std::size_t{1} << 15U, kPatience = std::size_t{1} << 17U;
 
 void lengthen(Table& table, std::size_t cells) {
   for (std::vector<Zone>* zones : {&table.zones, &table.whole}) {
@@ -66,6 +68,18 @@ double relative(double coarse, double fine) {
                         : std::abs(coarse - fine) / std::max(std::abs(coarse), std::abs(fine));
 }
 
+// How far the cells are from falling to 0, which their curve is made to do.
+double largest_rise(const std::vector<Zone>& zones) {
+  double lowest = 1.0, rise = 0.0;
+  for (std::size_t z = 0; z < zones.size(); ++z) {
+    for (const double cell : std::span(zones[z].cells).subspan(first_cell(zones, z))) {
+      lowest = std::min(lowest, cell);
+      rise = std::max(rise, cell - lowest);
+    }
+  }
+  return std::max(rise, -lowest);
+}
+
 struct Distance {
   double probability = 0.0;
   double tail = 0.0;  // relative
@@ -81,8 +95,7 @@ double area_distance(const std::vector<Zone>& coarse, const std::vector<Zone>& f
     const std::vector<double> changes = change(coarse[z], fine[z]);
     const double step = coarse[z].step;
     double most = 0.0;
-    for (auto k = static_cast<std::size_t>(z == 0 ? 0 : std::llround(coarse[z - 1].end() / step));
-         k < changes.size(); ++k) {
+    for (std::size_t k = first_cell(coarse, z); k < changes.size(); ++k) {
       area += step * std::abs(coarse[z].cells[k]);
       most = std::max(most, std::abs(moved += step * changes[k]));
     }
@@ -93,26 +106,22 @@ double area_distance(const std::vector<Zone>& coarse, const std::vector<Zone>& f
 
 Distance distance(Table& coarse, Table& fine, double cdf_floor) {
   match(coarse, fine);
-  const auto before = falling_cubics(coarse.zones, false);
-  const auto after = falling_cubics(fine.zones, false);
+  FallingCubics coarser(coarse.zones, false), finer(fine.zones, false);
   Distance found;
-  const auto count = [&](double gap, double value) {
-    found.probability = std::max(found.probability, gap / std::max(1 - value, cdf_floor));
-    found.tail = std::max(found.tail, gap / std::max(value, kTailFloor));
-  };
-  for (std::size_t z = 0; z < before.size(); ++z) {
-    for (std::size_t k = 0; k < before[z].size(); ++k) {
-      const Cubic& b = before[z][k];
-      const Cubic& left = after[z][2 * k];
-      const Cubic& right = after[z][(2 * k) + 1];
+  double last = 0.0;
+  for (std::span<const Cubic> before; !(before = coarser.next(FallingCubics::kBlock)).empty();) {
+    const std::span<const Cubic> after = finer.next(2 * before.size());
+    for (std::size_t k = 0; k < before.size(); ++k) {
+      const Cubic &b = before[k], &left = after[2 * k], &right = after[(2 * k) + 1];
       const double middle = (b[0] + b[3] + (3 * (b[1] + b[2]))) / 8;
-      count(std::max({std::abs(b[0] - left[0]), std::abs(middle - left[3]),
-                      std::abs(middle - right[0]), std::abs(b[3] - right[3])}),
-            middle);
+      const double gap = std::max(std::max(std::abs(b[0] - left[0]), std::abs(middle - left[3])),
+                                  std::max(std::abs(middle - right[0]), std::abs(b[3] - right[3])));
+      found.probability = std::max(found.probability, gap / std::max(1 - middle, cdf_floor));
+      found.tail = std::max(found.tail, gap / std::max(middle, kTailFloor));
     }
+    last = after.back()[3];
   }
   if (fine.beyond == Beyond::kExponential) {
-    const double last = after.back().back()[3];
     const double drift = relative(coarse.decay, fine.decay);
     found.probability = std::max(found.probability, last * drift);
     found.tail = std::max(found.tail, drift * std::log(std::max(last / kTailFloor, 1.0)));
@@ -127,7 +136,7 @@ Distance distance(Table& coarse, Table& fine, double cdf_floor) {
 // The changes in a figure from one lattice to the next, and the error that they imply.
 class Changes {
  public:
-  explicit Changes(bool erratic) : erratic_(erratic) {}
+  Changes(bool erratic, bool jumps) : erratic_(erratic), jumps_(jumps) {}
 
   void add(double change) {
     const double earlier = std::exchange(latest_, change);
@@ -144,26 +153,49 @@ class Changes {
     // From then on, erratic changes stay under a curve of order 2.
     envelope_ = count < 3 ? 0.0 : std::max(change, envelope_ / 4);
     if (erratic_) error_ = std::max({error_, 2.5 * envelope_, count == 3 ? earlier / 16 : 0.0});
+    if (jumps_ && count > 5)
+      error_ = std::min(error_, 2.5 * std::max({change, earlier, envelope_}));
   }
   [[nodiscard]] double error() const { return error_; }
+  [[nodiscard]] double latest() const { return latest_; }
+  [[nodiscard]] bool is_long() const { return history_.size() >= 7; }
   [[nodiscard]] bool shrinking() const { return ratio_ < 0.8; }
-  /// Whether the last three halvings together did little more than one should.
-  [[nodiscard]] bool stuck() const {
-    return history_.size() > 5 && latest_ > 0.4 * history_[history_.size() - 4];
+  /// What each of the last few halvings has left of the changes, or 0 if it is too soon to say.
+  [[nodiscard]] double pace() const {
+    const std::size_t count = history_.size();
+    if (count < 4 || latest_ == 0.0) return 0.0;
+    const std::size_t back = std::min<std::size_t>(count - 3, 3);
+    const auto pair = [&](std::size_t end) { return history_[end - 1] + history_[end - 2]; };
+    return std::pow(pair(count) / pair(count - back), 1 / static_cast<double>(back));
   }
 
  private:
-  bool erratic_;
+  bool erratic_, jumps_;
   std::vector<double> history_;
   double latest_ = 0.0, ratio_ = 0.0, envelope_ = 0.0, error_ = 0.0;
 };
+
+// Whether the largest lattice would miss the tolerance too, and not come enough nearer to it to be
+// worth its time. A tolerance below the usual one must not end the refining any sooner.
+bool is_hopeless(const Changes& changes, double error, std::size_t cost, const Goal& goal) {
+  // A short spell of slow progress often ends, once the lattice parts the atoms.
+  if (!changes.is_long()) error = std::min(error, 2.5 * changes.latest());
+  const auto misses = [&](double pace) {
+    const double halvings = std::floor(std::log2(kMostPoints / static_cast<double>(cost)));
+    const double doubt = halvings > 1 ? 2 : 1;
+    return error * std::pow(pace, halvings) > doubt * goal.share * std::max(goal.tol, Goal{}.tol);
+  };
+  const double pace = changes.pace();
+  if (goal.erratic && pace > kStalled && cost >= kLeastTry && misses(0.5)) return true;
+  const bool slow = goal.erratic && pace > 0.6 && changes.is_long() && cost >= kPatience;
+  return (slow || (pace > 0.45 && 8 * cost > kMostPoints)) && misses(std::min(pace, 0.7));
+}
 
 }  // namespace
 
 Table refine(const TableSampler& sample, const std::vector<double>& orders, const Goal& goal) {
   std::vector<Table> row;  // the last lattice, then its extrapolations
-  Changes probability(goal.erratic);
-  Changes mean(goal.erratic);
+  Changes probability(goal.erratic, goal.jumps), mean(goal.erratic, false), tail(false, false);
   int stalls = 0;
   for (std::size_t split = 1;; split *= 2) {
     if (goal.poll) goal.poll();
@@ -172,8 +204,11 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
     const Distance latest = row.empty() ? Distance{} : distance(row.back(), best, goal.cdf_floor);
     probability.add(latest.probability);
     mean.add(latest.mean);
+    tail.add(latest.tail);
     if (split >= 4) {
-      const double error = best.error + probability.error();
+      // Exact terms that take too much leave a rest that no curve follows, on any lattice.
+      const double rise = best.whole.empty() ? 0.0 : largest_rise(best.zones);
+      const double error = best.error + std::max(probability.error(), rise);
       const double mean_error = best.mean_error + mean.error();
       const bool cheap = best.cost < kCheapPoints;
       const bool met = error <= goal.share * goal.tol && mean_error <= goal.tol;
@@ -181,15 +216,15 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
       const bool closer = (error > goal.share * goal.tol && probability.shrinking()) ||
                           (mean_error > goal.tol && mean.shrinking());
       stalls = closer ? 0 : stalls + 1;
-      // Nor is it worth going on if even a method of order 1 would now run out of points.
-      const bool hopeless = goal.erratic && probability.stuck() && best.cost >= kLeastTry &&
-                            error * static_cast<double>(best.cost) > goal.tol * kMostPoints &&
-                            (mean_error <= goal.tol || !cheap);
+      const bool hopeless = is_hopeless(probability, error, best.cost, goal) &&
+                            (mean_error <= goal.tol || best.cost >= kPatience);
       const double top = (best.whole.empty() ? best.zones : best.whole).front().cells.front();
       const bool sharp = best.beyond != Beyond::kExponential || best.cost >= kCheapIfRare ||
                          probability.error() <= kRareSlack * goal.tol * top;
-      if ((met && sharp && (latest.tail <= kTailAccuracy || !cheap)) || (stalls >= 3 && !cheap) ||
-          hopeless || 2 * best.cost > kMostPoints) {
+      const bool far = latest.tail <= kTailAccuracy || !cheap ||
+                       (tail.pace() > kStalled && best.cost >= kLeastTry);
+      if ((met && sharp && far) || (stalls >= 3 && !cheap) || hopeless ||
+          2 * best.cost > kMostPoints) {
         best.error = std::min(error, 1.0);
         best.mean_error = mean_error;
         return std::move(best);

@@ -21,6 +21,9 @@ struct Goal {
   double cdf_floor = 1.0;
   /// Some atom or kink falls between lattice points, so the error shrinks by fits and starts.
   bool erratic = false;
+  /// What refining misses is jumps alone. The error is then about as large as the changes, even
+  /// where those no longer shrink.
+  bool jumps = false;
   Poll poll;
 };
 

@@ -17,6 +17,8 @@ class ServiceKinks {
   ServiceKinks() = default;
   /// A `share` of the gaps is taken as Gamma(shape, scale).
   ServiceKinks(std::vector<Atom> atoms, double shape, double scale, double share);
+  /// For gaps whose cdf starts as this power, far below the time `size`.
+  static ServiceKinks of(std::vector<Atom> atoms, const Law& gaps, double power, double size);
 
   [[nodiscard]] const std::vector<Atom>& atoms() const { return atoms_; }
   /// The shape, the scale and the share.

@@ -82,6 +82,7 @@ TabulatedPtr stationary_wait(const FullLawPtr& interarrival, const FullLawPtr& s
                             .share = 0.7,
                             .cdf_floor = goal.cdf_floor,
                             .erratic = !walk.divides,
+                            .jumps = !walk.divides && walk.only_jumps,
                             .poll = goal.poll});
     Table& table = found.table;
     if (walk.unit && !table.steps) table.error += staircase_error(table, *walk.unit);

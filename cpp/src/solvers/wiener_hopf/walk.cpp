@@ -18,6 +18,19 @@ bool is_everything(const std::vector<Atom>& atoms) {
   return total_mass(atoms) > 1 - 1e-13 - (1e-16 * static_cast<double>(atoms.size()));
 }
 
+// The root of the sum of the squared masses, but for those that a term lists.
+double scatter(const std::vector<Atom>& atoms, const Term& listed = {}) {
+  double squares = 0.0;
+  for (auto next = listed.atoms.begin(); const auto [at, mass] : atoms) {
+    if (next != listed.atoms.end() && next->at == at) {
+      ++next;
+    } else {
+      squares += mass * mass;
+    }
+  }
+  return std::sqrt(squares);
+}
+
 std::optional<double> shared_unit(const std::vector<Atom>& first, const std::vector<Atom>& second) {
   const double smallest = 1e-9 * std::max(first.back().at, second.back().at);
   // A few atoms settle the matter for most samples.
@@ -64,21 +77,35 @@ Walk::Walk(const FullLawPtr& gaps, const FullLawPtr& work)
   // Without a kink or an atom in the service law, those of the gaps leave no mark on the wait.
   aligned = dividing || own.empty();
   divides = dividing || all.empty();
-  // Failing that, the largest atoms of both laws matter most, and then the service's.
-  std::vector<double> largest;
+  // Atoms too small to list still roughen the wait where they meet those of the other law.
+  if (std::max(scatter(interarrival_atoms, interarrival) * scatter(service.atoms),
+               scatter(service_atoms, service) * scatter(interarrival.atoms)) > 1e-5) {
+    aligned = divides = false;
+  }
+  // Failing that, the large atoms of both laws matter most, then the service's rough points, and
+  // then the largest atom alone.
+  std::vector<double> large;
+  Atom largest{.at = 0.0, .mass = 0.0};
   for (const Term* term : {&interarrival, &service}) {
     for (const Atom& atom : term->atoms) {
-      if (atom.mass > 0.02) largest.push_back(atom.at);
+      if (atom.at == 0.0 || atom.mass <= 0.02) continue;
+      large.push_back(atom.at);
+      if (atom.mass > largest.mass) largest = atom;
     }
   }
-  const std::optional<double> partly =
-      largest.size() > 1 ? aligned_step(largest, wanted) : std::nullopt;
-  step = dividing.value_or(partly.value_or(aligned_step(own, wanted).value_or(wanted)));
+  if (large.size() == 1 && !service.atoms.empty()) large.clear();
+  std::optional<double> chosen = dividing;
+  for (const Points points : {Points(large), Points(own), Points(&largest.at, 1)}) {
+    if (!chosen) chosen = aligned_step(points, wanted);
+  }
+  step = chosen.value_or(wanted);
 
   orders = {2.0, 3.0};
+  only_jumps = !interarrival_atoms.empty() && !service_atoms.empty();
   for (const FullLawPtr& law : {gaps, work}) {
     const double power = onset_power(*law, step);
     if (power < 1.99 && std::abs(power - 1) > 0.01 && !own.empty()) aligned = false;
+    if (power < 0.99 || !law->break_points().empty()) only_jumps = false;
     if (power < 0.99 && std::abs(2 + power - orders.back()) > 0.05) orders.push_back(2 + power);
   }
   std::ranges::sort(orders);

@@ -31,6 +31,8 @@ struct Walk {
   bool aligned = false;
   /// Whether the step divides every listed atom and break point.
   bool divides = false;
+  /// Whether both laws have atoms, and neither has a kink or an infinite density.
+  bool only_jumps = false;
   /// Whether both laws are all atoms; if so, the unit that divides them all, if there is one.
   bool atomic = false;
   std::optional<double> unit;
