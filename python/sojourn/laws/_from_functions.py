@@ -22,6 +22,7 @@ class FromFunctions(Law):
     def __init__(self, source: Source) -> None:
         self._source, self._kept = source, 1 - source.below
         self._moments: dict[int, float] = {}
+        self._quantiles: dict[tuple[str, bytes], Floats] = {}
 
     def _arguments(self) -> dict[str, Any]:
         return {"source": self._source}
@@ -101,6 +102,22 @@ class FromFunctions(Law):
 
     def _cdf(self, x: Floats) -> Floats:
         return self._probability(x, above=False)
+
+    def _recalled(self, invert: Callable[[Floats], Floats], levels: Floats) -> Floats:
+        """Inverting takes dozens of calls, and one integral after another asks the same levels."""
+        if levels.size > 4096:
+            return invert(levels)
+        if (found := self._quantiles.get(key := (invert.__name__, levels.tobytes()))) is None:
+            if len(self._quantiles) >= 32:
+                self._quantiles.clear()
+            found = self._quantiles[key] = invert(levels)
+        return found.copy()
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self._recalled(super()._ppf, q)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._recalled(super()._isf, q)
 
     def _pdf(self, x: Floats) -> Floats:
         if not self._source.offers("pdf"):

@@ -245,6 +245,8 @@ class Affine(NativeLaw):
 
     def _shifted(self, by: float) -> Law:
         if not self._shift:
+            if by == -self._support()[0]:  # Undone at its source, a shift loses no small times.
+                return self._base.shifted(-self._base._support()[0]).scaled(self._factor)
             return super()._shifted(by)
         # The sum of the shifts may round to either side of the one that starts the law at 0.
         start = self._base._support()[0]

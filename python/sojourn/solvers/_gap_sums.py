@@ -1,6 +1,7 @@
 """The time that c arrivals take, as accurately as a server with a constant service feels it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -13,7 +14,6 @@ from sojourn.solvers._lattice import added, common_unit, convolution_power, roug
 from sojourn.solvers._tabulated_law import TabulatedLaw
 
 _MOST_ATOMS = 2**22
-_MOST_CELLS = 2**19
 
 
 def closed_form_sum(gap: Law, count: int, service: float) -> Law | None:
@@ -36,6 +36,15 @@ def _merged_sums(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Fl
     firsts = np.flatnonzero(np.diff(points, prepend=-math.inf) > 1e-13 * points)
     masses = np.add.reduceat(masses, firsts)
     return points[firsts][masses > 0], masses[masses > 0]
+
+
+class Approximation(NamedTuple):
+    law: Law
+    rougher: Law | None = None
+    """The same from lattices half as fine, unless it is exact."""
+    error: float = 0.0
+    final: bool = True
+    """Whether more cells would leave it as it is."""
 
 
 class GapSum:
@@ -80,6 +89,8 @@ class GapSum:
             pmf = self._power(np.bincount(steps, masses).astype(float), unit, length)
             pmf[np.cumsum(pmf) > 1 + 1e-9] = 0
             return self._low + np.flatnonzero(pmf) * unit, pmf[pmf > 0]
+        if self._count > 2 and len(points) ** 3 > 2 * _MOST_ATOMS:
+            return None
         total = points, masses
         for digit in f"{self._count:b}"[1:]:
             for more in (total, (points, masses))[: 1 + int(digit)]:
@@ -104,22 +115,24 @@ class GapSum:
         ratios = np.sort(np.outer(np.sort(masses)[-terms:], 1 / np.arange(1, terms + 1)), axis=None)
         likeliest = math.exp(gammaln(terms + 1) + np.log(ratios[-terms:]).sum())
         if curve is not None:
-            density = curve.descent(curve.knots) * self._importance(curve.knots)
+            density = (
+                -np.diff(curve.values) / np.diff(curve.knots) * self._importance(curve.knots[:-1])
+            )
             likeliest = max(likeliest, common_unit(points) * float(density.max()))
         return min(likeliest, float(masses.max()))
 
     def _importance(self, x: Floats) -> Floats:
         return np.exp(-self._decay * np.maximum(x - self._service, 0))
 
-    def laws(self, tol: float) -> tuple[list[Law], float]:
-        """The sum and, unless it is exact, a rougher version; and the error of its cdf."""
+    def approximation(self, tol: float, most_cells: int) -> Approximation:
+        """The sum with its cdf to `tol`, or as near as lattices of so many cells come."""
         if self.chance < 1e-200:
-            return [Deterministic(self._mean)], 0.0
+            return Approximation(Deterministic(self._mean))
         gap, count = self._gap, self._count
         points, masses = structure.atoms(gap)
         atoms, share = self._atoms(), float(masses.sum())
         if atoms is not None and share > 1 - 1e-13:
-            return [self._listed(*atoms)], 0.0
+            return Approximation(self._listed(*atoms))
         listed = float(atoms[1].sum()) if atoms else 0.0
         only_atoms = Discrete(values=points, probs=masses / share) if listed else None
         at_zero = 0.0 if listed else gap.cdf(0.0) ** count
@@ -146,7 +159,14 @@ class GapSum:
                 corners = np.arange(0, span, unit)
         corners = self._low + corners[self._low + corners > 0]
         tol = self.chance * max(tol, self._largest_atom() if atoms is None else 1e-13)
-        table = tabulate(sample, span, tol, _affordable, floor=-1.0, importance=self._importance)
+        table = tabulate(
+            sample,
+            span,
+            tol,
+            lambda _, cells: cells <= most_cells,
+            floor=-1.0,
+            importance=self._importance,
+        )
 
         def as_law(curve: Curve) -> Law:
             if atoms is None or not listed:
@@ -157,8 +177,5 @@ class GapSum:
             return Mixture([rest, exact], weights=[1 - listed, listed])
 
         unlisted = self._largest_atom(table.curves[0]) if atoms is None else 0.0
-        return [as_law(table.curves[0]), as_law(table.rougher[0])], table.error + unlisted
-
-
-def _affordable(step: float, cells: int) -> bool:
-    return cells <= _MOST_CELLS
+        laws = as_law(table.curves[0]), as_law(table.rougher[0])
+        return Approximation(*laws, table.error + unlisted, final=table.error <= tol)

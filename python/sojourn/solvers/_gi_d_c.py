@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.laws import Distribution
+from sojourn.laws import Distribution, Law
 from sojourn.model import Queue
 from sojourn.results import Result
 from sojourn.solvers._gap_sums import GapSum, closed_form_sum
@@ -19,17 +19,32 @@ def _distance(a: Result, b: Result) -> float:
     return max(in_mean, float(np.abs(a.wait.sf(times) - b.wait.sf(times)).max()))
 
 
+def _sum_of_gaps(queue: Queue, tol: float) -> tuple[Law, float]:
+    """The time between one server's arrivals, and the error that it brings to the wait."""
+    terms = queue.interarrival, queue.servers, queue.service.mean()
+    if (exact := closed_form_sum(*terms)) is not None:
+        return exact, 0.0
+    gaps = GapSum(*terms)
+    for most_cells in (2**14, 2**19):
+        law, rougher, error, final = gaps.approximation(tol / 50 * (1 - queue.load), most_cells)
+        if rougher is None:
+            return law, error
+        # On the same lattices two answers share their errors, so loose ones show the difference.
+        # Now and then a pair stops on different lattices, and then a second pair is tried.
+        for loose in (min(100 * tol, 1e-4), min(7 * tol, 7e-6)):
+            answers = (solve_single_server(Queue(x, queue.service), loose) for x in (law, rougher))
+            if (moved := 2 * _distance(*answers)) < max(tol / 4, error):
+                break
+        if final or error + moved < tol / 4:
+            break
+    return law, error + moved
+
+
 class ConstantServiceResult(NumericalResult):
     def __init__(self, queue: Queue, tol: float) -> None:
-        terms = queue.interarrival, queue.servers, queue.service.mean()
-        if (exact := closed_form_sum(*terms)) is not None:
-            sums, error = [exact], 0.0
-        else:
-            sums, error = GapSum(*terms).laws(tol / 50 * (1 - queue.load))
-        share = tol / len(sums) ** 2
-        one, *rougher = (solve_single_server(Queue(law, queue.service), share) for law in sums)
-        error += one.error + sum(2 * _distance(one, other) for other in rougher)
-        self._one = one
+        gaps, error = _sum_of_gaps(queue, tol)
+        self._one = one = solve_single_server(Queue(gaps, queue.service), max(tol - error, tol / 2))
+        error += one.error
         super().__init__(queue, method="GI/D/c", error=error, p_wait=one.p_wait)
 
     def _wait(self) -> Distribution:

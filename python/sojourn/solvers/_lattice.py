@@ -41,21 +41,26 @@ def cell_tails(law: Distribution, edges: Floats) -> tuple[Floats, Floats, Floats
     return start, np.clip(areas / widths, end, start), end
 
 
+def _trimmed(terms: Floats) -> tuple[int, Floats]:
+    """How many zeros a sequence starts with, and the sequence without those at either end."""
+    flags = (terms != 0).tobytes()
+    first = flags.find(1)
+    return first, terms[max(first, 0) : flags.rfind(1) + 1]
+
+
 def convolved(a: Floats, b: Floats, length: int) -> Floats:
     """At most the first `length` terms of a convolution.
 
     Direct sums keep small terms accurate, so they are used whenever they are cheap.
     """
-    in_a, in_b = np.flatnonzero(a), np.flatnonzero(b)
-    if not in_a.size or not in_b.size or in_a[0] + in_b[0] >= length:
+    (before_a, a), (before_b, b) = _trimmed(a), _trimmed(b)
+    if not a.size or not b.size or (offset := before_a + before_b) >= length:
         return np.zeros(1)
-    offset = in_a[0] + in_b[0]
-    a = a[in_a[0] : in_a[-1] + 1][: length - offset]
-    b = b[in_b[0] : in_b[-1] + 1][: length - offset]
+    a, b = a[: length - offset], b[: length - offset]
     direct = len(a) * len(b) <= _MOST_DIRECT_PRODUCTS
     terms = (np.convolve(a, b) if direct else convolve(a, b))[: length - offset]
     terms[np.abs(terms) < 1e-140] = 0  # Their products would be subnormal, which is very slow.
-    return np.concatenate([np.zeros(offset), terms])
+    return np.concatenate([np.zeros(offset), terms]) if offset else terms
 
 
 def convolution_power(pmf: Floats, count: int, length: int) -> Floats:
