@@ -15,6 +15,7 @@ class Feed {
 
   /// The next block, or null at the end. Its inputs are padded with zeros to whole rows.
   const Block* next();
+  [[nodiscard]] bool done() const { return left_ == 0; }
 
  private:
   alignas(64) std::array<double, kBlock> gaps_, services_, patiences_, waits_{};

@@ -12,9 +12,14 @@ Batches run(const Model& model, const Plan& plan, const MakeObserver& make_obser
     const auto observer = make_observer();
     const auto feed = [&](Stretch stretch, std::int64_t customers) {
       Feed blocks(model, stretch, customers);
+      std::size_t unreported = 0;
       while (const Block* block = blocks.next()) {
         observer->see(*block);
-        report(stretch.purpose == Stretch::counted ? block->size : 0);
+        unreported += block->size;
+        // A report reads the clock, which would be felt after every block.
+        if (unreported < 8 * kBlock && !blocks.done()) continue;
+        report(stretch.purpose == Stretch::counted ? unreported : 0);
+        unreported = 0;
       }
       return observer->take();
     };

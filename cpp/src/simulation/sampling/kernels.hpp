@@ -75,7 +75,7 @@ struct Kernels {
 
 /// The fastest kernels that this processor runs, or those that the environment variable
 /// SOJOURN_SIMD names: baseline, avx2 or avx512. Throws std::invalid_argument if it cannot.
-/// `servers` is how many `kiefer_wolfowitz` will have, if it is to be used.
+/// `servers` is how many `lindley` or `kiefer_wolfowitz` will have, if either is to be used.
 const Kernels& choose_kernels(std::int64_t servers = 0);
 
 extern const Kernels kBaselineKernels;

@@ -275,21 +275,24 @@ Sums count_times(const double* wait, const double* service, std::size_t n, const
   const auto leading = [&](double x) { return upper_halves(x, x) >> shift; };
   const Halves lowest = leading(bins.lowest), highest = leading(bins.highest);
   const Halves origin = lowest - Halves(Bins::kZeros);
-  alignas(64) std::uint64_t pairs[kBlock];
+  alignas(64) std::int32_t pairs[2 * kBlock];
   Reals waited(0.0), worked(0.0);
-  for (std::size_t i = 0; i < n; i += kStep) {
-    waited += load(wait + i);
-    worked += load(service + i);
-    const Halves x = upper_halves(load(wait + i), load(wait + i) + load(service + i));
-    const Halves positive = min(max(x >> shift, lowest), highest) - origin;
-    const Halves zero = Halves::load_unaligned(kZeroBins + (2 * (i % Bins::kZeros)));
-    xsimd::bitwise_cast<std::uint64_t>(select(x > 0, positive, zero)).store_aligned(pairs + i);
-  }
-  for (std::size_t row = 0; row < n; row += kLanes) {
-    for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      const std::uint64_t pair = pairs[row + lane];
-      ++waits[pair & 0xFFFFFFFF];
-      ++sojourns[pair >> 32U];
+  // Counting keeps the vector units idle, so it runs a few rows behind the finding of bins.
+  constexpr std::size_t kLag = 4 * kLanes;
+  for (std::size_t row = 0; row < n + kLag; row += kLanes) {
+    for (std::size_t lane = 0; lane < kLanes && row < n; lane += kStep) {
+      const std::size_t i = row + lane;
+      waited += load(wait + i);
+      worked += load(service + i);
+      const Halves x = upper_halves(load(wait + i), load(wait + i) + load(service + i));
+      const Halves positive = min(max(x >> shift, lowest), highest) - origin;
+      const Halves zero = Halves::load_unaligned(kZeroBins + (2 * (lane % Bins::kZeros)));
+      select(x > 0, positive, zero).store_aligned(pairs + (2 * i));
+    }
+    for (std::size_t lane = 0; lane < kLanes && row >= kLag; ++lane) {
+      const std::int32_t* const pair = pairs + (2 * (row - kLag + lane));
+      ++waits[pair[0]];
+      ++sojourns[pair[1]];
     }
   }
   return {reduce_add(waited), reduce_add(worked)};
