@@ -248,14 +248,19 @@ class WienerHopfResult(Result):
         if quick and (outline := self._outline(SteadyIdle, "idle", gap, self.sojourn)):
             return outline
         # An idle period is rare near load 1, so its law needs the cdfs to a relative accuracy.
-        rare, tol = max(1 - self.p_wait, 1e-12), self._spare / 3
-        close_enough = not quick and _error(self._waiting) <= tol * rare
-        wait = self._waiting if close_enough else _wait(self.queue, tol, rare)
-        sojourn = _sojourn(wait, self.queue.service, tol, rare)
+        # Each of the three steps takes its share of the error that those before it have left.
+        rare, budget = max(1 - self.p_wait, 1e-12), min(self.error, self._tol)
+        wait, used = self._waiting, _error(self._waiting) / rare
+        if quick or used > budget / 2:
+            wait = _wait(self.queue, budget / 2, rare)
+            used = _error(wait)
+        sojourn = _sojourn(wait, self.queue.service, max(budget - used, budget / 2) / 2, rare)
+        used += _error(sojourn)
+        tol = max(budget - used, budget / 4)
         idle = SteadyIdle(
             _core.idle(structure.native(gap), structure.native(sojourn), tol, rare), gap, sojourn
         )
-        self._checked("idle", _error(wait, sojourn, idle))
+        self._checked("idle", used + _error(idle))
         return idle
 
 
