@@ -5,14 +5,13 @@ figure's error is a factor either way, with 0.05 mean services added to both wai
 """
 
 import dataclasses
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from harness import Row, cpu_seconds
+from harness import Row, cpu_seconds, process_cost
 
 sys.path.append(str(Path(__file__).parents[1]))
 
@@ -179,13 +178,12 @@ def spells(rows):
 
 
 COMMAND = """
-import resource, sys, time
+import sys
 import sojourn.logs._analysis._analyze as analyze
 from sojourn.cli import main
 if sys.argv[1] == "without":
     analyze.forecast = lambda evidence: None
 main(["log", sys.argv[2], "--servers", "10", "--wait", "3", "--probability", "0.9"])
-print(time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
 """
 
 
@@ -195,16 +193,13 @@ def costs():
         evidence = sj.analyze(log, servers=8, target=target)._evidence
         seconds = cpu_seconds(lambda e=evidence: sj.logs._analysis._outlook.forecast(e))
         yield Row(f"forecast of 20,000 rows, {name}", seconds, "the limit", 1, 1)
+    if sys.platform != "linux":
+        return
     with tempfile.TemporaryDirectory() as folder:
         spells(10**6).save(path := Path(folder, "log.csv"))
-        runs = (
-            subprocess.check_output([sys.executable, "-c", COMMAND, how, path]).split()[-2:]
-            for how in ("with", "without")
-        )
+        runs = (process_cost(COMMAND, how, path) for how in ("with", "without"))
         for unit, ours, without in zip(("s", "MB"), *runs, strict=True):
-            yield Row(
-                "sojourn log, 1e6 rows", float(ours), "with no forecast", float(without), 0.5, unit
-            )
+            yield Row("sojourn log, 1e6 rows", ours, "with no forecast", without, 0.5, unit)
 
 
 def rows():

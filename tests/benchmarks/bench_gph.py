@@ -1,23 +1,20 @@
 """The GPH cdf and convolution beside scipy, and the memory of a long transient."""
 
-import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import Row, cpu_seconds
+from harness import Row, cpu_seconds, process_cost
 from scipy import signal, stats
 
 import sojourn as sj
 from sojourn._core.convolution import convolve
 
 TRANSIENT = """
-import resource, time, sojourn as sj
-start = time.process_time()
+import sojourn as sj
 queue = sj.Queue(sj.Gamma(mean=1 / 0.9, scv=2), sj.Lognormal(mean=1, scv=1))
 sj.transient(queue, customers=10_000)[9_999].ppf(0.99)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time() - start)
 """
 
 
@@ -30,12 +27,10 @@ def windowed_cdf(below: np.ndarray, means: np.ndarray) -> np.ndarray:
 
 
 def rows() -> Iterator[Row]:
-    # First, since a child's peak memory starts from its parent's.
-    printed = subprocess.check_output([sys.executable, "-c", TRANSIENT], text=True)
-    peak, seconds = map(float, printed.split())
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    case = "transient, 10,000 customers at load 0.9"
-    yield Row(case, megabytes, "the limit", 1000, 1, unit="MB", note=f"in {seconds:.1f} s")
+    if sys.platform == "linux":
+        seconds, megabytes = process_cost(TRANSIENT)
+        case = "transient, 10,000 customers at load 0.9"
+        yield Row(case, megabytes, "the limit", 1000, 1, unit="MB", note=f"in {seconds:.1f} s")
 
     law, x = sj.GPH.approximate(sj.Erlang(k=2, mean=1), rate=1e4), np.linspace(0.9, 1.1, 10_000)
     peer = partial(windowed_cdf, np.cumsum(law.probs), law.rate * x)

@@ -1,13 +1,12 @@
 """Reading and replaying ten million rows, beside polars reading and parsing the same file."""
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from harness import Row, cpu_seconds
+from harness import Row, cpu_seconds, process_cost
 
 import sojourn as sj
 
@@ -51,8 +50,7 @@ def theirs(path, spelling):
 
 def peak_gigabytes(path):
     """The most memory that a new process holds while it reads and replays. Needs Linux."""
-    run = subprocess.run([sys.executable, __file__, path], capture_output=True, check=True)
-    return int(run.stdout) * 1024 / 1e9
+    return process_cost(f"import bench_logs; bench_logs.ours({str(path)!r})")[1] / 1e3
 
 
 def measure(folder, name, suffix, spelling):
@@ -103,8 +101,3 @@ def rows():
             yield from measure(folder, f"CSV, {name}", ".csv", spelling)
         yield from measure(folder, "JSON Lines", ".jsonl", SPELLINGS["ISO"])
         yield from measure(folder, "Parquet", ".parquet", SPELLINGS["ISO"])
-
-
-if __name__ == "__main__":
-    ours(sys.argv[1])
-    print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])

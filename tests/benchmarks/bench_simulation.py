@@ -3,7 +3,6 @@
 import math
 import multiprocessing
 import pickle
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,7 +13,7 @@ import ciw
 import numba
 import numpy as np
 import simpy
-from harness import Row, cpu_seconds
+from harness import Row, cpu_seconds, process_cost
 
 import sojourn as sj
 
@@ -141,9 +140,8 @@ def peak_megabytes(model: object, customers: float) -> float:
 import pickle
 import sojourn as sj
 sj.simulate(pickle.loads({pickle.dumps(model)!r}), customers={customers}, seed=1)
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
-    return float(subprocess.check_output([sys.executable, "-c", program])) / 1024
+    return process_cost(program)[1]
 
 
 def rows() -> Iterator[Row]:

@@ -1,8 +1,11 @@
 """Timing, and the row that sets one of our figures beside a peer's."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 def cpu_seconds(work: Callable[[], object], *, budget: float = 0.5, least: int = 3) -> float:
@@ -14,6 +17,18 @@ def cpu_seconds(work: Callable[[], object], *, budget: float = 0.5, least: int =
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def process_cost(program: str, *args: str | Path) -> tuple[float, float]:
+    """The CPU seconds and peak megabytes of a new Python process, started here. Needs Linux."""
+    # A child's ru_maxrss starts from its parent's, and its VmHWM does not.
+    report = """
+import time
+print(time.process_time(), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    command = [sys.executable, "-c", program + report, *args]
+    seconds, kibibytes = subprocess.check_output(command, cwd=Path(__file__).parent).split()[-2:]
+    return float(seconds), int(kibibytes) * 1024 / 1e6
 
 
 @dataclass(frozen=True)
