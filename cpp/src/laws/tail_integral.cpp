@@ -67,13 +67,12 @@ void TailIntegral::fit(const Function& function, std::span<Panel* const> waiting
 }
 
 void TailIntegral::fit_series(Panel& panel, Points values) {
-  const auto& transform = chebyshev_rule().series;
-  std::array<double, nodes> series{values.back()};
+  ChebyshevRule::Series rises{};
   for (std::size_t i = 0; i < degree; ++i) {
     const double rise = values[i] - values.back();
-    if (std::abs(rise) < 1e-305) continue;
-    for (std::size_t k = 0; k < nodes; ++k) series[k] += rise * transform[i][k];
+    rises[i] = std::abs(rise) < 1e-305 ? 0.0 : rise;
   }
+  ChebyshevRule::Series series = chebyshev_rule().fit(rises.data(), values.back());
   panel.left = values.front();
   panel.right = values.back();
   const double height = std::max(panel.left, panel.right);

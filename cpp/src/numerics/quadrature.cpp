@@ -36,8 +36,8 @@ const ChebyshevRule& chebyshev_rule() {
   return rule;
 }
 
-ChebyshevRule::Series ChebyshevRule::fit(const double* values) const {
-  Series terms{};
+ChebyshevRule::Series ChebyshevRule::fit(const double* values, double base) const {
+  Series terms{base};
   for (std::size_t i = 0; i < size; ++i) {
     for (std::size_t k = 0; k < size; ++k) terms[k] += series[i][k] * values[i];
   }

@@ -18,8 +18,8 @@ struct ChebyshevRule {
   std::array<std::array<double, size>, size> slopes;
 
   using Series = std::array<double, size>;
-  /// The series through the values at the nodes.
-  [[nodiscard]] Series fit(const double* values) const;
+  /// The series through `base` plus the values at the nodes.
+  [[nodiscard]] Series fit(const double* values, double base = 0.0) const;
   /// The largest of its last terms.
   static double misfit(const Series& terms);
 };
