@@ -50,17 +50,18 @@ std::vector<double> at_middles(const ExactTerms& exact, double step, std::size_t
   std::vector<double> times(rule.nodes.begin(), rule.nodes.end());
   for (double& time : times) time = (0.5 + (time * (count - 1))) * step;
   const ChebyshevRule::Series series = rule.fit(exact.tail(times).data());
-  const bool smooth = ChebyshevRule::misfit(series) <= 1e-13 * std::abs(series.front());
-  std::vector<double> values(cells);
-  for (std::size_t k = 0; k < cells; ++k) {
-    const auto place = static_cast<double>(k);
-    values[k] = smooth
-                    ? clenshaw<1>(series.data(), series.size(), {(2 * place / (count - 1)) - 1})[0]
-                    : (place + 0.5) * step;
+  if (ChebyshevRule::misfit(series) <= 1e-13 * std::abs(series.front())) {
+    std::vector<double> values(cells);
+    for (std::size_t k = 0; k < cells; ++k) {
+      const double place = (2 * static_cast<double>(k) / (count - 1)) - 1;
+      values[k] = clenshaw<1>(series.data(), series.size(), {place})[0];
+    }
+    return values;
   }
-  if (smooth) return values;
+  std::vector<double> middles(cells);
+  for (std::size_t k = 0; k < cells; ++k) middles[k] = (static_cast<double>(k) + 0.5) * step;
   cost += cells * (exact.x.atoms.size() + exact.y.atoms.size());
-  return exact.tail(values);
+  return exact.tail(middles);
 }
 
 // The longest gap that the density term must take, or 0 if lattices can do without that term.
@@ -108,7 +109,7 @@ ExactTerms choose_exact_terms(const Walk& walk, Term service, Term interarrival,
 void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
                         std::size_t points) {
   table.whole = table.zones;
-  std::vector<double>& cells = table.zones[zone].cells;
+  const std::vector<double>& cells = table.zones[zone].cells;
   const std::vector<double> rough = lattice_terms(exact, table.zones[zone], points);
   table.weight = 1 - value_at_zero(table.zones.front().cells);
   const double at_zero = exact.above_zero();
@@ -118,15 +119,17 @@ void remove_exact_terms(Table& table, const ExactTerms& exact, std::size_t zone,
     const double moved = 1 - value_at_zero(first) - (table.weight * (1 + at_zero));
     table.weight += moved / (1 + at_zero - value_at_zero(rough));
   }
-  for (std::size_t k = 0; k < rough.size(); ++k) cells[k] -= table.weight * rough[k];
-  for (Zone& outer : std::span(table.zones).subspan(zone + 1)) {
-    if (exact.y.atoms.empty() && exact.kinks.atoms().empty() && exact.integrated == 0) break;
-    const std::vector<double> terms = lattice_terms(exact, outer, points);
-    for (std::size_t k = 0; k < terms.size(); ++k) outer.cells[k] -= table.weight * terms[k];
+  const auto take = [&](Zone& from, const std::vector<double>& terms) {
+    for (std::size_t k = 0; k < terms.size(); ++k) from.cells[k] -= table.weight * terms[k];
+  };
+  take(table.zones[zone], rough);
+  if (!exact.y.atoms.empty() || !exact.kinks.atoms().empty() || exact.integrated > 0) {
+    for (Zone& outer : std::span(table.zones).subspan(zone + 1)) {
+      take(outer, lattice_terms(exact, outer, points));
+    }
   }
-  for (auto& [step, near] : std::span(table.zones).first(zone)) {
-    const std::vector<double> terms = at_middles(exact, step, near.size(), table.cost);
-    for (std::size_t k = 0; k < near.size(); ++k) near[k] -= table.weight * terms[k];
+  for (Zone& inner : std::span(table.zones).first(zone)) {
+    take(inner, at_middles(exact, inner.step, inner.cells.size(), table.cost));
   }
 }
 

@@ -31,7 +31,7 @@ std::size_t length_for_atoms(const Walk& walk) {
 // The lag at which the asymptote meets the table's end. Scaling it to fit instead would carry the
 // mismatch out to infinity, where the higher moments have much of their weight.
 double matching_lag(const Table& table, const Walk& walk) {
-  const Curve curve(table.whole.empty() ? table.zones : table.whole, false);
+  const Curve curve(table.whole_tail(), false);
   const double wanted = curve.last_value() * walk.drift;
   double lag = 0.0;
   double move = curve.end() / 4;
@@ -43,7 +43,7 @@ double matching_lag(const Table& table, const Walk& walk) {
 
 // Ends the table where the tail sinks towards the rounding errors, and says how it goes on.
 void end_tail(Table& table, const Walk& walk, double tol) {
-  std::vector<Zone>& zones = table.whole.empty() ? table.zones : table.whole;
+  std::vector<Zone>& zones = table.whole_tail();
   const double floor = std::clamp(1e-3 * tol, 1e-11, 1e-9) * zones.front().cells.front();
   for (std::size_t z = 0; z < zones.size(); ++z) {
     std::vector<double>& cells = zones[z].cells;

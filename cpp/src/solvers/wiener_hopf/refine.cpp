@@ -218,7 +218,7 @@ Table refine(const TableSampler& sample, const std::vector<double>& orders, cons
       stalls = closer ? 0 : stalls + 1;
       const bool hopeless = is_hopeless(probability, error, best.cost, goal) &&
                             (mean_error <= goal.tol || best.cost >= kPatience);
-      const double top = (best.whole.empty() ? best.zones : best.whole).front().cells.front();
+      const double top = best.whole_tail().front().cells.front();
       const bool sharp = best.beyond != Beyond::kExponential || best.cost >= kCheapIfRare ||
                          probability.error() <= kRareSlack * goal.tol * top;
       const bool far = latest.tail <= kTailAccuracy || !cheap ||

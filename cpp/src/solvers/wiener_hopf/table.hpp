@@ -32,6 +32,12 @@ struct Table {
   double mean_error = 0.0;
   /// How many points were transformed to make it.
   std::size_t cost = 0;
+
+  /// The zones of the whole tail, with exact terms or without.
+  [[nodiscard]] std::vector<Zone>& whole_tail() { return whole.empty() ? zones : whole; }
+  [[nodiscard]] const std::vector<Zone>& whole_tail() const {
+    return whole.empty() ? zones : whole;
+  }
 };
 
 }  // namespace sojourn::detail
