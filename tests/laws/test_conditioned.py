@@ -85,6 +85,13 @@ def test_capped_moments():
     assert sj.Exponential(mean=1).capped(0).support() == (0, 0)
 
 
+@pytest.mark.parametrize("factor", [1, 0.7])
+def test_undoing_a_shift_keeps_the_smallest_times(factor):
+    law = sj.Gamma(shape=0.5, scale=1).shifted(0.3).scaled(factor)
+    back = law.shifted(-law.support()[0])
+    assert_allclose(back.cdf(factor * 1e-30), stats.gamma(0.5).cdf(1e-30), rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     "law",
     [

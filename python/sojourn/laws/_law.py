@@ -244,13 +244,13 @@ class Affine(NativeLaw):
         return super()._scaled(factor) if self._shift else self._base.scaled(self._factor * factor)
 
     def _shifted(self, by: float) -> Law:
-        if not self._shift:
-            if by == -self._support()[0]:  # Undone at its source, a shift loses no small times.
-                return self._base.shifted(-self._base._support()[0]).scaled(self._factor)
-            return super()._shifted(by)
-        # The sum of the shifts may round to either side of the one that starts the law at 0.
         start = self._base._support()[0]
-        total = -start if by == -self._support()[0] else self._shift + by
+        # Undone at its source, a shift starts the law at 0 exactly and loses no small times.
+        if by == -self._support()[0]:
+            return self._base.shifted(-start).scaled(self._factor)
+        if not self._shift:
+            return super()._shifted(by)
+        total = self._shift + by  # It may round to just past the shift that starts the law at 0.
         return self._base.shifted(max(total, -start) if start >= 0 else total)
 
     def _rvs(self, size: int, generator: np.random.Generator) -> Floats:
